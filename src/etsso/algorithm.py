@@ -1,0 +1,186 @@
+"""Algorithm 1, eTSSO-QML. With the target as its only level it is eTSSO-Q.
+
+k: iteration         h: guiding level (from 0)     π: modelled levels
+B: B_k               r_k: replication floor        C_0: tolerated noise variance
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from etsso.allocation import Counts, allocate, next_budget
+from etsso.design import Design, Order
+from etsso.estimators import Array
+from etsso.levels import accurate_depth, adapted_tolerance, modelled_levels
+from etsso.search import latin_hypercube, maximise_improvement
+from etsso.settings import Settings
+from etsso.surrogate import Surrogate
+
+
+@dataclass
+class State:
+    stage: str = "new"  # the stage whose simulations are under way
+    k: int = 0
+    r0: int = 0
+    budget: int = 0  # B_k
+    paid: int = 0  # the part of B_k that the searching stage spent
+    spatial: float = 0.0  # s² at the point that it chose
+    tolerance: float = 0.0  # C_0
+    guide: int = 0  # h
+    best: int = 0
+    fits: dict[str, Any] = field(default_factory=dict)  # the surrogate's memory
+    history: list[dict[str, Any]] = field(default_factory=list)
+
+
+class MultiLevel:
+    State = State
+
+    def __init__(self, settings: Settings, design: Design, state: State) -> None:
+        self.settings, self.design, self.state = settings, design, state
+        self.levels = self.choose_levels(settings)
+        self.surrogate = Surrogate(settings, design, state.fits)
+
+    def advance(self, rng: np.random.Generator) -> list[Order]:
+        """Run Algorithm 1 up to its next simulations. The line numbers are the paper's."""
+        state = self.state
+        if state.stage == "new":
+            return self.initialise(rng)  # 2-3
+        if state.stage == "initial" and (orders := self.cross_validate(rng)):
+            return orders  # Section 4.1
+        if state.stage == "search" and (orders := self.allocate()):
+            return orders  # 11-14
+        self.update_model(rng)  # 4-6, 15-21
+        if self.left == 0:  # 7
+            return []
+        state.k += 1  # 22
+        return self.search(rng) or self.allocate()  # 8-10
+
+    def initialise(self, rng: np.random.Generator) -> list[Order]:
+        points, self.state.r0 = initial_size(self.settings)
+        self.state.stage = "initial"
+        return [Order(x, self.state.r0) for x in latin_hypercube(points, self.settings.dimension, rng)]
+
+    def cross_validate(self, rng: np.random.Generator) -> list[Order]:
+        """Double r_0 until the base model predicts each point within three standard errors."""
+        if not self.settings.cross_validate or 4 * self.design.spent > self.settings.search_budget:
+            return []
+        model = self.surrogate.model(*self.estimates(), [0], np.ones(len(self.design), dtype=int), rng)
+        if np.abs(model.leave_one_out()).max() <= 3:
+            return []
+        self.state.r0 *= 2
+        return [Order(point, self.state.r0 // 2) for point in range(len(self.design))]
+
+    def search(self, rng: np.random.Generator) -> list[Order]:
+        state = self.state
+        state.stage, state.paid, state.spatial = "search", 0, 0.0
+        if self.left < state.r0 or len(self.design) >= self.settings.max_points:
+            return []
+        x = maximise_improvement(self.model, self.design.x, self.settings.candidates, rng)  # 9
+        state.paid, state.spatial = state.r0, float(self.model.surface(x[None])[1][0])
+        return [Order(x, state.r0)]  # 10
+
+    def allocate(self) -> list[Order]:
+        state, settings, counts = self.state, self.settings, self.design.counts
+        y, noise = self.estimates()
+        values, variances = y[:, state.guide], noise[:, state.guide, state.guide]
+        grown = next_budget(
+            settings.budget_rule, state.budget, state.r0, variances, int(values.argmin()), state.spatial
+        )
+        if not state.paid:  # with no more points to add, nothing is worth saving for
+            grown = 2 * state.budget
+        owed = int(np.maximum(self.floor - counts, 0).sum())
+        budget = max(state.paid + owed, state.r0 if state.k == 1 else grown)  # 12
+        available = self.left + state.paid
+        state.stage, state.budget = "allocate", budget if available - budget >= state.r0 else available
+        extra = allocate(
+            settings.allocation, values, variances, counts, self.floor, state.budget - state.paid
+        )  # 13-14
+        return [Order(point, int(n)) for point, n in enumerate(extra) if n]
+
+    def update_model(self, rng: np.random.Generator) -> None:
+        state, settings = self.state, self.settings
+        y, noise = self.estimates()
+        searched, variances = state.guide, noise.diagonal(0, 1, 2)
+        depth = self.update_level(y, variances)  # 16-18
+        modelled = modelled_levels(depth, state.guide)  # 19
+        if self.left or settings.recommend == "model":
+            self.model = self.surrogate.model(y, noise, modelled, depth, rng)  # 20
+        if settings.recommend == "model":
+            state.best = int(self.model.means(self.design.x)[:, -1].argmin())
+        else:
+            state.best = int(y[:, state.guide if settings.recommend == "guiding" else -1].argmin())  # 21
+        state.history.append(
+            {
+                "replications": self.design.spent,
+                "best": state.best,
+                "estimate": float(y[state.best, -1]),
+                "points": len(self.design),
+                "level": self.levels[searched],
+                "next_level": self.levels[state.guide],
+                "modelled": " ".join(f"{self.levels[j]:g}" for j in modelled),
+                "budget": state.budget,
+                "floor": self.floor,
+                "tolerance": state.tolerance,
+            }
+        )
+
+    def update_level(self, y: Array, variances: Array) -> Counts:
+        """Update C_0 and h. Returns each point's number of accurate levels."""
+        state, settings, design = self.state, self.settings, self.design
+        if state.k == 0:
+            state.tolerance = float(variances[:, 0].max())
+            return accurate_depth(variances[:, :1], state.tolerance)
+        if settings.tolerance_rule == "adaptive":
+            best = int(y[:, -1].argmin())
+            at_best = float(variances[best, -1]), int(design.counts[best])
+            state.tolerance = adapted_tolerance(
+                state.tolerance, *at_best, len(design), self.left, state.budget
+            )
+        depth = accurate_depth(variances, state.tolerance)
+        state.guide = max(int(depth.max()) - 1, 0 if settings.level_may_fall else state.guide)
+        if settings.tolerance_rule == "effort" and design.spent >= settings.effort * settings.search_budget:
+            state.guide = len(self.levels) - 1
+        return depth
+
+    def estimates(self) -> tuple[Array, Array]:
+        return self.design.estimates(self.levels, self.settings.sections)
+
+    @property
+    def left(self) -> int:
+        """A."""
+        return self.settings.search_budget - self.design.spent
+
+    @property
+    def floor(self) -> int:
+        """r_k."""
+        return max(
+            self.state.r0, math.ceil(self.settings.floor_scale * self.state.k**self.settings.floor_power)
+        )
+
+    @staticmethod
+    def choose_levels(settings: Settings) -> tuple[float, ...]:
+        """The user's levels, or steps from 0.6 that shrink the upper tail by equal factors."""
+        if settings.levels or settings.quantile <= 0.65:
+            return settings.levels or (settings.quantile,)
+        tails = np.geomspace(0.4, 1 - settings.quantile, 2 if settings.budget < 10_000 else 3)
+        return (*(round(float(1 - tail), 6) for tail in tails[:-1]), settings.quantile)
+
+    @staticmethod
+    def least_budget(settings: Settings) -> int:
+        return math.prod(initial_size(settings))
+
+
+class SingleLevel(MultiLevel):
+    @staticmethod
+    def choose_levels(settings: Settings) -> tuple[float, ...]:
+        return (settings.quantile,)
+
+
+def initial_size(settings: Settings) -> tuple[int, int]:
+    """|D_0| and r_0. By default r_0 sees a few tail losses and the start costs a third of the budget at most."""
+    budget, d = settings.search_budget, settings.dimension
+    affordable = budget // (3 * (settings.initial_points or 2 * d + 4))
+    r0 = settings.r0 or max(min(max(20, round(2 / settings.tail), budget // 300), affordable), 10)
+    return settings.initial_points or min(max(budget // (3 * r0), d + 1), 10 * d), r0

@@ -1,0 +1,160 @@
+"""The co-kriging model and its predictions: equations (2), (3) and (7). Symbols as in `system`."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import cho_solve, solve_triangular
+from scipy.linalg.lapack import dtrtri
+
+from etsso.estimators import Array
+from etsso.model.fitting import FitOptions, estimate
+from etsso.model.kernel import cholesky, decay
+from etsso.model.likelihood import negative_log_likelihood
+from etsso.model.system import Parameters, System, prepare
+
+
+class Prediction(NamedTuple):
+    mean: Array  # (2)
+    variance: Array  # (3)
+    spatial_variance: Array  # (7)
+
+
+class CoKriging:
+    """Noisy estimates `y` (n, m) at points `x` (n, d), with noise covariances `noise` (n, m, m).
+
+    `theta` is (m, d), `sigma2` (m,) and `rho` (m - 1,). With `depth` (n,), point i contributes only its
+    lowest depth[i] levels.
+    """
+
+    def __init__(
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        noise: ArrayLike,
+        theta: ArrayLike,
+        sigma2: ArrayLike,
+        rho: ArrayLike = (),
+        depth: ArrayLike | None = None,
+    ) -> None:
+        data, self._shift = prepare(x, y, noise, depth)
+        self.parameters = Parameters(*(np.array(a, dtype=float) for a in (theta, sigma2, rho)))
+        self.theta, self.sigma2, self.rho = self.parameters
+        m, d = len(data.sizes), data.x.shape[1]
+        for name, shape in {"theta": (m, d), "sigma2": (m,), "rho": (m - 1,)}.items():
+            value = getattr(self, name)
+            if value.shape != shape or not np.isfinite(value).all():
+                raise ValueError(f"{name} must be finite and of shape {shape}; its shape is {value.shape}")
+        if (self.theta <= 0).any() or (self.sigma2 <= 0).any():
+            raise ValueError("theta and sigma2 must be positive")
+        self._system = System(data, self.parameters)
+
+    @classmethod
+    def fit(
+        cls,
+        x: ArrayLike,
+        y: ArrayLike,
+        noise: ArrayLike,
+        seed: int | np.random.Generator | None = 0,
+        *,
+        depth: ArrayLike | None = None,
+        bounds: ArrayLike | None = None,
+        warm: Parameters | None = None,
+        **options: Any,
+    ) -> "CoKriging":
+        """Fit by penalised maximum likelihood, keeping the curves apart within `bounds`.
+
+        `bounds` defaults to the box around x. `warm` adds an earlier model's `parameters` as a start.
+        `options` are the fields of `FitOptions`; `penalty=0` gives plain maximum likelihood.
+        """
+        data, _ = prepare(x, y, noise, depth)
+        box = (
+            np.c_[data.x.min(axis=0), data.x.max(axis=0)] if bounds is None else np.array(bounds, dtype=float)
+        )
+        found = estimate(data, box, FitOptions(**options), warm, np.random.default_rng(seed))
+        return cls(x, y, noise, *found, depth=depth)
+
+    @property
+    def log_likelihood(self) -> float:
+        """Equation (A.1)."""
+        return -negative_log_likelihood(self._system)
+
+    def means(self, x: ArrayLike) -> Array:
+        """Equation (2) at every level: (len(x), m)."""
+        return self._system.means(self._system.covariances(self._points(x))) + self._shift
+
+    def predict(self, x: ArrayLike, level: int = -1) -> Prediction:
+        """Predict one level, counted from 0, at the rows of x."""
+        system, x = self._system, self._points(x)
+        if not -len(self.sigma2) <= level < len(self.sigma2):
+            raise ValueError(f"level {level} is not an index into the model's {len(self.sigma2)} levels")
+        p = system.products[level]
+        t = np.hstack([p_j * c for p_j, c in zip(p, system.covariances(x), strict=True)])
+        explained = np.sum(solve_triangular(system.factor, t.T, lower=True, check_finite=False) ** 2, axis=0)
+        zeta = p - t @ system.solved_trend
+        variance = (
+            p**2 @ self.sigma2 - explained + np.sum(zeta @ system.trend_covariance * zeta, axis=1)
+        )  # (3)
+        mean, spatial_variance, _, _ = self.surface(x, level)
+        return Prediction(mean, np.maximum(variance, 0), spatial_variance)
+
+    def surface(self, x: Array, level: int = -1, slopes: bool = False) -> tuple[Array, Array, Array, Array]:
+        """The mean (2) and spatial variance (7), then their gradients, which are zero without `slopes`.
+
+        Without noise the levels decouple: s_l² = Σ_j P_lj² s_j², each s_j² an ordinary kriging variance.
+        """
+        system = self._system
+        p = system.products[level][:, None]
+        weights, whiteners, ones = self._stacked
+        points, inverse_theta = system.data.x, 1 / self.theta[:, None, :]
+        offsets = x[:, None, :] - points  # (q, n, d)
+        k = decay(
+            (inverse_theta[:, 0] @ (offsets**2).reshape(-1, x.shape[1]).T).reshape(-1, *offsets.shape[:2])
+        )
+        white = k @ whiteners  # (m, q, n)
+        precision = np.sum(ones**2, axis=2)
+        zeta = (1 - np.sum(white * ones, axis=2)) / precision
+        each = 1 - np.einsum("mqn,mqn->mq", white, white) + zeta**2 * precision
+        scale = p**2 * self.sigma2[:, None]
+        mean = np.sum(p * ((k @ weights.mT)[:, :, 0] + system.beta[:, None]), axis=0) + self._shift  # (2)
+        variance = np.maximum(np.sum(scale * each, axis=0), 0)  # (7); rounding can dip below zero
+        if not slopes:
+            return mean, variance, 0 * x, 0 * x
+
+        def slope(by_k: Array) -> Array:
+            terms = by_k * k
+            return -2 * np.sum((terms.sum(axis=2)[:, :, None] * x - terms @ points) * inverse_theta, axis=0)
+
+        each_by_k = -2 * (white + zeta[:, :, None] * ones) @ whiteners.mT
+        return mean, variance, slope(p[:, :, None] * weights), slope(scale[:, :, None] * each_by_k)
+
+    def leave_one_out(self) -> Array:
+        """Each observation's standardised error when predicted from all the others."""
+        system = self._system
+        inverse = cho_solve((system.factor, True), np.eye(len(system.factor))).diagonal()
+        precision = inverse - np.sum(
+            system.solved_trend @ system.trend_covariance * system.solved_trend, axis=1
+        )
+        # A lone observation cannot be predicted: its precision and its weight are both zero.
+        return system.weights / np.sqrt(np.maximum(precision, 1e-12 * inverse))
+
+    @cached_property
+    def _stacked(self) -> tuple[Array, Array, Array]:
+        """Per level, padded to n points: σ² times the weights, chol(A)⁻ᵀ, and chol(A)⁻¹ 1."""
+        system = self._system
+        n, m = system.data.seen.shape
+        weights, whiteners = np.zeros((m, 1, n)), np.zeros((m, n, n))
+        for j, (size, block) in enumerate(zip(system.data.sizes, system.data.blocks, strict=True)):
+            weights[j, 0, :size] = self.sigma2[j] * system.weights[block]
+            factor = cholesky(system.kernels[j].reshape(size, size) / self.sigma2[j])
+            whiteners[j, :size, :size] = dtrtri(factor, lower=True)[0].T
+        return weights, whiteners, whiteners.sum(axis=1, keepdims=True)
+
+    def _points(self, x: ArrayLike) -> Array:
+        x, d = np.asarray(x, dtype=float), self.theta.shape[1]
+        if x.ndim < 2 and (d == 1 or x.size == d):
+            x = x.reshape(-1, d)
+        if x.ndim != 2 or x.shape[1] != d or not np.isfinite(x).all():
+            raise ValueError(f"x must be finite and of shape (points, {d}); its shape is {x.shape}")
+        return x

@@ -1,0 +1,124 @@
+"""The linear system behind the co-kriging model.
+
+n points, d dimensions, m levels.
+L       (m, m)  takes levels to differences: (L y)_l = y_l - ρ_{l-1} y_{l-1}
+P = L⁻¹ (m, m)  the products of ρ in Table 1
+δ_l             the independent processes, with mean β_l and covariance σ_l² A_l
+
+The paper's R is (P⊗I) R' (P⊗I)ᵀ with R' = diag(σ_l² A_l) + L R_ε Lᵀ, and det P = 1. Working with R' and
+the differences is therefore exact, noise correlation included, and H becomes one column of ones per level.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg.lapack import dpotrs
+
+from etsso.estimators import Array
+from etsso.model.kernel import JITTER, cholesky, correlation, decay
+
+MAX_OBSERVATIONS = 6000  # R' is dense, so memory grows with the square of this
+
+
+class Parameters(NamedTuple):
+    theta: Array  # (m, d)
+    sigma2: Array  # (m,)
+    rho: Array  # (m - 1,)
+
+
+class Data:
+    """Estimates and their noise, ordered so that level l is observed at the first `sizes[l]` points.
+
+    With `given=1` the lowest level is only subtracted, not modelled: Appendix B's sub-problem.
+    """
+
+    def __init__(self, x: Array, y: Array, noise: Array, sizes: list[int], given: int = 0) -> None:
+        self.x, self.y, self.noise, self.sizes, self.given = x, y, noise, sizes, given
+        edges = np.cumsum([0, *sizes])
+        self.blocks = [slice(start, start + size) for start, size in zip(edges, sizes, strict=False)]
+        self.seen = np.arange(len(x))[:, None] < sizes  # (n, m)
+        self.pairs = self.seen[:, :, None] & self.seen[:, None, :]  # (n, m, m)
+        point, a, b = np.nonzero(self.pairs)
+        self.cells = (edges[a] + point, edges[b] + point)  # where each noise covariance sits in R'
+        self.trend = np.repeat(np.eye(len(sizes)), sizes, axis=0)  # H
+
+    @cached_property
+    def squares(self) -> list[Array]:
+        """Per level, the squared coordinate distances of its points: (d, size²)."""
+        full = (self.x.T[:, :, None] - self.x.T[:, None, :]) ** 2
+        return [full[:, :size, :size].reshape(len(full), -1) for size in self.sizes]
+
+    def level(self, index: int) -> "Data":
+        """The sub-problem of one level."""
+        size, span = self.sizes[index], slice(max(index - 1, 0), index + 1)
+        return Data(self.x[:size], self.y[:size, span], self.noise[:size, span, span], [size], min(index, 1))
+
+
+def prepare(x: ArrayLike, y: ArrayLike, noise: ArrayLike, depth: ArrayLike | None) -> tuple[Data, float]:
+    """Check the model's inputs. Returns them with a shift taken out of y, and that shift."""
+    x, y, noise = (np.asarray(a, dtype=float) for a in (x, y, noise))
+    if x.ndim != 2 or y.ndim != 2 or not x.size or not y.size or len(x) != len(y):
+        raise ValueError(f"x and y must have shapes (n, d) and (n, m), not {x.shape} and {y.shape}")
+    n, m = y.shape
+    if noise.shape != (n, m, m):
+        raise ValueError(f"noise must have shape {(n, m, m)}, not {noise.shape}")
+    if n * m > MAX_OBSERVATIONS:
+        raise ValueError(f"{n} points at {m} levels exceed the limit of {MAX_OBSERVATIONS} observations")
+    if not all(np.isfinite(a).all() for a in (x, y, noise)) or (noise.diagonal(0, 1, 2) < 0).any():
+        raise ValueError("x, y and noise must be finite, and no noise variance negative")
+    depth = np.full(n, m) if depth is None else np.asarray(depth)
+    if depth.shape != (n,) or depth.min() < 1 or depth.max() != m:
+        raise ValueError(f"depth must give each of the {n} points 1 to {m} levels, and some point all {m}")
+    order, shift = np.argsort(-depth, kind="stable"), float(np.median(y[:, 0]))
+    return Data(x[order], y[order] - shift, noise[order], [int((depth > j).sum()) for j in range(m)]), shift
+
+
+class System:
+    """R' factorised at given parameters, with β̂ and the weights R'⁻¹ (L y - H β̂)."""
+
+    def __init__(self, data: Data, parameters: Parameters) -> None:
+        self.data, self.parameters = data, parameters
+        theta, sigma2, rho = parameters
+        self.difference = (np.eye(len(rho) + 1) - np.diag(rho, -1))[data.given :]  # L
+        self.kernels = []  # σ_l² A_l
+        matrix = np.zeros((len(data.trend),) * 2)
+        for j, (size, block) in enumerate(zip(data.sizes, data.blocks, strict=True)):
+            kernel = decay((1 / theta[j]) @ data.squares[j])
+            kernel[:: size + 1] += JITTER
+            kernel *= sigma2[j]
+            matrix[block, block] = kernel.reshape(size, size)
+            self.kernels.append(kernel)
+        self.half_noise = self.difference @ data.noise
+        matrix[data.cells] += (self.half_noise @ self.difference.T)[data.pairs]
+        self.factor = cholesky(matrix)
+        self.solved_trend = dpotrs(self.factor, data.trend, lower=True)[0]  # R'⁻¹ H
+        self.trend_covariance = np.linalg.inv(data.trend.T @ self.solved_trend)
+        self.observed = (self.difference @ data.y.T)[data.seen.T]
+        self.weights, self.beta = self.solve(self.observed)
+
+    def solve(self, top: Array, bottom: Array | float = 0.0) -> tuple[Array, Array]:
+        """(u, w) with R' u + H w = top and Hᵀ u = bottom."""
+        w = self.trend_covariance @ (self.solved_trend.T @ top - bottom)
+        return dpotrs(self.factor, top - self.data.trend @ w, lower=True)[0], w
+
+    @cached_property
+    def products(self) -> Array:
+        """P."""
+        return np.tril(np.linalg.inv(self.difference))
+
+    def covariances(self, x: Array) -> list[Array]:
+        """Per level, the covariance of δ_l between x and that level's points."""
+        theta, sigma2, _ = self.parameters
+        sizes = self.data.sizes
+        return [s * correlation(x, self.data.x[:k], t) for t, s, k in zip(theta, sigma2, sizes, strict=True)]
+
+    def means(self, covariances: list[Array]) -> Array:
+        """Every level's predictor, equation (2): (len(x), m)."""
+        parts = [c @ self.weights[block] for c, block in zip(covariances, self.data.blocks, strict=True)]
+        return (np.transpose(parts) + self.beta) @ self.products.T
+
+    def gaps(self, x: Array) -> Array:
+        """Ẑ_{l+1}(x) - Ẑ_l(x): (len(x), m - 1)."""
+        return np.diff(self.means(self.covariances(x)), axis=1)

@@ -1,0 +1,1 @@
+"""The replication: test problems, settings, running, metrics, figures and tables."""

@@ -1,0 +1,172 @@
+"""What a run returns, with an interval that allows for having picked the best of many noisy points."""
+
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from etsso.estimators import Array, quantile_interval, quantiles
+from etsso.settings import Settings
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+LEAST_TAIL = 4  # with fewer losses expected beyond the quantile, a 95% interval has no outer end
+
+
+class EstimateWarning(UserWarning):
+    """The answer is doubtful."""
+
+
+class Batch(NamedTuple):
+    """Replications start to start + n at one design point."""
+
+    iteration: int
+    point: int
+    start: int
+    n: int
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result:
+    x: Array  # the recommended point
+    fun: float  # its estimated quantile
+    interval: tuple[float, float]  # 95%, for its true quantile
+    replications: int
+    message: str  # why the run stopped
+    doubts: tuple[str, ...]  # the texts of its EstimateWarnings
+    settings: Settings
+    points: Array  # every design point: (n, d)
+    _losses: list[Array]  # as minimised
+    _batches: list[Batch]
+    _history: list[dict[str, Any]]
+
+    @classmethod
+    def build(
+        cls,
+        settings: Settings,
+        points: Array,
+        losses: list[Array],
+        batches: list[Batch],
+        history: list[dict[str, Any]],
+        best: int,
+        fresh: Array | None,
+        done: bool,
+    ) -> "Result":
+        """Judge point `best` on `fresh` losses, which had no part in choosing it.
+
+        Without any, use the search's own losses and split the 5% risk among all design points.
+        """
+        target = settings.minimising().quantile
+        sample, risk = (losses[best], 0.05 / len(losses)) if fresh is None else (fresh, 0.05)
+        sign = -1 if settings.maximize else 1
+        low, high = sorted(sign * end for end in quantile_interval(sample, target, risk))
+        if fresh is not None:
+            batches = [*batches, Batch(len(history), best, len(losses[best]), len(fresh))]
+            losses[best] = np.r_[losses[best], fresh]
+        spent = sum(map(len, losses))
+        doubts = []
+        if len(sample) * settings.tail < LEAST_TAIL:
+            doubts.append(
+                f"the estimate rests on {len(sample)} replications, too few tail samples for the "
+                f"{settings.quantile:g} quantile; raise budget or confirmation"
+            )
+        if history and max(row.get("level", target) for row in history) < target:
+            doubts.append(
+                "the search never reached the target level, so lower quantiles chose every point; "
+                "raise budget or set tolerance_rule='effort'"
+            )
+        message = (
+            "the budget is spent"
+            if spent == settings.budget
+            else "too little budget is left for another step"
+        )
+        if not done:
+            message, doubts = "stopped before the budget was spent", []
+        for doubt in doubts:
+            warnings.warn(doubt, EstimateWarning, stacklevel=3)
+        fun = sign * float(quantiles(sample, target))
+        return cls(
+            points[best].copy(),
+            fun,
+            (low, high),
+            spent,
+            message,
+            tuple(doubts),
+            settings,
+            points,
+            losses,
+            batches,
+            history,
+        )
+
+    def losses(self, point: int) -> Array:
+        """The simulator's outputs at one design point, in the order drawn."""
+        return self._sign * self._losses[point]
+
+    @cached_property
+    def history(self) -> "pd.DataFrame":
+        """A row per iteration of the search, with the point recommended after it."""
+        frame = _frame(self._history or {"replications": [], "best": []})
+        frame.insert(0, "iteration", range(len(frame)))
+        if self.settings.maximize:
+            for column in frame.columns.intersection(["level", "next_level"]):
+                frame[column] = (1 - frame[column]).round(12)
+            if "estimate" in frame:
+                frame["estimate"] *= -1
+        return frame.assign(**self._coordinates(frame["best"].to_numpy(dtype=int)))
+
+    @cached_property
+    def design(self) -> "pd.DataFrame":
+        """A row per design point, with its replications and its raw estimate of the target quantile."""
+        target = self.settings.minimising().quantile
+        added = {batch.point: batch.iteration for batch in self._batches if batch.start == 0}
+        point = np.array(sorted(added))
+        columns = {
+            "iteration": [added[i] for i in point],
+            "replications": [len(self._losses[i]) for i in point],
+            "estimate": [self._sign * float(quantiles(self._losses[i], target)) for i in point],
+        }
+        return _frame({"point": point} | self._coordinates(point) | columns)
+
+    @cached_property
+    def allocations(self) -> "pd.DataFrame":
+        """A row per iteration and point that got replications. The confirmation comes last."""
+        frame = _frame(self._batches).rename(columns={"n": "replications"})
+        return frame.groupby(["iteration", "point"], as_index=False)["replications"].sum()
+
+    @property
+    def _sign(self) -> int:
+        return -1 if self.settings.maximize else 1
+
+    def _coordinates(self, rows: Any) -> dict[str, Any]:
+        return {f"x{j + 1}": column for j, column in enumerate(self.points[rows].T)}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Result) and all(
+            np.array_equal(value, getattr(other, name))
+            if isinstance(value, np.ndarray)
+            else value == getattr(other, name)
+            for name in ("x", "fun", "interval", "settings", "points", "_batches", "_history")
+            for value in [getattr(self, name)]
+        )
+
+    def __repr__(self) -> str:
+        settings = self.settings
+        lines = {
+            "x": "[" + ", ".join(f"{value:.6g}" for value in self.x) + "]",
+            "fun": f"{self.fun:.6g}, 95% interval {self.interval[0]:.6g} to {self.interval[1]:.6g}",
+            "replications": f"{self.replications:,} of {settings.budget:,}, at {len(self.points):,} points",
+            "stopped": self.message,
+        }
+        title = f"{'Maximum' if settings.maximize else 'Minimum'} of the {settings.quantile:g} quantile by {settings.method}"
+        rows = [*lines.items(), *(("warning", doubt) for doubt in self.doubts)]
+        return "\n".join([title, *(f"{name:>14}: {text}" for name, text in rows)])
+
+
+def _frame(data: Any) -> "pd.DataFrame":
+    import pandas as pd  # slow to import, and a run needs it only for its tables
+
+    return pd.DataFrame(data)

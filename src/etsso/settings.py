@@ -1,0 +1,131 @@
+"""Every setting of a run, validated before anything is simulated. docs/configuration.md describes them."""
+
+import math
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+
+from etsso.plus.settings import PlusSettings
+from etsso.validation import Caseless, Strict, Whole
+
+MAX_DIMENSION = 50
+MAX_POINTS = 500
+MAX_LEVELS = 12
+MAX_BUDGET = 10**8
+
+
+def _probability(value: float) -> float:
+    if not 0 < value < 1:
+        hint = f"; for {value:g}%, write {value / 100:g}" if 1 < value < 100 else ""
+        raise ValueError(f"must lie strictly between 0 and 1, not {value:g}{hint}")
+    return value
+
+
+def _ordered(pair: tuple[float, float]) -> tuple[float, float]:
+    if not pair[0] <= pair[1] or math.isinf(pair[1] - pair[0]):
+        raise ValueError(f"must be a finite (low, high) with low <= high, not {pair}")
+    return pair
+
+
+def _no_decimal_commas(levels: Any) -> Any:
+    if isinstance(levels, list | tuple) and any(a == 0 and isinstance(b, int) for a, b in pairwise(levels)):
+        raise ValueError(f"{list(levels)} looks like decimal commas; write 0.95, not 0,95")
+    return levels
+
+
+Level = Annotated[float, AfterValidator(_probability)]
+Levels = Annotated[
+    tuple[Level, ...], Field(min_length=1, max_length=MAX_LEVELS), BeforeValidator(_no_decimal_commas)
+]
+Range = Annotated[tuple[float, float], AfterValidator(_ordered)]
+Positive = Annotated[float, Field(gt=0)]
+PositiveRange = Annotated[tuple[Positive, Positive], AfterValidator(_ordered)]
+Bounds = Annotated[tuple[Range, ...], Field(min_length=1, max_length=MAX_DIMENSION)]
+Budget = Annotated[Whole, Field(ge=1, le=MAX_BUDGET)]
+MethodName = Annotated[Literal["qml", "q", "qml+"], Caseless]
+
+
+class Options(Strict):
+    """The choices that a method leaves open. None means: pick what suits the problem."""
+
+    levels: Levels | None = None
+    r0: Annotated[Whole, Field(ge=2)] | None = None
+    initial_points: Annotated[Whole, Field(ge=1, le=MAX_POINTS)] | None = None
+    confirmation: Annotated[float, Field(ge=0, le=0.5)] | None = None
+    # eTSSO-QML and eTSSO-Q
+    sections: Annotated[Whole, Field(ge=2)] = 10
+    cross_validate: bool = False
+    budget_rule: Annotated[Literal["printed", "best", "flat", "fixed"], Caseless] = "best"
+    floor_scale: Annotated[float, Field(ge=0)] = 0.1
+    floor_power: Annotated[float, Field(ge=0, le=10)] = 2.1
+    allocation: Annotated[Literal["standard", "printed", "cumulative"], Caseless] = "standard"
+    tolerance_rule: Annotated[Literal["adaptive", "effort", "fixed"], Caseless] = "adaptive"
+    effort: Annotated[float, Field(ge=0, le=1)] = 0.1
+    level_may_fall: bool = False
+    level_points: Annotated[Literal["all", "accurate"], Caseless] = "all"
+    recommend: Annotated[Literal["estimate", "guiding", "model"], Caseless] = "estimate"
+    penalty: Annotated[float, Field(ge=0)] = 100.0
+    theta_bounds: PositiveRange = (0.005, 20.0)
+    sigma2_bounds: PositiveRange = (1e-3, 1e4)
+    rho_bounds: Range = (0.0, 10.0)
+    refit_growth: Annotated[float, Field(ge=0)] = 0.25
+    fit_iterations: Annotated[Whole, Field(ge=1)] = 15
+    candidates: Annotated[Whole, Field(ge=8, le=10_000)] = 256
+    max_points: Annotated[Whole, Field(ge=1, le=MAX_POINTS)] = 300
+    # eTSSO-QML+
+    plus: PlusSettings = PlusSettings()
+
+
+class Settings(Options):
+    """A whole run."""
+
+    bounds: Bounds
+    quantile: Level
+    budget: Budget
+    method: MethodName
+    seed: Annotated[Whole, Field(ge=0)]
+    maximize: bool = False
+
+    @field_validator("bounds", mode="before")
+    @classmethod
+    def _accept_scipy_bounds(cls, bounds: Any) -> Any:
+        return np.c_[bounds.lb, bounds.ub].tolist() if hasattr(bounds, "lb") else bounds
+
+    @model_validator(mode="after")
+    def _levels_lead_to_the_target(self) -> Self:
+        levels = self.levels or (self.quantile,)
+        if any(a >= b for a, b in pairwise(levels)):
+            raise ValueError(f"levels must be sorted in increasing order without repeats, not {list(levels)}")
+        if levels[0] < self.quantile - 1e-12 if self.maximize else levels[-1] > self.quantile + 1e-12:
+            side = "below" if self.maximize else "above"
+            raise ValueError(f"levels {list(levels)} go {side} the target quantile {self.quantile:g}")
+        return self
+
+    @property
+    def dimension(self) -> int:
+        """The number of coordinates that are not held fixed."""
+        return sum(low < high for low, high in self.bounds)
+
+    @property
+    def tail(self) -> float:
+        """The share of losses beyond the target quantile."""
+        return min(self.quantile, 1 - self.quantile)
+
+    @property
+    def search_budget(self) -> int:
+        """What the method may spend. The rest draws fresh losses at its answer."""
+        if not self.dimension:
+            return 0
+        if self.confirmation is not None:
+            return self.budget - int(self.confirmation * self.budget)
+        return self.budget - min(max(self.budget // 20, round(8 / self.tail)), self.budget // 4)
+
+    def minimising(self) -> Self:
+        """The run as a method sees it: a minimisation whose levels, if given, end at the target."""
+        target, levels = self.quantile, self.levels
+        if self.maximize:  # the α quantile of Y is minus the 1 - α quantile of -Y
+            target, levels = round(1 - target, 12), levels and tuple(round(1 - a, 12) for a in levels[::-1])
+        levels = levels and (*(a for a in levels if a < target - 1e-12), target)
+        return self.model_copy(update={"quantile": target, "levels": levels, "maximize": False})

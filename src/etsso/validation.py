@@ -1,0 +1,83 @@
+"""Strict settings models, and errors that say what to change."""
+
+import re
+from collections.abc import Iterable
+from difflib import get_close_matches
+from typing import Annotated, Any, TypeVar, get_args
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+class SettingsError(ValueError, TypeError):
+    """A wrong value, or (hence TypeError) an unknown keyword."""
+
+
+def _whole(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"must be a whole number, not {value}")
+    return float(value) if isinstance(value, str) and re.fullmatch(r"[\d._]+[eE]\+?\d+", value) else value
+
+
+Whole = Annotated[int, BeforeValidator(_whole)]
+Caseless = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+class Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _accept_numpy(cls, values: Any) -> Any:
+        return {key: _plain(value) for key, value in values.items()} if isinstance(values, dict) else values
+
+
+def nearest(name: object, names: Iterable[str]) -> str:
+    """A sentence that offers the valid name most like `name`."""
+    matches = get_close_matches(str(name).lower(), list(names), n=1, cutoff=0)
+    return f"Did you mean '{matches[0]}'?" if matches else ""
+
+
+def _keys_at(annotation: Any, path: tuple) -> list[str]:
+    """The valid keys of the model that lies at `path` inside `annotation`."""
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        fields = annotation.model_fields
+        return _keys_at(fields[path[0]].annotation, path[1:]) if path else list(fields)
+    rest = path[1:] if getattr(annotation, "__origin__", None) is dict else path
+    return [key for inner in get_args(annotation) for key in _keys_at(inner, rest)]
+
+
+def validate(model: type[Model], values: Any, where: tuple[str, ...] = ()) -> Model:
+    """Build `model`, or raise a SettingsError with a line for each fault. `where` prefixes the paths."""
+    try:
+        return model.model_validate(values)
+    except ValidationError as failure:
+        errors = failure.errors()
+    lines = []
+    for error in errors:
+        path, value, kind = error["loc"], error["input"], error["type"]
+        if kind == "too_short" and len(value):
+            continue  # an echo of faults in the items
+        if kind == "extra_forbidden":
+            message = f"unknown setting. {nearest(path[-1], _keys_at(model, path[:-1]))}"
+        elif kind == "literal_error":
+            choices = error["ctx"]["expected"]
+            message = f"{value!r} is not one of {choices}. " + nearest(value, re.findall("'(.+?)'", choices))
+        elif kind == "value_error":
+            message = str(error["ctx"]["error"])
+        elif kind == "less_than_equal":
+            message = f"{value} is above the limit of {error['ctx']['le']}"
+        elif kind == "too_long" and error["ctx"]["max_length"] > 2:
+            message = f"{len(value)} entries are above the limit of {error['ctx']['max_length']}"
+        elif isinstance(value, str) and re.fullmatch(r"\d+(,\d+)+", value):
+            message = f"{value!r} has a comma; write numbers like 0.95 or 1000"
+        else:
+            message = "is required" if kind == "missing" else f"{error['msg']}, not {value!r}"
+        lines.append(": ".join(filter(None, [".".join(map(str, (*where, *path))), message])))
+    raise SettingsError("\n".join(lines))
