@@ -20,7 +20,7 @@ from etsso.surrogate import Surrogate
 
 
 @dataclass
-class State:
+class Progress:
     stage: str = "new"  # the stage whose simulations are under way
     k: int = 0
     r0: int = 0
@@ -35,9 +35,9 @@ class State:
 
 
 class MultiLevel:
-    State = State
+    State = Progress
 
-    def __init__(self, settings: Settings, design: Design, state: State) -> None:
+    def __init__(self, settings: Settings, design: Design, state: Progress) -> None:
         self.settings, self.design, self.state = settings, design, state
         self.levels = self.choose_levels(settings)
         self.surrogate = Surrogate(settings, design, state.fits)
@@ -78,7 +78,8 @@ class MultiLevel:
         if self.left < state.r0 or len(self.design) >= self.settings.max_points:
             return []
         x = maximise_improvement(self.model, self.design.x, self.settings.candidates, rng)  # 9
-        state.paid, state.spatial = state.r0, float(self.model.surface(x[None])[1][0])
+        _, spatial = self.surrogate.in_loss_units(*self.model.surface(x[None])[:2])
+        state.paid, state.spatial = state.r0, float(spatial[0])
         return [Order(x, state.r0)]  # 10
 
     def allocate(self) -> list[Order]:
@@ -94,9 +95,7 @@ class MultiLevel:
         budget = max(state.paid + owed, state.r0 if state.k == 1 else grown)  # 12
         available = self.left + state.paid
         state.stage, state.budget = "allocate", budget if available - budget >= state.r0 else available
-        extra = allocate(
-            settings.allocation, values, variances, counts, self.floor, state.budget - state.paid
-        )  # 13-14
+        extra = allocate(settings.allocation, values, variances, counts, self.floor, state.budget - state.paid)  # 13-14
         return [Order(point, int(n)) for point, n in enumerate(extra) if n]
 
     def update_model(self, rng: np.random.Generator) -> None:
@@ -135,9 +134,7 @@ class MultiLevel:
         if settings.tolerance_rule == "adaptive":
             best = int(y[:, -1].argmin())
             at_best = float(variances[best, -1]), int(design.counts[best])
-            state.tolerance = adapted_tolerance(
-                state.tolerance, *at_best, len(design), self.left, state.budget
-            )
+            state.tolerance = adapted_tolerance(state.tolerance, *at_best, len(design), self.left, state.budget)
         depth = accurate_depth(variances, state.tolerance)
         state.guide = max(int(depth.max()) - 1, 0 if settings.level_may_fall else state.guide)
         if settings.tolerance_rule == "effort" and design.spent >= settings.effort * settings.search_budget:
@@ -155,9 +152,7 @@ class MultiLevel:
     @property
     def floor(self) -> int:
         """r_k."""
-        return max(
-            self.state.r0, math.ceil(self.settings.floor_scale * self.state.k**self.settings.floor_power)
-        )
+        return max(self.state.r0, math.ceil(self.settings.floor_scale * self.state.k**self.settings.floor_power))
 
     @staticmethod
     def choose_levels(settings: Settings) -> tuple[float, ...]:

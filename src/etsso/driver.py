@@ -50,12 +50,8 @@ def minimize(
         changed = [name for name, value in wanted if value != found[name] and (name, seed) != ("seed", None)]
         if changed:
             details = ", ".join(f"{name}={found[name]!r}" for name in changed)
-            raise CheckpointError(
-                f"{checkpoint} belongs to a run with {details}; match that or use another path"
-            )
-    return run(
-        optimizer, simulate, checkpoint=checkpoint, executor=executor, callback=callback, progress=progress
-    )
+            raise CheckpointError(f"{checkpoint} belongs to a run with {details}; match that or use another path")
+    return run(optimizer, simulate, checkpoint=checkpoint, executor=executor, callback=callback, progress=progress)
 
 
 def maximize(
@@ -77,9 +73,7 @@ def run(
     """Carry an optimiser, new or interrupted, to its end. The keywords are those of `minimize`."""
     save = (lambda: None) if checkpoint is None else partial(optimizer.save, checkpoint)
     save()  # an unwritable path should fail before any simulation is paid for
-    with tqdm(
-        total=optimizer.settings.budget, initial=optimizer.replications, unit="rep", disable=not progress
-    ) as bar:
+    with tqdm(total=optimizer.settings.budget, initial=optimizer.replications, unit="rep", disable=not progress) as bar:
         while not optimizer.done:
             iteration, failures = optimizer.iteration, []
             for request, outcome in _simulations(optimizer.ask(), simulate, executor):
@@ -98,6 +92,7 @@ def run(
                 raise failures[0]
             if callback and optimizer.iteration > iteration and callback(optimizer.result()) in (True,):
                 break
+    save()
     return optimizer.result()
 
 

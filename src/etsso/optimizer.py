@@ -6,6 +6,7 @@ It sees only the unit cube and the losses, and ends the search by ordering nothi
 """
 
 import os
+from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -45,15 +46,14 @@ class Request:
     rng: np.random.Generator = field(compare=False, repr=False)
 
 
-def check_budget(settings: Settings) -> None:
+def check_budget(settings: Settings, where: tuple[str, ...] = ()) -> None:
     """Refuse a budget that cannot pay for the method's start, naming the least that can."""
     trial = settings.minimising()
     while trial.dimension and (short := METHODS[trial.method].least_budget(trial) - trial.search_budget) > 0:
         trial = trial.model_copy(update={"budget": trial.budget + short})
     if trial.budget > settings.budget:
-        raise SettingsError(
-            f"budget: {settings.budget} is too small to start; the least workable is {trial.budget}"
-        )
+        key = ".".join((*where, "budget"))
+        raise SettingsError(f"{key}: {settings.budget} is too small to start; the least workable is {trial.budget}")
 
 
 class Optimizer:
@@ -73,15 +73,12 @@ class Optimizer:
         settings = validate(Settings, given | options)
         check_budget(settings)
         self._set_up(settings, {})
-        self._advance()
 
     def _set_up(self, settings: Settings, state: dict[str, Any]) -> None:
         self.settings = settings
         self._low, self._high = np.array(settings.bounds).T
         self._design = Design(settings.dimension)
-        method = METHODS[settings.method]
-        self._state = method.State(**state)
-        self.method = method(settings.minimising(), self._design, self._state)
+        self._start_method(state)
         self._batches: list[Batch] = []  # every request so far; a request's id is its index
         self._recorded = 0  # how many of them are in the design
         self._told: dict[int, Array] = {}  # the losses of later ones, waiting for the rest of their step
@@ -89,9 +86,19 @@ class Optimizer:
         self._confirming = False
         self._saved: tuple[tuple, int, set[int]] | None = None  # the last save: file, step and batches
 
+    def _start_method(self, state: dict[str, Any]) -> None:
+        method = METHODS[self.settings.method]
+        self._state = method.State(**state)
+        self.method = method(self.settings.minimising(), self._design, self._state)
+
     @property
     def done(self) -> bool:
-        return self._confirming and len(self._told) == len(self._batches) - self._recorded
+        self._catch_up()
+        return self._answered
+
+    @property
+    def _answered(self) -> bool:
+        return len(self._told) == len(self._batches) - self._recorded
 
     @property
     def replications(self) -> int:
@@ -99,6 +106,7 @@ class Optimizer:
 
     def ask(self) -> list[Request]:
         """The requests still unanswered. They are independent, and asking again repeats them."""
+        self._catch_up()
         waiting = [i for i in range(self._recorded, len(self._batches)) if i not in self._told]
         batches = [self._batches[i] for i in waiting]
         points = self._to_box(self._design.x[[batch.point for batch in batches]])
@@ -114,12 +122,10 @@ class Optimizer:
             raise ValueError(f"request {request.id} is already answered, or is not from this optimiser")
         values = self._checked(request, losses)
         self._told[request.id] = -values if self.settings.maximize else values
-        if not self._confirming and len(self._told) == len(self._batches) - self._recorded:
-            self._advance()
 
     def result(self) -> Result:
         """The answer, or before the end the best point so far."""
-        if not (self._state.history or self.done):
+        if not (self.done or self._state.history):
             raise RuntimeError("there is no result until the initial design has been simulated")
         return Result.build(
             self.settings,
@@ -135,12 +141,12 @@ class Optimizer:
     @property
     def iteration(self) -> int:
         """The last finished iteration; the initial design is 0."""
+        self._catch_up()
         return len(self._state.history) - 1
 
     def failure(self, request: Request, cause: str) -> SimulationError:
-        error = SimulationError(
-            f"the simulator at x = {self._to_box(self._design.x[[self._batches[request.id].point]])[0].tolist()} {cause}"
-        )
+        (x,) = self._to_box(self._design.x[[self._batches[request.id].point]])  # request.x may have been altered
+        error = SimulationError(f"the simulator at x = {x.tolist()} {cause}")
         error.optimizer = self
         return error
 
@@ -151,29 +157,26 @@ class Optimizer:
                 raise TypeError("they must be real numbers")
             values = np.array(losses, dtype=float)
         except (TypeError, ValueError) as error:
-            raise self.failure(
-                request, f"returned {type(losses).__name__}, not {n} losses: {error}"
-            ) from error
+            raise self.failure(request, f"returned {type(losses).__name__}, not {n} losses: {error}") from error
         if values.size != n or np.squeeze(values).ndim > 1:
-            raise self.failure(
-                request, f"returned {values.size} values, shape {values.shape}, instead of {n}"
-            )
+            raise self.failure(request, f"returned {values.size} values, shape {values.shape}, instead of {n}")
         if not np.isfinite(values).all():
             bad = values[~np.isfinite(values)]
             raise self.failure(request, f"returned non-finite losses: {len(bad)} of {n}, the first {bad[0]}")
         return values.ravel()
 
-    def _advance(self) -> None:
-        """Give the finished step's losses to the method, and queue what it orders next."""
+    def _catch_up(self) -> None:
+        """Once a step is answered, give its losses to the method and queue what it orders next.
+
+        `tell` leaves this for later, so that its losses can be saved before the slow part starts.
+        """
+        if self._confirming or not self._answered:
+            return
         design = self._design
         for i in range(self._recorded, len(self._batches)):
             design.record(self._batches[i].point, self._told.pop(i))
         self._recorded = len(self._batches)
-        orders = []
-        if self.settings.dimension:
-            # Threads only slow matrices this small, and would make rounding depend on the core count.
-            with _threads().limit(limits=1, user_api="blas"):
-                orders = self.method.advance(self._stream(0, self._step))
+        orders = [order for order in self._next_orders() if order.n] if self.settings.dimension else []
         if not orders:
             self._confirming = True
             answer = self._state.best if len(design) else np.empty(0)
@@ -189,9 +192,19 @@ class Optimizer:
             start = drawn.get(point, int(design.counts[point]) if point < len(design) else 0)
             drawn[point] = start + int(n)
             if n:
-                self._batches.append(Batch(self.iteration + 1, int(point), start, int(n)))
+                self._batches.append(Batch(len(self._state.history), int(point), start, int(n)))
         design.extend(np.reshape(new, (len(new), self.settings.dimension)))
         self._step += 1
+
+    def _next_orders(self) -> list[Order]:
+        before = {name: list(v) if name == "history" else deepcopy(v) for name, v in vars(self._state).items()}
+        try:
+            # Threads only slow matrices this small, and would make rounding depend on the core count.
+            with _threads().limit(limits=1, user_api="blas"):
+                return self.method.advance(self._stream(0, self._step))
+        except BaseException:  # Ctrl-C, most likely: undo the half-made step, so that the run can carry on
+            self._start_method(before)
+            raise
 
     def _stream(self, *key: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.settings.seed, spawn_key=key))
@@ -237,9 +250,7 @@ class Optimizer:
             self._set_up(validate(Settings, run["settings"]), run["state"])
             self._step, self._confirming, self._recorded = run["step"], run["confirming"], run["recorded"]
             self._batches = [Batch(*batch) for batch in run["batches"]]
-            if len(losses) != documents["count"] or any(
-                len(v) != self._batches[i].n for i, v in losses.items()
-            ):
+            if len(losses) != documents["count"] or any(len(v) != self._batches[i].n for i, v in losses.items()):
                 raise ValueError("losses are missing")
             self._design.extend(np.reshape(run["x"], (len(run["x"]), self.settings.dimension)))
             for i in range(self._recorded):

@@ -78,11 +78,7 @@ class Result:
                 "the search never reached the target level, so lower quantiles chose every point; "
                 "raise budget or set tolerance_rule='effort'"
             )
-        message = (
-            "the budget is spent"
-            if spent == settings.budget
-            else "too little budget is left for another step"
-        )
+        message = "the budget is spent" if spent == settings.budget else "too little budget is left for another step"
         if not done:
             message, doubts = "stopped before the budget was spent", []
         for doubt in doubts:
@@ -145,13 +141,10 @@ class Result:
         return {f"x{j + 1}": column for j, column in enumerate(self.points[rows].T)}
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Result) and all(
-            np.array_equal(value, getattr(other, name))
-            if isinstance(value, np.ndarray)
-            else value == getattr(other, name)
-            for name in ("x", "fun", "interval", "settings", "points", "_batches", "_history")
-            for value in [getattr(self, name)]
-        )
+        return isinstance(other, Result) and self._identity() == other._identity()
+
+    def _identity(self) -> tuple:
+        return self.fun, self.interval, self.settings, self.points.tolist(), self._batches, self._history
 
     def __repr__(self) -> str:
         settings = self.settings
@@ -161,7 +154,8 @@ class Result:
             "replications": f"{self.replications:,} of {settings.budget:,}, at {len(self.points):,} points",
             "stopped": self.message,
         }
-        title = f"{'Maximum' if settings.maximize else 'Minimum'} of the {settings.quantile:g} quantile by {settings.method}"
+        extreme = "Maximum" if settings.maximize else "Minimum"
+        title = f"{extreme} of the {settings.quantile:g} quantile by {settings.method}"
         rows = [*lines.items(), *(("warning", doubt) for doubt in self.doubts)]
         return "\n".join([title, *(f"{name:>14}: {text}" for name, text in rows)])
 

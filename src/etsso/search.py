@@ -33,7 +33,7 @@ def log_expected_improvement(mean: Array, sd: Array, incumbent: float) -> tuple[
 def maximise_improvement(model: CoKriging, design: Array, candidates: int, rng: np.random.Generator) -> Array:
     """Line 9: the point off the design with the largest EI at the model's top level.
 
-    Scores random candidates, half of them near the best design points, then climbs from the best four.
+    Scores random candidates, half of them near the best design points, then climbs from the best of each half.
     """
     d = design.shape[1]
     fitted = model.means(design)[:, -1]
@@ -52,14 +52,13 @@ def maximise_improvement(model: CoKriging, design: Array, candidates: int, rng: 
     half = candidates // 2
     centres = design[rng.choice(np.argsort(fitted)[:5], half)]
     near = centres + 10 ** rng.uniform(-2.5, -0.5, (half, 1)) * rng.standard_normal((half, d))
-    x = np.vstack([rng.random((candidates - half, d)), np.clip(near, 0, 1)])
+    # EI often peaks on a face of the cube, which plain uniform points would never touch.
+    x = np.clip(np.vstack([near, rng.uniform(-0.03, 1.03, (candidates - half, d))]), 0, 1)
     values = score(x)[0]
     # The climbs are independent, so one optimiser runs them all. Percent units keep its first step short.
-    starts = 100 * x[np.argsort(-values)[:4]].ravel()
+    starts = 100 * x[np.r_[np.argsort(-values[:half])[:2], half + np.argsort(-values[half:])[:4]]].ravel()
     options = {"maxiter": 20, "maxfun": 25, "ftol": 1e-4}
-    found = minimize(
-        descend, starts, jac=True, method="L-BFGS-B", bounds=[(0, 100)] * len(starts), options=options
-    )
+    found = minimize(descend, starts, jac=True, method="L-BFGS-B", bounds=[(0, 100)] * len(starts), options=options)
     peaks = found.x.reshape(-1, d) / 100
     x, values = np.vstack([peaks, x]), np.r_[score(peaks)[0], values]
     return x[np.argmax(np.where(cdist(x, design).min(axis=1) > SEPARATION, values, -np.inf))]

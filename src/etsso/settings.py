@@ -36,9 +36,7 @@ def _no_decimal_commas(levels: Any) -> Any:
 
 
 Level = Annotated[float, AfterValidator(_probability)]
-Levels = Annotated[
-    tuple[Level, ...], Field(min_length=1, max_length=MAX_LEVELS), BeforeValidator(_no_decimal_commas)
-]
+Levels = Annotated[tuple[Level, ...], Field(min_length=1, max_length=MAX_LEVELS), BeforeValidator(_no_decimal_commas)]
 Range = Annotated[tuple[float, float], AfterValidator(_ordered)]
 Positive = Annotated[float, Field(gt=0)]
 PositiveRange = Annotated[tuple[Positive, Positive], AfterValidator(_ordered)]
@@ -57,20 +55,21 @@ class Options(Strict):
     # eTSSO-QML and eTSSO-Q
     sections: Annotated[Whole, Field(ge=2)] = 10
     cross_validate: bool = False
-    budget_rule: Annotated[Literal["printed", "best", "flat", "fixed"], Caseless] = "best"
+    budget_rule: Annotated[Literal["printed", "best", "flat", "fixed"], Caseless] = "flat"
     floor_scale: Annotated[float, Field(ge=0)] = 0.1
     floor_power: Annotated[float, Field(ge=0, le=10)] = 2.1
     allocation: Annotated[Literal["standard", "printed", "cumulative"], Caseless] = "standard"
     tolerance_rule: Annotated[Literal["adaptive", "effort", "fixed"], Caseless] = "adaptive"
     effort: Annotated[float, Field(ge=0, le=1)] = 0.1
     level_may_fall: bool = False
-    level_points: Annotated[Literal["all", "accurate"], Caseless] = "all"
+    level_points: Annotated[Literal["all", "accurate"], Caseless] = "accurate"
     recommend: Annotated[Literal["estimate", "guiding", "model"], Caseless] = "estimate"
+    log_scale: bool = False
     penalty: Annotated[float, Field(ge=0)] = 100.0
     theta_bounds: PositiveRange = (0.005, 20.0)
-    sigma2_bounds: PositiveRange = (1e-3, 1e4)
+    sigma2_bounds: PositiveRange = (1e-3, 10.0)
     rho_bounds: Range = (0.0, 10.0)
-    refit_growth: Annotated[float, Field(ge=0)] = 0.25
+    refit_growth: Annotated[float, Field(ge=0)] = 0.5
     fit_iterations: Annotated[Whole, Field(ge=1)] = 15
     candidates: Annotated[Whole, Field(ge=8, le=10_000)] = 256
     max_points: Annotated[Whole, Field(ge=1, le=MAX_POINTS)] = 300

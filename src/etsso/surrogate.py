@@ -18,12 +18,13 @@ class Surrogate:
     def __init__(self, settings: Settings, design: Design, memory: dict[str, Any]) -> None:
         self.settings, self.design, self.memory = settings, design, memory
 
-    def model(
-        self, y: Array, noise: Array, modelled: list[int], depth: Counts, rng: np.random.Generator
-    ) -> CoKriging:
+    def model(self, y: Array, noise: Array, modelled: list[int], depth: Counts, rng: np.random.Generator) -> CoKriging:
         """Condition the `modelled` levels on all data, refitting the parameters if they are new or stale."""
         settings, design = self.settings, self.design
         y, noise = y[:, modelled], noise[:, modelled][:, :, modelled]
+        if settings.log_scale:  # asinh is a logarithm that tolerates any sign; the noise follows by the delta method
+            slope = 1 / np.hypot(1, y)
+            y, noise = np.arcsinh(y), noise * slope[:, :, None] * slope[:, None, :]
         used = self._used(noise, modelled, depth) if settings.level_points == "accurate" else None
         # A level's parameters describe its difference from the level below, so they are kept by that pair.
         links = [f"{below}>{level}" for below, level in zip([None, *modelled], modelled, strict=False)]
@@ -54,6 +55,13 @@ class Surrogate:
         ):
             self.memory[link] = [*fit, design.spent]
         return model
+
+    def in_loss_units(self, mean: Array, variance: Array) -> tuple[Array, Array]:
+        """A prediction, taken back from the model's scale."""
+        if not self.settings.log_scale:
+            return mean, variance
+        mean = np.clip(mean, -300, 300)  # a wild extrapolation must not overflow
+        return np.sinh(mean), variance * np.cosh(mean) ** 2
 
     @staticmethod
     def _used(noise: Array, modelled: list[int], depth: Counts) -> Counts:

@@ -69,9 +69,7 @@ class CoKriging:
         `options` are the fields of `FitOptions`; `penalty=0` gives plain maximum likelihood.
         """
         data, _ = prepare(x, y, noise, depth)
-        box = (
-            np.c_[data.x.min(axis=0), data.x.max(axis=0)] if bounds is None else np.array(bounds, dtype=float)
-        )
+        box = np.c_[data.x.min(axis=0), data.x.max(axis=0)] if bounds is None else np.array(bounds, dtype=float)
         found = estimate(data, box, FitOptions(**options), warm, np.random.default_rng(seed))
         return cls(x, y, noise, *found, depth=depth)
 
@@ -93,9 +91,7 @@ class CoKriging:
         t = np.hstack([p_j * c for p_j, c in zip(p, system.covariances(x), strict=True)])
         explained = np.sum(solve_triangular(system.factor, t.T, lower=True, check_finite=False) ** 2, axis=0)
         zeta = p - t @ system.solved_trend
-        variance = (
-            p**2 @ self.sigma2 - explained + np.sum(zeta @ system.trend_covariance * zeta, axis=1)
-        )  # (3)
+        variance = p**2 @ self.sigma2 - explained + np.sum(zeta @ system.trend_covariance * zeta, axis=1)  # (3)
         mean, spatial_variance, _, _ = self.surface(x, level)
         return Prediction(mean, np.maximum(variance, 0), spatial_variance)
 
@@ -109,9 +105,7 @@ class CoKriging:
         weights, whiteners, ones = self._stacked
         points, inverse_theta = system.data.x, 1 / self.theta[:, None, :]
         offsets = x[:, None, :] - points  # (q, n, d)
-        k = decay(
-            (inverse_theta[:, 0] @ (offsets**2).reshape(-1, x.shape[1]).T).reshape(-1, *offsets.shape[:2])
-        )
+        k = decay((inverse_theta[:, 0] @ (offsets**2).reshape(-1, x.shape[1]).T).reshape(-1, *offsets.shape[:2]))
         white = k @ whiteners  # (m, q, n)
         precision = np.sum(ones**2, axis=2)
         zeta = (1 - np.sum(white * ones, axis=2)) / precision
@@ -133,9 +127,7 @@ class CoKriging:
         """Each observation's standardised error when predicted from all the others."""
         system = self._system
         inverse = cho_solve((system.factor, True), np.eye(len(system.factor))).diagonal()
-        precision = inverse - np.sum(
-            system.solved_trend @ system.trend_covariance * system.solved_trend, axis=1
-        )
+        precision = inverse - np.sum(system.solved_trend @ system.trend_covariance * system.solved_trend, axis=1)
         # A lone observation cannot be predicted: its precision and its weight are both zero.
         return system.weights / np.sqrt(np.maximum(precision, 1e-12 * inverse))
 

@@ -19,7 +19,7 @@ class FitOptions:
     rho_bounds: tuple[float, float] = (-10.0, 10.0)
     starts: int = 2  # fresh starts of each level's own fit
     iterations: int = 100  # of L-BFGS-B, in each descent
-    rounds: int = 4  # of looking for a crossing between the probes, and refitting
+    rounds: int = 8  # of fitting; each after the first adds a probe where curves still cross, and doubles λ
 
 
 def _descend(
@@ -61,18 +61,12 @@ def _level_by_level(
     for j in range(len(data.sizes)):
         part = data.level(j)
         variance = np.array([_spread(np.diff(part.y) if j else part.y) or spreads[j]]) ** 2
-        starts = (
-            []
-            if warm is None
-            else [Parameters(warm.theta[[j]], warm.sigma2[[j]], warm.rho[max(j - 1, 0) : j])]
-        )
+        starts = [] if warm is None else [Parameters(warm.theta[[j]], warm.sigma2[[j]], warm.rho[max(j - 1, 0) : j])]
         for attempt in range(options.starts):
             theta = 0.1 * d if attempt == 0 else d * 10 ** rng.uniform(-2.5, -1.0)
             starts.append(Parameters(np.full((1, d), theta), variance, np.ones(part.given)))
         limits = _limits(options, spreads[[j]], d, part.given)
-        fits.append(
-            min((_descend(s, limits, options.iterations, part) for s in starts), key=lambda f: f[0])[1]
-        )
+        fits.append(min((_descend(s, limits, options.iterations, part) for s in starts), key=lambda f: f[0])[1])
     return Parameters(*(np.concatenate(field) for field in zip(*fits, strict=True)))
 
 
@@ -87,28 +81,23 @@ def closest_approach(system: System, rng: np.random.Generator) -> tuple[float, A
     return float(gaps.min()), x[gaps.argmin()]
 
 
-def _jointly(
-    data: Data, start: Parameters, limits: Array, options: FitOptions, rng: np.random.Generator
-) -> Parameters:
+def _jointly(data: Data, start: Parameters, limits: Array, options: FitOptions, rng: np.random.Generator) -> Parameters:
     if not options.penalty:
         return _descend(start, limits, options.iterations, data)[1]
     probes = np.vstack([closest_approach(System(data, start), rng)[1], rng.random((64, data.x.shape[1]))])
-    best = start
-    for attempt in range(options.rounds):
-        value, best = _descend(best, limits, options.iterations, data, options.penalty, probes)
-        system = System(data, best)
-        if system.gaps(probes).min() < 0:
-            # Stuck on the wrong side. Parallel curves do not cross, so try from there too.
-            flat = np.r_[start.sigma2[0], np.zeros(len(start.rho))] + np.finfo(float).tiny
-            parallel = Parameters(start.theta, flat, np.ones_like(start.rho))
-            if attempt == 0:
-                other = _descend(parallel, limits, options.iterations, data, options.penalty, probes)
-                best = other[1] if other[0] < value else best
-                system = System(data, best)
-        gap, where = closest_approach(system, rng)
+    value, best = _descend(start, limits, options.iterations, data, options.penalty, probes)
+    if System(data, best).gaps(probes).min() < 0:
+        # Stuck on the wrong side. Parallel curves do not cross, so try from there too.
+        flat = np.r_[start.sigma2[0], np.full(len(start.rho), np.finfo(float).tiny)]
+        parallel = Parameters(start.theta, flat, np.ones_like(start.rho))
+        other_value, other = _descend(parallel, limits, options.iterations, data, options.penalty, probes)
+        best = other if other_value < value else best
+    for attempt in range(1, options.rounds):
+        gap, where = closest_approach(System(data, best), rng)
         if gap >= 0:
             break
         probes = np.vstack([probes, where])
+        best = _descend(best, limits, options.iterations, data, options.penalty * 2**attempt, probes)[1]
     return best
 
 

@@ -23,9 +23,7 @@ def pack(parameters: Parameters) -> Array:
 
 def unpack(vector: Array, data: Data) -> Parameters:
     m, d = len(data.sizes), data.x.shape[1]
-    return Parameters(
-        np.exp(vector[: m * d]).reshape(m, d), np.exp(vector[m * d : m * d + m]), vector[m * d + m :]
-    )
+    return Parameters(np.exp(vector[: m * d]).reshape(m, d), np.exp(vector[m * d : m * d + m]), vector[m * d + m :])
 
 
 def negative_log_likelihood(system: System) -> float:
@@ -34,9 +32,7 @@ def negative_log_likelihood(system: System) -> float:
     return float(np.log(system.factor.diagonal()).sum() + residual @ system.weights / 2)
 
 
-def objective(
-    vector: Array, data: Data, penalty: float = 0.0, probes: Array | None = None
-) -> tuple[float, Array]:
+def objective(vector: Array, data: Data, penalty: float = 0.0, probes: Array | None = None) -> tuple[float, Array]:
     """Q and its gradient, with φ the smallest gap between neighbouring levels at `probes`."""
     system = System(data, unpack(vector, data))
     theta, sigma2, _ = system.parameters

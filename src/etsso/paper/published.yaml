@@ -1,0 +1,28 @@
+# Every number taken from Section 6 of the paper. They are compared with results and steer nothing.
+experiment1:
+  optimum: 0.258
+  found: 0.259
+  promising: [[0.2, 0.3], [0.7, 0.8]]
+  poor_point_replications: 51  # Table 3 at x = 0.3923 and 0.5924, with r_0 = 50
+  r0: 50
+experiment2:  # Table 4
+  optimum: 0.765
+  runs: 100
+  selected: {qml: 91, q: 70}
+  error: {qml: 7.373, q: 17.98}
+ackley:  # Table 6: percentages, mean S_0.99, and the corner that the minimiser is said to approach
+  runs: 40
+  reaches: {qml: 100, q: 85}
+  S: {qml: 246823.7, q: 743256.9}
+  corner: 1
+rastrigin:
+  runs: 40
+  reaches: {qml: 100, q: 95}
+  S: {qml: 137913.6, q: 713404.4}
+  corner: 1
+levy:
+  runs: 40
+  reaches: {qml: 97.5, q: 75}
+  S: {qml: 93634.73, q: 511465.3}
+  corner: 0
+lower_replications: 100000

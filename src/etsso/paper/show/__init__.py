@@ -1,0 +1,1 @@
+"""From tidy tables to figures, tables and the report. Nothing here simulates."""

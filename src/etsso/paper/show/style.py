@@ -1,0 +1,70 @@
+"""The look of every figure: journal widths, and Okabe and Ito's colours, each backed by a line style."""
+
+import io
+import textwrap
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+
+from etsso.paper import files
+
+WIDTH = 7.2  # inches: a full page; one column is about half
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
+LINES = ["-", "--", "-.", ":"]
+MARKERS = "os^Dv"
+METHODS = {"qml": "eTSSO-QML", "q": "eTSSO-Q", "qml+": "eTSSO-QML+"}
+STYLE: Any = {
+    "font.size": 8,
+    "axes.titlesize": 8.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "legend.frameon": False,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 4,
+    "pdf.fonttype": 42,
+    "text.parse_math": True,
+}
+
+
+def plain(text: str) -> str:
+    """The user's text, safe from being read as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def panels(
+    count: int, columns: int = 3, height: float = 2.5, width: float = WIDTH, **sharing: Any
+) -> tuple[Figure, Any]:
+    """A figure and a flat array of `count` axes."""
+    mpl.rcParams.update(STYLE)
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    figure = Figure(figsize=(width, height * rows), layout="constrained")
+    axes = np.ravel(figure.subplots(rows, columns, **sharing))
+    for spare in axes[count:]:
+        spare.remove()
+    return figure, axes[:count]
+
+
+def title(axes: Any, text: str, width: int = 38) -> None:
+    axes.set_title("\n".join(textwrap.fill(line, width) for line in plain(text).split("\n")))
+
+
+def legend(figure: Figure, columns: int = 4) -> None:
+    """One legend below all panels."""
+    entries = {
+        label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
+
+
+def save(figure: Figure, stem: Path) -> None:
+    """PDF and PNG, without dates, so that the same data give the same bytes."""
+    for suffix, metadata in (("pdf", {"CreationDate": None}), ("png", {})):
+        buffer = io.BytesIO()
+        figure.savefig(buffer, format=suffix, dpi=200, metadata=metadata)
+        files.write(stem.with_suffix(f".{suffix}"), buffer.getvalue())

@@ -1,0 +1,93 @@
+"""Tables 3 to 6. Each function returns the table and its caption."""
+
+import numpy as np
+import pandas as pd
+
+from etsso.paper.config.model import MAIN
+from etsso.paper.outputs import Outputs
+from etsso.paper.show import captions
+from etsso.paper.show.style import METHODS
+
+Captioned = tuple[pd.DataFrame, str]
+
+
+def table3(outputs: Outputs) -> Captioned:
+    (name,) = outputs.names
+    method = outputs.settings(name).methods[0]
+    allocations, design, history, runs = (
+        outputs.frame(table, reading=MAIN, method=method, run=0)
+        for table in ("allocations", "design", "history", "runs")
+    )
+    table = allocations.pivot(index="iteration", columns="point", values="replications").fillna(0).astype(int)
+    table.columns = [f"{x:.4f}" for x in design["x1"]]
+    table.insert(0, "level", history.get("level"))
+    return table.reset_index(), (
+        f"Table 3. Replications that {METHODS[method]} gave to each design point (columns) in each iteration of the "
+        f"first run, and the level that guided it. Iteration 0 is the initial design. The answer is "
+        f"x = {runs['x1'][0]:.4f}. {captions.describe(name, outputs.settings(name))}"
+    )
+
+
+def table4(outputs: Outputs) -> Captioned:
+    (name,) = outputs.names
+    rows = [
+        {
+            "reading": captions.reading(reading, outputs.settings(name, reading)),
+            "method": METHODS[method],
+            "runs": len(runs),
+            "true selections": runs["selected"].sum(),
+            "initial MSE": runs["initial_mse"].mean(),
+            "initial RMSE": np.sqrt(runs["initial_mse"]).mean(),
+        }
+        for (reading, method), runs in outputs.frame("runs").groupby(["reading", "method"], sort=False)
+    ]
+    main = outputs.settings(name)
+    return pd.DataFrame(rows), (
+        f"Table 4. Runs that end within {main.selection_radius:g} of the true minimiser, and the mean error at "
+        f"{main.prediction_points:,} unsampled points of the model fitted to the initial design: the lowest level's "
+        f"for eTSSO-QML, the target's for eTSSO-Q. {captions.describe_all(outputs.readings)}"
+    )
+
+
+def table5(outputs: Outputs) -> Captioned:
+    (name,) = outputs.names
+    rows = [
+        {"reading": captions.reading(reading, outputs.settings(name, reading)), "method": METHODS[method]}
+        | {str(k): round(x, 3) for k, x in enumerate(design.query("iteration > 0")["x1"][:40], 1)}
+        for (reading, method), design in outputs.frame("design", run=0).groupby(["reading", "method"], sort=False)
+    ]
+    return pd.DataFrame(rows), (
+        "Table 5. The points that each method added in the first run, in order (40 at most). A dash: the budget "
+        f"was already spent. {captions.describe_all(outputs.readings)}"
+    )
+
+
+def table6(outputs: Outputs) -> Captioned:
+    rows = [
+        {
+            "problem": captions.name(name),
+            "reading": reading,
+            "method": METHODS[method],
+            "runs": len(runs),
+            "ever reach (%)": 100 * runs["reaches"].mean(),
+            "end there (%)": 100 * runs["ends_there"].mean(),
+            "mean S": runs["S"].mean(),
+            "median final G": runs["G"].median(),
+            "median regret": runs["regret"].median(),
+            "median least regret visited": runs["visited_regret"].median(),
+            "median regret allowed": (
+                (1 - outputs.settings(name, reading).threshold) * (runs["start"] - runs["optimum"])
+            ).median(),
+            "median iterations": runs["iterations"].median(),
+        }
+        for (name, reading, method), runs in outputs.frame("runs").groupby(
+            ["experiment", "reading", "method"], sort=False
+        )
+    ]
+    thresholds = " or ".join(dict.fromkeys(f"{outputs.settings(name).threshold:g}" for name in outputs.names))
+    return pd.DataFrame(rows), (
+        f"Table 6. Runs that ever reach G ≥ {thresholds} and runs that end there. S is the number of replications "
+        "spent on first reaching it, averaged over the runs that do; a dash means that no run did. Regret is the "
+        f"final quantile less the optimum; beside it are the least regret of any design point and the regret that "
+        f"the threshold allows. {captions.describe_all(outputs.readings)}"
+    )

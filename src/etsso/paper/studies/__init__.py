@@ -1,0 +1,1 @@
+"""Checks beyond Section 6: sensitivity, theory, interval coverage and speed."""

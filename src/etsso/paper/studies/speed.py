@@ -1,0 +1,169 @@
+"""./reproduce performance: etsso beside other libraries and beside its own lower bounds, on one BLAS thread."""
+
+import argparse
+import contextlib
+import io
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import etsso
+from etsso.estimators import Array
+from etsso.model import CoKriging
+from etsso.paper.config.resolve import resolve
+from etsso.paper.runs.simulate import one_run
+from etsso.paper.show import tabular
+from etsso.search import latin_hypercube
+
+Rows = Iterator[tuple[str, str, float]]  # work, measure, value
+ROOT = Path.cwd()
+
+
+def timed(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
+    """The shortest of several times, which is the one least disturbed, and the result."""
+    times = []
+    for _ in range(repeats):
+        started, result = time.perf_counter(), work()
+        times.append(time.perf_counter() - started)
+    return min(times), result
+
+
+def surfaces(x: Array) -> Array:
+    """Three smooth, ordered levels in five dimensions: (n, 3)."""
+    base = np.sin(5 * x[:, 0]) * np.cos(3 * x[:, 1]) + 4 * (x[:, 2] - 0.5) ** 2 + x[:, 3] * np.sin(4 * x[:, 4])
+    gap = 1 + 0.4 * np.sin(3 * x[:, 0] + 2 * x[:, 3]) + 0.3 * x[:, 1]
+    return np.c_[base, base + gap, base + 2 * gap + 0.5 * x[:, 2] ** 2]
+
+
+def sample(n: int, m: int) -> tuple[Array, Array, Array]:
+    rng = np.random.default_rng(0)
+    x = latin_hypercube(n, 5, rng)
+    return x, surfaces(x)[:, :m] + 0.1 * rng.standard_normal((n, m)), np.tile(0.01 * np.eye(m), (n, 1, 1))
+
+
+def one_level() -> Rows:
+    import pylibkriging
+
+    x, y, noise = sample(200, 1)
+    work, start = "One-level fit, n = 200", {"theta": np.full((1, 5), 0.5)}  # both start at length scales of 0.5
+    ours, model = timed(lambda: CoKriging.fit(x, y, noise, starts=1), 5)
+    theirs, peer = timed(
+        lambda: pylibkriging.Kriging(y, x, "gauss", "constant", False, "BFGS", "LL", start, noise[:, 0, 0].copy()), 5
+    )
+    at_peer = CoKriging(x, y, noise, theta=2 * peer.theta().reshape(1, 5) ** 2, sigma2=[peer.sigma2()])
+    yield work, "etsso (s)", ours
+    yield work, "etsso with its default two starts (s)", timed(lambda: CoKriging.fit(x, y, noise), 5)[0]
+    yield work, "pylibkriging (s)", theirs
+    yield work, "etsso log likelihood", model.log_likelihood
+    yield work, "pylibkriging log likelihood", at_peer.log_likelihood
+
+
+def three_levels() -> Rows:
+    import GPy
+    from emukit.multi_fidelity.convert_lists_to_array import convert_xy_lists_to_arrays
+    from emukit.multi_fidelity.kernels import LinearMultiFidelityKernel
+    from emukit.multi_fidelity.models import GPyLinearMultiFidelityModel
+
+    x, y, noise = sample(100, 3)
+    work, held_out = "Three-level fit, n = 100", np.random.default_rng(1).random((1000, 5))
+
+    def emukit() -> Any:
+        kernel = LinearMultiFidelityKernel([GPy.kern.RBF(5, lengthscale=0.5, ARD=True) for _ in range(3)])
+        model = GPyLinearMultiFidelityModel(*convert_xy_lists_to_arrays([x] * 3, np.hsplit(y, 3)), kernel, 3)
+        for likelihood in model.mixed_noise.likelihoods_list:
+            likelihood.variance.fix(0.01)
+        model.optimize()
+        return model
+
+    ours, model = timed(lambda: CoKriging.fit(x, y, noise, starts=1))
+    with contextlib.redirect_stdout(io.StringIO()):
+        theirs, peer = timed(emukit)
+    top = np.full((1000, 1), 2)
+    predictions = {
+        "etsso": model.predict(held_out).mean,
+        "emukit": peer.predict(np.c_[held_out, top], Y_metadata={"output_index": top})[0][:, 0],
+    }
+    yield work, "etsso (s)", ours
+    yield work, "etsso with its default two starts (s)", timed(lambda: CoKriging.fit(x, y, noise))[0]
+    yield work, "emukit with GPy (s)", theirs
+    for name, mean in predictions.items():
+        yield work, f"{name} held-out RMSE", np.sqrt(np.mean((mean - surfaces(held_out)[:, 2]) ** 2))
+
+
+def runs() -> Rows:
+    experiments = resolve(ROOT, [])[0].experiments
+    case, work = experiments["ackley"], "One Ackley run at Table 6's settings"
+    test = case.test_problem()
+    drawing = timed(lambda: test.simulate(np.zeros(5), case.budget, np.random.default_rng(0)))[0]
+    yield work, "drawing its losses (s)", drawing
+    for method in case.methods:
+        seconds = timed(partial(etsso.minimize, test.simulate, **case.arguments(method, 0)), 2)[0]
+        yield work, f"{method} (s)", seconds
+        yield work, f"{method}, ratio to drawing", seconds / drawing
+    for factor in (1, 10):
+        scaled = case.altered({"budget": factor * case.budget, "r0": factor * (case.r0 or 1000)})
+        tracemalloc.start()
+        etsso.minimize(test.simulate, **scaled.arguments("qml", 0))
+        yield f"Budget {scaled.budget:,}", "peak allocation (MB)", tracemalloc.get_traced_memory()[1] / 1e6
+        tracemalloc.stop()
+        yield f"Budget {scaled.budget:,}", "stored losses (MB)", 8 * scaled.budget / 1e6
+    for count in (10, 100):
+        started = time.perf_counter()
+        for seed in range(count):
+            one_run(experiments["experiment2"], "qml", seed, seed + 1)
+        yield f"{count} runs of Experiment 2", "time per run (s)", (time.perf_counter() - started) / count
+
+
+def importing() -> Rows:
+    script = "import sys, etsso; etsso.minimize; print(len({'matplotlib', 'pandas', 'snakemake'} & set(sys.modules)))"
+    seconds, heavy = timed(lambda: subprocess.check_output([sys.executable, "-c", script]))
+    yield "import etsso; etsso.minimize", "with Python's start (s)", seconds
+    yield "import etsso; etsso.minimize", "of matplotlib, pandas and Snakemake, loaded", int(heavy)
+
+
+def workflow() -> Rows:
+    """A clean run of each scale in a scratch folder. The paper's tables must equal the committed ones."""
+    for work, flags in {"./reproduce, quick": ["--configfile", "config/quick.yaml"], "./reproduce": []}.items():
+        with tempfile.TemporaryDirectory() as folder:
+            command = [ROOT / "reproduce", "--cores", "2", *flags, "--config", f"outdir={folder}"]
+            reproduce = partial(subprocess.run, command, check=True, capture_output=True)
+            seconds = timed(reproduce, 1)[0]
+            jobs = pd.concat(pd.read_csv(file, sep="\t") for file in Path(folder).glob("results/benchmarks/**/*.tsv"))
+            yield work, "on two cores (s)", seconds
+            yield work, "cores kept busy", jobs["s"].sum() / seconds
+            yield work, "largest job (MB)", jobs["max_rss"].max()
+            yield work, "again, with nothing to do (s)", timed(reproduce, 2)[0]
+            if not flags:
+                tables = list(Path(folder, "paper_tables").iterdir())
+                differing = [f for f in tables if f.read_bytes() != (ROOT / "paper_tables" / f.name).read_bytes()]
+                yield work, f"of {len(tables)} table files, differing from the committed ones", len(differing)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("./reproduce performance", description=__doc__)
+    parser.add_argument("--full", action="store_true", help="also time the workflow, and rewrite the committed table")
+    full, rows = parser.parse_args().full, []
+    with warnings.catch_warnings(action="ignore"):
+        for measure in (one_level, three_levels, runs, importing, *[workflow] * full):
+            for work, name, value in measure():
+                print(f"{work:38} {name:55} {tabular.cell(value):>9}", flush=True)
+                rows.append((work, name, value))
+    if full:
+        table = pd.DataFrame(rows, columns=["work", "measure", "value"])
+        tabular.save(
+            table, ROOT / "paper_tables/performance", "Speed and memory; docs/performance.md gives the method."
+        )
+
+
+if __name__ == "__main__":
+    main()

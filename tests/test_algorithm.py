@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import etsso
+from etsso.paper.problems import problem
+
+pytestmark = pytest.mark.filterwarnings("ignore::etsso.EstimateWarning")
+TEST = problem("experiment1")
+PAPER = {"levels": [0.6, 0.95], "r0": 50, "initial_points": 6, "confirmation": 0}
+
+
+def solve(method="qml", budget=1000, seed=0, **options):
+    return etsso.minimize(TEST.simulate, TEST.bounds, 0.95, budget, method, seed, **PAPER | options)
+
+
+@settings(max_examples=30)
+@given(
+    st.integers(300, 1200),
+    st.fixed_dictionaries(
+        {
+            "seed": st.integers(0, 99),
+            "levels": st.sampled_from([[0.95], [0.6, 0.95], [0.5, 0.7, 0.9]]),
+            "budget_rule": st.sampled_from(["printed", "best", "flat", "fixed"]),
+            "allocation": st.sampled_from(["standard", "printed", "cumulative"]),
+            "tolerance_rule": st.sampled_from(["adaptive", "effort", "fixed"]),
+            "level_points": st.sampled_from(["all", "accurate"]),
+            "recommend": st.sampled_from(["estimate", "guiding", "model"]),
+            "log_scale": st.booleans(),
+            "floor_scale": st.sampled_from([0, 8]),
+            "max_points": st.sampled_from([7, 300]),
+        }
+    ),
+)
+def test_budget_floor_and_levels_hold_under_any_settings(budget, options):
+    result = solve(budget=budget, **options)
+    history = result.history
+    assert result.replications == budget == result.design["replications"].sum()
+    assert history["budget"][1:].tolist() == history["replications"].diff()[1:].tolist()
+    assert history["next_level"].is_monotonic_increasing
+    assert history["tolerance"].is_monotonic_increasing
+    assert len(np.unique(result.points)) == len(result.points) <= options["max_points"]
+    for row in history.iloc[:-1].itertuples():  # the last iteration may be unable to pay
+        counts = result.allocations.query(f"iteration <= {row.iteration}").groupby("point")["replications"].sum()
+        assert counts.min() >= row.floor
+        assert float(row.modelled.split()[-1]) == row.next_level
+
+
+def test_experiment1_leaves_the_low_quantiles_basin_for_the_targets():
+    results = [solve(seed=seed) for seed in range(10)]
+    assert sum(abs(result.x[0] - 0.2587) < 0.035 for result in results) >= 7
+    assert all(result.history["level"][1] == 0.6 and result.history["budget"][1] == 50 for result in results)
+
+
+def test_the_answer_is_the_smallest_estimate():
+    result = solve()
+    assert result.fun == result.design["estimate"].min()
+
+
+def test_q_is_qml_with_one_level_and_shares_its_start():
+    single, multi = solve("q"), solve()
+    assert single.history.equals(solve(levels=[0.95]).history)
+    assert np.array_equal(single.points[:6], multi.points[:6])
+    assert np.array_equal(single.losses(3)[:50], multi.losses(3)[:50])
+    assert sorted((6 * single.points[:6, 0]).astype(int)) == list(range(6))
+
+
+def test_effort_rule_forces_the_target_level():
+    history = solve(budget=2000, tolerance_rule="effort", effort=0.3, levels=[0.5, 0.95]).history
+    assert (history.query("replications >= 600")["next_level"] == 0.95).all()
+
+
+def test_cross_validation_raises_r0_only_for_a_model_that_fails():
+    def start(simulate):
+        options = PAPER | {"cross_validate": True, "initial_points": 20, "callback": lambda _: True}
+        return etsso.minimize(simulate, [(0, 1)], 0.95, 20_000, "qml", **options).history["floor"][0]
+
+    assert start(lambda x, n, rng: x[0] + rng.normal(size=n)) == 50
+    assert start(lambda x, n, rng: 30 * (0.5 <= x[0] < 0.55) + rng.normal(size=n)) > 50
