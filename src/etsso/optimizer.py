@@ -20,11 +20,12 @@ from etsso import checkpoint
 from etsso.algorithm import MultiLevel, SingleLevel
 from etsso.design import Design, Order
 from etsso.estimators import Array
+from etsso.plus.method import Plus
 from etsso.result import Batch, Result
 from etsso.settings import Settings
 from etsso.validation import SettingsError, validate
 
-METHODS: dict[str, Any] = {"qml": MultiLevel, "q": SingleLevel}
+METHODS: dict[str, Any] = {"qml": MultiLevel, "q": SingleLevel, "qml+": Plus}
 DEFAULT_METHOD = "qml"
 
 _threads = cache(ThreadpoolController)

@@ -1,1 +1,1 @@
-"""eTSSO-QML+."""
+"""eTSSO-QML+: the paper's idea, rebuilt for many cheap points. docs/plus.md describes it."""

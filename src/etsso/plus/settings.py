@@ -1,7 +1,19 @@
-"""The settings of eTSSO-QML+."""
+"""The settings of eTSSO-QML+. docs/plus.md describes them."""
 
-from pydantic import BaseModel, ConfigDict
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from etsso.validation import Caseless, Strict, Whole
+
+Restart = Annotated[Literal["hop", "niche", "local", "global"], Caseless]
 
 
-class PlusSettings(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
+class PlusSettings(Strict):
+    gap: Annotated[Literal["full", "scale", "none"], Caseless] = "full"
+    restarts: tuple[Restart, ...] = ("hop", "niche", "local", "hop", "global", "local")
+    # Shares of the budget. The polish gets what they leave.
+    explore: Annotated[float, Field(ge=0, le=0.8)] = 0.7
+    probe: Annotated[float, Field(ge=0, le=0.2)] = 0.05
+    race: Annotated[float, Field(ge=0, le=0.15)] = 0.1
+    polish_rounds: Annotated[Whole, Field(ge=0, le=50)] = 14

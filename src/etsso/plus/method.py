@@ -1,0 +1,213 @@
+"""eTSSO-QML+: survey, explore with restarts, race the finalists, polish the winner.
+
+Glossary
+    block   a few replications at one point; budgets here count blocks
+    score   a point's base level plus the gap there: an estimate of its target quantile
+    batch   the points to simulate next (n, d), and the blocks for each
+
+Each stage reads the batch just simulated, then returns the next batch or hands over to the next stage.
+A second visit to a point makes a new design point, so old data never change and the gap can be refitted
+from a checkpoint.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from etsso.allocation import Counts
+from etsso.design import Design, Order
+from etsso.estimators import Array
+from etsso.plus import evolution, restarts
+from etsso.plus.blocks import Blocks
+from etsso.plus.gap import Gap, fit_gap
+from etsso.plus.polish import LocalModel
+from etsso.plus.state import Finalist, PlusState
+from etsso.search import latin_hypercube
+from etsso.settings import Settings
+
+Batch = tuple[Array, int | Counts]
+
+LEAST_TO_EXPLORE = 200  # blocks; with fewer, kriging alone does better
+MOST_POINTS = 14_000  # exploring stops here; a larger budget buys more blocks a point
+NARROW = 0.02  # a population this narrow has chosen its basin
+RACE_ROUNDS = 3
+
+
+def block_size(settings: Settings) -> int:
+    return settings.r0 or max(10, settings.search_budget // 100_000)
+
+
+class Plus:
+    State = PlusState
+
+    def __init__(self, settings: Settings, design: Design, state: PlusState) -> None:
+        self.settings, self.plus, self.design, self.state = settings, settings.plus, design, state
+        self.blocks = Blocks(block_size(settings), settings.quantile, settings.levels)
+        self.total, self.d = settings.search_budget // self.blocks.size, settings.dimension
+        exploring = self.plus.explore * self.total
+        self.explores = exploring >= LEAST_TO_EXPLORE
+        # As large a population as leaves room for two or three runs.
+        largest = np.clip(16 * self.d, 32, 120)
+        self.offspring = int(np.clip(exploring / (75 + 20 * self.d), 5 + 3 * np.log(self.d or 1), largest))
+        self._gap: tuple[int, Gap] | None = None
+
+    @staticmethod
+    def least_budget(settings: Settings) -> int:
+        return block_size(settings) * (settings.initial_points or settings.dimension + 1)
+
+    def advance(self, rng: np.random.Generator) -> list[Order]:
+        state, stage, points = self.state, self.state.stage, len(self.design)
+        self.blocks.extend(self.design.losses)
+        # The gap needs a fifth more data to change much, but a decision deserves all of them.
+        stale = self.total - self.left >= 1.2 * self.blocks.counts[: state.fitted].sum()
+        if stale or stage in ("hop", "race") or not (self.explores and self.left):
+            state.fitted = points
+        x, blocks = getattr(self, stage)(np.arange(state.batch, points), rng)
+        state.batch = points
+        if points:
+            row = {"stage": stage, "replications": self.design.spent, "points": points, "best": state.best}
+            state.history.append(row | {"estimate": float(self.score([state.best])[0][0])})
+        return list(map(Order, x, (np.broadcast_to(blocks, len(x)) * self.blocks.size).tolist()))
+
+    def new(self, _: Counts, rng: np.random.Generator) -> Batch:
+        blocks = max(self.d + 1, int(min(0.3 * self.total, max(0.02 * self.total, 30 * self.d))))
+        points = self.settings.initial_points or min(blocks, 200 * self.d if self.explores else 60)
+        self.state.stage = "survey"
+        return latin_hypercube(points, self.d, rng), 1 if self.explores else max(1, blocks // points)
+
+    def survey(self, points: Counts, rng: np.random.Generator) -> Batch:
+        self.recommend(points)
+        if self.explores and self.left_to_explore > self.offspring:
+            elite = np.argsort(self.score(points)[0], kind="stable")[: self.d]
+            return self.start_run(self.design.x[elite].mean(axis=0), 0.2, rng)
+        self.state.axes = np.eye(self.d).tolist()
+        return self.polish(points, rng)
+
+    def start_run(self, mean: Array, step: float, rng: np.random.Generator) -> Batch:
+        state = self.state
+        state.stage, state.first, state.stalls = "explore", len(self.design), 0
+        state.population = evolution.start(mean, step)
+        state.starts.append(mean.tolist())
+        # The first runs are as cheap as can be. Later ones spread the budget over the points still allowed.
+        share = self.left_to_explore / (1.3 * max(MOST_POINTS - state.first, 1000))
+        state.blocks = max(1, round(share)) if len(state.starts) > 2 else 1
+        return evolution.sample(state.population, self.offspring, rng), state.blocks
+
+    def explore(self, points: Counts, rng: np.random.Generator) -> Batch:
+        """One generation. Its first point is the population's mean."""
+        state = self.state
+        assert state.population is not None
+        self.recommend(points)
+        scores, noise = self.score(points[1:])
+        state.population = evolution.evolve(state.population, self.design.x[points[1:]], scores)
+        width = np.linalg.norm(evolution.axes(state.population), 2)
+        signal = np.diff(np.quantile(scores, [0.16, 0.84]))[0] / 2
+        if signal < 1.4 * np.median(noise):  # the ranking is mostly noise
+            state.stalls += 5 if width < NARROW else 1
+            if 120 * state.blocks * len(points) <= self.total:
+                state.blocks *= 2
+        record, record_noise = self.score([state.best])
+        beaten = width < NARROW and scores.min() - 2 * signal > record[0] + 2 * record_noise[0]
+        settled = state.stalls >= 10 or width < 1e-6 or signal == 0
+        if not (beaten or settled) and self.affords(state.blocks * len(points)):
+            return evolution.sample(state.population, self.offspring, rng), state.blocks
+        size = len(self.design) - state.first
+        state.finalists.append(Finalist(population=state.population, points=size, visits=[int(points[0])]))
+        if self.plus.restarts and self.affords(15 * len(points) + self.plus.probe * self.total):
+            return self.restart(rng)
+        return self.race(points[:0], rng)
+
+    def restart(self, rng: np.random.Generator) -> Batch:
+        state, x = self.state, self.design.x
+        kind = self.plus.restarts[(len(state.starts) - 1) % len(self.plus.restarts)]
+        if kind == "global":
+            return self.start_run(rng.uniform(0.1, 0.9, self.d), 0.25, rng)
+        if kind == "local":
+            return self.start_run(x[state.best], NARROW * 5 ** rng.random(), rng)
+        if kind == "niche":
+            known = np.array(state.starts + [finalist["population"]["mean"] for finalist in state.finalists])
+            scores = self.score(np.arange(len(x)))[0]
+            return self.start_run(restarts.best_beyond(x, scores, known, 0.15 * self.d**0.5)[0], 0.07, rng)
+        state.stage, blocks = "hop", int(self.plus.probe * self.total)
+        hops = restarts.hops(x[state.best], 6 * self.offspring, rng)
+        probes = restarts.probes(x[state.best], min(blocks, 30 * self.d), rng)
+        each = blocks // max(len(probes), 1)
+        return np.vstack([hops, probes]), np.repeat([1, each], [len(hops), len(probes)])
+
+    def hop(self, points: Counts, rng: np.random.Generator) -> Batch:
+        """Descend from the best hop that left the incumbent's side."""
+        x, scores = self.design.x, self.score(points)[0]
+        mean, length = restarts.best_beyond(x[points], scores, x[[self.state.best]], restarts.SHORTEST_HOP)
+        self.recommend(points)
+        return self.start_run(mean, 0.15 * max(length, restarts.SHORTEST_HOP), rng)
+
+    def race(self, points: Counts, rng: np.random.Generator) -> Batch:
+        """Successive halving. Its replications also let the gap see each finalist's own tail."""
+        state = self.state
+        for finalist, point in zip(state.finalists, points.tolist(), strict=False):
+            finalist["visits"].append(point)
+        state.finalists.sort(
+            key=lambda f: np.average(self.score(f["visits"])[0], weights=self.blocks.counts[f["visits"]])
+        )
+        if len(points):
+            del state.finalists[(len(points) + 1) // 2 :]
+            state.best = state.finalists[0]["visits"][-1]
+        blocks = int(self.plus.race * self.total / RACE_ROUNDS / len(state.finalists))
+        if len(state.finalists) > 1 and state.step < RACE_ROUNDS and blocks:
+            state.stage, state.step = "race", state.step + 1
+            return np.clip([finalist["population"]["mean"] for finalist in state.finalists], 0, 1), blocks
+        winner = state.finalists[0]
+        axes = evolution.axes(winner["population"], power=0.25)  # the learnt shape is noisy: go half way
+        distance = np.linalg.norm((self.design.x - winner["population"]["mean"]) @ np.linalg.inv(axes), axis=1)
+        near = np.argsort(distance, kind="stable")[: max(30 + 10 * self.d, int(0.7 * winner["points"]))]
+        thinned = near[np.linspace(0, len(near) - 1, min(50 + 10 * self.d, 120)).astype(int)]
+        state.local, state.axes, state.step = sorted({*thinned.tolist(), *winner["visits"]}), axes.tolist(), 0
+        return self.polish(points[:0], rng)
+
+    def polish(self, points: Counts, rng: np.random.Generator) -> Batch:
+        state = self.state
+        state.stage, rounds = "polish", self.plus.polish_rounds - state.step
+        state.local += points.tolist()
+        state.step += 1
+        if not self.plus.polish_rounds:
+            return np.empty((0, self.d)), 0
+        x, base = self.design.x[state.local], self.blocks.levels[state.local, self.gap.window]
+        model = LocalModel.fit(x, base, self.score(state.local)[1], np.array(state.axes), self.gap)
+        state.best = state.local[int(model.mean(x).argmin())]
+        if not self.left:
+            return np.empty((0, self.d)), 0
+        best = model.minimiser(rng)
+        if not rounds or self.left == 1:  # the answer must be a design point
+            return best[None], self.left
+        blocks = max(1, (self.left - 1) // rounds)
+        size = min(blocks, 5 + self.d // 2)
+        return model.propose(best, size, rng), blocks // size
+
+    def score(self, points: ArrayLike) -> tuple[Array, Array]:
+        """The estimated target quantile at design points, and the standard error of its base."""
+        points = np.asarray(points)
+        gap, noise = self.gap.predict(self.design.x[points])
+        return self.blocks.levels[points, self.gap.window] + gap, noise / np.sqrt(self.blocks.counts[points])
+
+    def recommend(self, points: Counts) -> None:
+        """Keep the lowest upper bound, so that a lucky block does not displace a well-measured point."""
+        rivals = [self.state.best, *points.tolist(), *(f["visits"][-1] for f in self.state.finalists)]
+        scores, noise = self.score(rivals)
+        self.state.best = rivals[np.argmin(scores + 2 * noise)]
+
+    def affords(self, blocks: float) -> bool:
+        return blocks <= self.left_to_explore and len(self.design) < MOST_POINTS
+
+    @property
+    def gap(self) -> Gap:
+        points = self.state.fitted
+        if self._gap is None or self._gap[0] != points:
+            self._gap = points, fit_gap(self.design.x[:points], self.blocks, self.settings.quantile, self.plus.gap)
+        return self._gap[1]
+
+    @property
+    def left(self) -> int:
+        return self.total - int(self.blocks.counts.sum())
+
+    @property
+    def left_to_explore(self) -> float:
+        return self.left - (1 - self.plus.explore) * self.total

@@ -1,0 +1,34 @@
+"""All that eTSSO-QML+ remembers between steps. Every value fits JSON, for the checkpoint."""
+
+from dataclasses import dataclass, field
+from typing import Any, TypedDict
+
+from etsso.plus.evolution import Population
+
+
+class Finalist(TypedDict):
+    """Where one run of the evolution strategy ended."""
+
+    population: Population
+    points: int  # how many the run simulated
+    visits: list[int]  # the design points at its mean: the run's last, then one a round of the race
+
+
+@dataclass
+class PlusState:
+    stage: str = "new"  # the stage whose simulations are under way
+    best: int = 0
+    history: list[dict[str, Any]] = field(default_factory=list)
+    batch: int = 0  # the first point of those simulations
+    fitted: int = 0  # the gap is fitted to this many points
+    step: int = 0  # the round of the race or of the polish
+    # The evolution strategy
+    population: Population | None = None
+    first: int = 0  # this run's first point
+    blocks: int = 1  # for each offspring
+    stalls: int = 0  # grows in generations that noise dominates
+    starts: list[list[float]] = field(default_factory=list)
+    finalists: list[Finalist] = field(default_factory=list)
+    # The polish
+    local: list[int] = field(default_factory=list)  # the points that it models
+    axes: list[list[float]] = field(default_factory=list)  # the shape of its region
