@@ -10,7 +10,7 @@ illustration_levels: [0.5, 0.75, 0.9]  # Figure 1
 defaults:  # for every experiment
   methods: [qml, q]
   confirmation: 0  # as in the paper, the search spends the whole budget
-  sections: 10  # n_b
+  sections: 5  # n_b
   cross_validate: false  # true: double r_0 until the first model passes Section 4.1's test
   budget_rule: flat  # B_k: printed, best, flat or fixed
   floor_scale: 0.1  # r_k = max(r_0, floor_scale * k^floor_power)
@@ -38,6 +38,8 @@ experiments:
     levels: [0.6, 0.95]
     budget: 1000
     r0: 50
+    budget_rule: printed
+    level_points: all
     initial_points: 6
     methods: [qml]
     macroreps: 100  # Table 3 is the first; all serve the claims made in prose
@@ -49,6 +51,8 @@ experiments:
     levels: [0.6, 0.95]
     budget: 1000
     r0: 20
+    budget_rule: printed
+    level_points: all
     initial_points: 6
     macroreps: 100
     selection_radius: 0.035
@@ -68,6 +72,7 @@ experiments:
     budget: 1000000
     r0: 4000
     initial_points: 20
+    sections: 10
     allocation: cumulative
     sigma2_bounds: [0.000001, 0.1]  # the far corners of the box would otherwise set the variance
     macroreps: 40
@@ -87,8 +92,11 @@ sensitivity:  # ./reproduce sensitivity
         <<: &shared
           printed B_k: {budget_rule: printed}
           B_k with v at the best point: {budget_rule: best, max_points: 150}
+          flat B_k: {budget_rule: flat}
           fixed B_k: {budget_rule: fixed}
+          2 sections: {sections: 2}
           5 sections: {sections: 5}
+          10 sections: {sections: 10}
           20 sections: {sections: 20}
           no r_k floor: {floor_scale: 0}
           tenfold r_k: {floor_scale: 1}
@@ -100,17 +108,17 @@ sensitivity:  # ./reproduce sensitivity
           wide theta bounds: {theta_bounds: [0.0005, 200]}
           long theta only: {theta_bounds: [0.05, 20]}
           wide variance bounds: {sigma2_bounds: [0.000001, 10000]}
+          narrow variance bounds: {sigma2_bounds: [0.000001, 0.01]}
           r_0 by cross-validation: {cross_validate: true}
           recommend by model: {recommend: model}
           three levels: {levels: [0.6, 0.8]}
         r_0 doubled: {r0: 40}
         initial design doubled: {initial_points: 12}
         cumulative OCBA: {allocation: cumulative}
-        all points at all levels: {level_points: all}
-        printed reading: {budget_rule: printed, level_points: all}
+        accurate points only: {level_points: accurate}
         refit every iteration: {refit_growth: 0}
         v(x) as sd: {spread: sd}
-        v(x) as sd, printed reading: {spread: sd, budget_rule: printed, level_points: all}
+        v(x) as sd, flat B_k: {spread: sd, budget_rule: flat}
         v(x) as sd, fixed C_0, recommend by level: {spread: sd, tolerance_rule: fixed, recommend: guiding}
     five_dimensions:
       experiments: [ackley, rastrigin, levy]
@@ -122,7 +130,7 @@ sensitivity:  # ./reproduce sensitivity
         initial design doubled: {initial_points: 40}
         initial design of 6: {initial_points: 6}
         standard OCBA: {allocation: standard}
-        all points at all levels: {level_points: all}
+        all points, three levels: {level_points: all, levels: [0.6, 0.8]}
         printed reading: {budget_rule: printed, level_points: all, allocation: standard}
         printed reading, r_0 = 100: {budget_rule: printed, level_points: all, allocation: standard, r0: 100}
         three levels, effort, by model: {levels: [0.6, 0.8], tolerance_rule: effort, recommend: model}

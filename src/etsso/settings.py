@@ -53,7 +53,7 @@ class Options(Strict):
     initial_points: Annotated[Whole, Field(ge=1, le=MAX_POINTS)] | None = None
     confirmation: Annotated[float, Field(ge=0, le=0.5)] | None = None
     # eTSSO-QML and eTSSO-Q
-    sections: Annotated[Whole, Field(ge=2)] = 10
+    sections: Annotated[Whole, Field(ge=2)] = 5
     cross_validate: bool = False
     budget_rule: Annotated[Literal["printed", "best", "flat", "fixed"], Caseless] = "flat"
     floor_scale: Annotated[float, Field(ge=0)] = 0.1

@@ -30,7 +30,7 @@ def measure(tables: raw.Tables, experiment: Experiment) -> raw.Tables:
 
     by_run = history.groupby(RUN)
     last = by_run.tail(1).set_index(RUN)
-    spent = by_run["replications"].diff().fillna(history["replications"])
+    spent = by_run["replications"].diff().fillna(0)  # the initial design is guided by no level
     held = -by_run["replications"].diff(-1).fillna(0)  # for how long each recommendation stood
     lower = history["level"] < experiment.quantile if "level" in history else np.nan
     sums = history[RUN].assign(area=history["G"] * held, lower=spent * lower).groupby(RUN).sum()

@@ -68,7 +68,7 @@ def _table6(paper: dict[str, Any], settings: Experiment, runs: Runs) -> Claims:
     if "qml" in runs:
         lower, ours = PUBLISHED["lower_replications"], metrics.mean(runs["qml"]["lower_replications"])
         capped = ", capped by the effort rule" * (settings.tolerance_rule == "effort")
-        yield f"replications spent on lower levels{capped}", verdicts.within(lower, ours, lower / 2, 2 * lower)
+        yield f"replications spent searching lower levels{capped}", verdicts.within(lower, ours, lower / 2, 2 * lower)
 
 
 def _claims(outputs: Outputs, name: str, reading: str, settings: Experiment) -> Claims:

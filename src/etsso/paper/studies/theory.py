@@ -59,7 +59,9 @@ def crossing(settings: Theory, rng: np.random.Generator) -> Samples:
     for n in settings.design_sizes[:3]:
         for _ in range(settings.repeats):
             x = latin_hypercube(n, 1, rng)
-            y, noise = zip(*(etsso.sectioning(test.simulate(p, 50, rng), [0.6, 0.65, 0.7], 10) for p in x), strict=True)
+            y, noise = zip(
+                *(etsso.sectioning(test.simulate(p, 200, rng), [0.6, 0.65, 0.7], 10) for p in x), strict=True
+            )
             for series, options in FITS.items():
                 model = CoKriging.fit(x, np.array(y), np.array(noise), rng, bounds=test.bounds, **options)
                 yield "crossing", series, n, 100.0 * (np.diff(model.means(grid)).min() < 0)
