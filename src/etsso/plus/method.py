@@ -26,7 +26,7 @@ from etsso.settings import Settings
 
 Batch = tuple[Array, int | Counts]
 
-LEAST_TO_EXPLORE = 200  # blocks; with fewer, kriging alone does better
+LEAST_TO_EXPLORE = 150  # blocks; with fewer, kriging alone does better
 MOST_POINTS = 14_000  # exploring stops here; a larger budget buys more blocks a point
 NARROW = 0.02  # a population this narrow has chosen its basin
 RACE_ROUNDS = 3

@@ -17,6 +17,7 @@ from etsso.model.kernel import decay
 from etsso.plus.gap import Gap
 
 CANDIDATES = 200
+POOR = 15  # in spreads of the better points' scores
 BOLDNESS = 3  # stretches the draws: only the final answer counts, so learning beats playing safe
 
 
@@ -37,9 +38,15 @@ class LocalModel:
     @classmethod
     def fit(cls, x: Array, base: Array, noise: Array, axes: Array, gap: Gap) -> "LocalModel":
         """Maximise the likelihood on a grid; `noise` holds the standard deviations of `base`."""
+        # A penalty or a blow-up would set the scale of everything. Such points count only as "poor".
+        scores = base + gap.predict(x)[0]
+        excess = scores - scores.min()
+        poor = POOR * max(np.quantile(excess, 0.3), 3 * np.median(noise)) or np.inf
+        base = np.where(excess > poor, base - scores + (scores.min() + np.minimum(excess, poor)), base)
+        noise = np.where(excess > poor, 0.3 * poor, noise)
         offset, unit = float(np.median(base)), float(max(base.std(), np.median(noise))) or 1.0
         y = (base - offset) / unit
-        # Poor points need only a rough fit, or a few steep ones would dictate the kernel. The floor
+        # Worse points need only a rough fit, or a few steep ones would dictate the kernel. The floor
         # keeps the matrices regular when there is no noise.
         sd = np.sqrt((noise / unit) ** 2 + (0.02 * (y - y.min())) ** 2 + 1e-8)
         whiten = np.linalg.inv(axes).astype(float)
