@@ -1,0 +1,53 @@
+"""The adapter for SimOpt. These tests need the `simopt` extra."""
+
+import pickle
+
+import numpy as np
+import pytest
+
+import etsso
+from etsso import simopt
+
+pytest.importorskip("simopt")
+
+
+def test_draws_follow_the_generator_and_never_repeat():
+    model = pickle.loads(pickle.dumps(simopt.problem("SSCONT-1")))
+    rng = np.random.default_rng(0)
+    first, second = (model.simulate([600, 200], 20, rng) for _ in range(2))
+    assert len({*first, *second}) == 40
+    np.testing.assert_array_equal(first, model.simulate([600, 200], 20, np.random.default_rng(0)))
+
+
+def test_the_newsvendor_profit_is_a_gain_with_a_known_ceiling():
+    model = simopt.problem("CNTNEWS-1", [(0, 1)], purchase_price=5.0, sales_price=12.0)
+    assert model.maximize
+    assert model.simulate([0.1], 50, np.random.default_rng(0)).max() == pytest.approx(0.1 * (12 - 5))
+
+
+def test_discrete_variables_are_rounded():
+    model = simopt.problem("EXAMPLE-2")
+    near, exact = (model.simulate(x, 5, np.random.default_rng(0)) for x in ([0.9, 2.2, 0, 0], [1, 2, 0, 0]))
+    np.testing.assert_array_equal(near, exact)
+
+
+def test_optimising_the_network_beats_its_starting_solution():
+    model = simopt.problem("SAN-1")
+    result = etsso.minimize(model.simulate, model.bounds, 0.9, 3000, "qml+")
+    assert result.interval[1] < np.quantile(model.simulate([8] * 13, 500, np.random.default_rng(0)), 0.5)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"name": "SSCONT"}, "SSCONT-1"),
+        ({"name": "FACSIZE-1"}, "constraints"),
+        ({"name": "MM1-1"}, "1 finite"),
+        ({"name": "SSCONT-1", "bounds": [(0, 1)]}, "2 finite"),
+        ({"name": "SSCONT-1", "bounds": [(-1, 1), (0, 1)]}, "only within"),
+        ({"name": "SSCONT-1", "demand_meen": 3}, "demand_mean"),
+    ],
+)
+def test_mistakes_are_named(arguments, message):
+    with pytest.raises(etsso.SettingsError, match=message):
+        simopt.problem(**arguments)
