@@ -157,3 +157,13 @@ def test_resuming_after_every_step_changes_nothing(tmp_path):
         optimizer = etsso.Optimizer.load(tmp_path / "run")
     assert optimizer.result() == solve(noisy_bowl, 6000)
     assert {"hop", "race"} <= set(optimizer.result().history["stage"])
+
+
+def test_a_penalty_does_not_flatten_the_local_model():
+    assert bowl(solve(lambda x, n, rng: noisy_bowl(x, n, rng) + 1e9 * (x[0] > 0.5), 1500).x) < 0.1
+
+
+def test_a_huge_gap_does_not_flatten_the_local_model():
+    ackley = problem("ackley")
+    result = solve(ackley.simulate, 30_000, ackley.bounds, 0.99, plus={"explore": 0})
+    assert ackley.quantile(result.x, 0.99) < 1.25 * ackley.optimum(0.99)[1]

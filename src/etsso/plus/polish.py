@@ -39,11 +39,12 @@ class LocalModel:
     def fit(cls, x: Array, base: Array, noise: Array, axes: Array, gap: Gap) -> "LocalModel":
         """Maximise the likelihood on a grid; `noise` holds the standard deviations of `base`."""
         # A penalty or a blow-up would set the scale of everything. Such points count only as "poor".
-        scores = base + gap.predict(x)[0]
-        excess = scores - scores.min()
-        poor = POOR * max(np.quantile(excess, 0.3), 3 * np.median(noise)) or np.inf
-        base = np.where(excess > poor, base - scores + (scores.min() + np.minimum(excess, poor)), base)
-        noise = np.where(excess > poor, 0.3 * poor, noise)
+        gaps = gap.predict(x)[0]
+        scores = base + gaps
+        poor = POOR * max(np.quantile(scores - scores.min(), 0.3), 3 * np.median(noise)) or np.inf
+        # Where the gap makes a point poor, its base is harmless and must not be dragged down.
+        cap = np.maximum(scores.min() - gaps, base[scores.argmin()]) + poor
+        base, noise = np.minimum(base, cap), np.where(base > cap, 0.3 * poor, noise)
         offset, unit = float(np.median(base)), float(max(base.std(), np.median(noise))) or 1.0
         y = (base - offset) / unit
         # Worse points need only a rough fit, or a few steep ones would dictate the kernel. The floor
