@@ -59,6 +59,7 @@ experiments:
     prediction_points: 1000
     variants:
       sd: {spread: sd}  # v(x) as the paper's stated optimum implies
+      long theta: {theta_bounds: [0.05, 20]}  # nearest to Table 4 on tuning seeds, but it underfits the target level
 
   ackley: &section62
     problem: ackley
@@ -134,6 +135,9 @@ sensitivity:  # ./reproduce sensitivity
         printed reading: {budget_rule: printed, level_points: all, allocation: standard}
         printed reading, r_0 = 100: {budget_rule: printed, level_points: all, allocation: standard, r0: 100}
         three levels, effort, by model: {levels: [0.6, 0.8], tolerance_rule: effort, recommend: model}
+        design doubled, wide theta, by model: {initial_points: 40, theta_bounds: [0.0005, 200], recommend: model}
+        design doubled, wide theta, r_0 halved:
+          {initial_points: 40, theta_bounds: [0.0005, 200], r0: 2000, max_points: 200}
         log scale (not in the paper): {log_scale: true, sigma2_bounds: [0.000001, 10000]}
 
 theory:  # ./reproduce theory
@@ -141,6 +145,7 @@ theory:  # ./reproduce theory
   runs: 20  # optimisations for each budget
   sample_sizes: [100, 1000, 10000, 100000]
   design_sizes: [10, 20, 40, 80, 160]
+  crossing_replications: [10, 20, 50, 200]
   budgets: [1000, 10000, 100000, 1000000]
 
 coverage_runs: 100  # ./reproduce coverage

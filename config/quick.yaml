@@ -2,6 +2,7 @@
 outdir: runs/quick
 defaults: {macroreps: 2}
 experiments:
+  experiment2: {variants: {long theta: null}}
   ackley: &small {budget: 10000, r0: 400, initial_points: 10, levels: [0.6, 0.9, 0.99], variants: {}}
   rastrigin: *small
   levy: *small

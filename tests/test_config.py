@@ -42,6 +42,7 @@ def test_read_as_meant(load, content):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
+        ("", "holds no settings"),
         ("sed: 1", "sed: unknown.*'seed'"),
         ("run: [levi]", "run.levi.*'levy'"),
         ("experiments: {akley: {r0: 9}}", "experiments.akley.*'ackley'"),
@@ -73,7 +74,7 @@ def test_nested_values_on_the_command_line(item):
 
 
 def test_only_the_papers_settings_write_to_the_checkout(load, tmp_path):
-    assert load("").outdir == "."
+    assert load("{}").outdir == "."
     assert load("seed: 3").outdir == "runs/altered"
     for folder in ("config", "paper_tables"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
@@ -94,7 +95,7 @@ def test_only_affected_runs_get_new_files(load):
         study = load(content)
         return set(Plan(study.experiments, study.seed).tasks)
 
-    base = files("")
+    base = files("{}")
     assert {file.split("-")[0] for file in files("experiments: {levy: {penalty: 3}}") - base} == {"levy/qml"}
     assert files("defaults: {threshold: 0.9}") == base
     assert files("experiments: {levy: {macroreps: 50}}") > base

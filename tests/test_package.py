@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 import tomllib
@@ -6,6 +7,7 @@ from conftest import ROOT
 from packaging.requirements import Requirement
 
 from etsso.paper.config import syntax
+from etsso.paper.show.excerpts import refreshed
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
@@ -34,3 +36,13 @@ def test_a_run_loads_no_heavy_module():
         "assert not {'matplotlib', 'pandas', 'snakemake', 'etsso.paper'} & set(sys.modules)"
     )
     assert b"95% interval" in subprocess.check_output([sys.executable, "-c", script])
+
+
+def test_quoted_tables_equal_the_committed_ones():
+    assert [page.name for page, text in refreshed(ROOT).items() if text != page.read_text(encoding="utf-8")] == []
+
+
+def test_the_library_manuals_examples_run(tmp_path):
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/library.md").read_text(encoding="utf-8"), re.DOTALL)
+    output = subprocess.check_output([sys.executable, "-c", "\n".join(blocks)], cwd=tmp_path, text=True)
+    assert output.count("Minimum of the 0.95 quantile") == 2

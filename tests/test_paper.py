@@ -103,6 +103,7 @@ def test_format_1_raw_runs_open():
 
 def test_theory_and_coverage_studies_run_small(tmp_path):
     sizes = {"repeats": 2, "runs": 1, "sample_sizes": [100, 10_000], "design_sizes": [8, 12], "budgets": [400, 800]}
+    sizes["crossing_replications"] = [10, 20]
     for check in ("covariance", "estimation", "crossing", "limits"):
         theory.measure(str(tmp_path / f"results/theory/{check}.csv"), sizes, 0)
     theory_view.render(str(tmp_path))

@@ -7,7 +7,6 @@ experiments:
     bounds: [[0, 100], [1, 10]]
     quantile: 0.95
     budget: 10000
-    r0: 100
     macroreps: 5
     methods: [qml, q, qml+]
     score_replications: 20000

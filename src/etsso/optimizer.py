@@ -26,7 +26,7 @@ from etsso.settings import Settings
 from etsso.validation import SettingsError, validate
 
 METHODS: dict[str, Any] = {"qml": MultiLevel, "q": SingleLevel, "qml+": Plus}
-DEFAULT_METHOD = "qml"
+DEFAULT_METHOD = "qml+"
 
 _threads = cache(ThreadpoolController)
 

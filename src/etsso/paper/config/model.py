@@ -103,7 +103,7 @@ class Sensitivity(Strict):
     sweeps: dict[str, Sweep]
 
 
-Sizes = Annotated[tuple[Annotated[Count, Field(ge=4)], ...], Field(min_length=2)]
+Sizes = Annotated[tuple[Annotated[Count, Field(ge=5)], ...], Field(min_length=2)]
 
 
 class Theory(Strict):
@@ -111,6 +111,7 @@ class Theory(Strict):
     runs: Count
     sample_sizes: Sizes
     design_sizes: Sizes
+    crossing_replications: Sizes
     budgets: Sizes
 
 

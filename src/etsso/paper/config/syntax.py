@@ -20,9 +20,9 @@ def read(path: Path) -> dict[str, Any]:
         encoding = {0: "utf-16-be", 1: "utf-16-le"}.get(data[:2].find(0), "utf-8-sig")
     # Bytes of an unknown code page do no harm in a comment; `_check` refuses them anywhere else.
     values = parse(data.decode(encoding, errors="replace"), str(path))
-    if not isinstance(values, dict | None):
-        raise SettingsError(f"{path}: expected lines of the form 'key: value'")
-    return values or {}
+    if not isinstance(values, dict):
+        raise SettingsError(f"{path}: holds no settings; expected lines of the form 'key: value'")
+    return values
 
 
 def parse(text: str, source: str) -> Any:

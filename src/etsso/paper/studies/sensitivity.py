@@ -1,5 +1,7 @@
 """The figure and table of the sensitivity study: a row for each variant."""
 
+import re
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -17,6 +19,11 @@ def _one_dimensional(runs: pd.DataFrame) -> bool:
     return "selected" in runs
 
 
+def _place(variant: str) -> str:
+    """Sorts the default first, and like-named variants together."""
+    return "" if variant == MAIN else re.sub(r"^(\d+) (.*)", lambda m: f"{m[2]} {int(m[1]):09}", variant.lower())
+
+
 def table(runs: dict[str, pd.DataFrame]) -> pd.DataFrame:
     columns = {}
     for name, frame in runs.items():
@@ -27,6 +34,7 @@ def table(runs: dict[str, pd.DataFrame]) -> pd.DataFrame:
             columns[f"{title} reach (%)"] = 100 * groups["reaches"].mean()
             columns[f"{title} regret"] = groups["regret"].median()
     joined = pd.concat(columns, axis=1, sort=False).reset_index()
+    joined = joined.sort_values("reading", key=lambda names: names.map(_place), kind="stable")
     joined = joined.assign(
         method=joined["method"].map(style.METHODS), reading=joined["reading"].replace(MAIN, "default")
     )
@@ -34,7 +42,7 @@ def table(runs: dict[str, pd.DataFrame]) -> pd.DataFrame:
 
 
 def figure(runs: dict[str, pd.DataFrame], threshold: float) -> Figure:
-    variants = list(dict.fromkeys(pd.concat(runs.values())["reading"]))
+    variants = sorted(set(pd.concat(runs.values())["reading"]), key=_place)
     picture, all_axes = style.panels(len(runs), 4, height=1.2 + 0.2 * len(variants), width=8.5, sharey=True)
     for axes, (name, frame) in zip(all_axes, runs.items(), strict=True):
         for (reading, method), part in frame.groupby(GROUPS, sort=False):
@@ -68,7 +76,7 @@ def render(outdir: str, names: list[str]) -> None:
     defaults = captions.describe_all({name: {MAIN: outputs.settings(name)} for name in names})
     caption = (
         f"Sensitivity, on tuning seeds. Reach: runs that ever have G ≥ {threshold:g}. Regret: the median of the final "
-        "true quantile less the optimum. A dash: not varied for that problem. The figure shows medians and quartiles "
+        "true quantile less the optimum. A dash: not run for that problem, or its default. The figure shows medians and quartiles "
         f"of the gap left, and 95% intervals for selections. The defaults: {defaults}"
     )
     publish(outdir, "sensitivity", figure(runs, threshold), caption)

@@ -41,27 +41,25 @@ def estimation(settings: Theory, rng: np.random.Generator) -> Samples:
     """
     truth = Parameters(np.ones((2, 1)), np.ones(2), np.ones(1))
     for n in settings.design_sizes:
-        x = np.linspace(0, 0.8 * (n - 1), n)[:, None]
-        factor = cholesky(correlation(x, x, truth.theta[0]))
+        fine = np.linspace(0, 0.8 * (n - 1), 4 * n - 3)[:, None]  # the gap must stay positive between points too
+        x, factor = fine[::4], cholesky(correlation(fine, fine, truth.theta[0]))
         for _ in range(settings.repeats):
-            while (gap := 2.5 + factor @ rng.standard_normal(n)).min() <= 0:
+            while (gap := 2.5 + factor @ rng.standard_normal(len(fine))).min() <= 0.1:
                 pass
-            base = factor @ rng.standard_normal(n)
-            data = x, np.c_[base, base + gap], np.zeros((n, 2, 2))
+            base = factor @ rng.standard_normal(len(fine))
+            data = x, np.c_[base, base + gap][::4], np.zeros((n, 2, 2))
             for series, options in FITS.items():
                 model = CoKriging.fit(*data, rng, warm=truth, starts=0, theta_bounds=(1e-6, 1), **options)
                 yield "estimation", series, n, abs(model.theta[1, 0] - 1)
 
 
 def crossing(settings: Theory, rng: np.random.Generator) -> Samples:
-    """Section 3.2: Experiment 1, whose curves meet at x = 0, at Section 6.2's three lowest levels."""
+    """Section 3.2: six points of Experiment 1, whose curves meet at x = 0, at levels 0.6, 0.8 and 0.95."""
     test, grid = problem("experiment1"), np.linspace(0, 1, 1001)
-    for n in settings.design_sizes[:3]:
+    for n in settings.crossing_replications:
         for _ in range(settings.repeats):
-            x = latin_hypercube(n, 1, rng)
-            y, noise = zip(
-                *(etsso.sectioning(test.simulate(p, 200, rng), [0.6, 0.65, 0.7], 10) for p in x), strict=True
-            )
+            x = latin_hypercube(6, 1, rng)
+            y, noise = zip(*(etsso.sectioning(test.simulate(p, n, rng), [0.6, 0.8, 0.95], 5) for p in x), strict=True)
             for series, options in FITS.items():
                 model = CoKriging.fit(x, np.array(y), np.array(noise), rng, bounds=test.bounds, **options)
                 yield "crossing", series, n, 100.0 * (np.diff(model.means(grid)).min() < 0)

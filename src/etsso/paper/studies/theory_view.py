@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import pandas as pd
+from matplotlib.ticker import LogLocator
 
 from etsso.paper import metrics
 from etsso.paper.show import style
@@ -12,14 +13,14 @@ from etsso.paper.show.render import publish
 PANELS = {
     "covariance": ("Theorem 3.2", "Error of the covariance estimator", "Replications", "linear"),
     "estimation": ("Theorem 3.3", "Mean absolute error of θ", "Design points", "log"),
-    "crossing": ("Section 3.2", "Fits whose curves cross (%)", "Design points", "linear"),
+    "crossing": ("Section 3.2", "Fits whose curves cross (%)", "Replications per point", "linear"),
     "single level": ("Lemma 5.2", "Runs ending with one level (%)", "Budget", "linear"),
-    "filling": ("Lemma 5.3", "Largest distance to a design point", "Budget", "log"),
+    "filling": ("Lemma 5.3", "Largest distance to a design point", "Budget", "linear"),
     "convergence": ("Theorem 5.4", "Error of the reported minimum", "Budget", "log"),
 }
 CAPTION = (
-    "The paper's theory, numerically: means with 95% intervals. Size is the number of replications (Theorem 3.2), "
-    "of design points (Theorem 3.3, Section 3.2) or the budget (the rest). docs/replication.md describes each check."
+    "The paper's theory, numerically: means with 95% intervals. Size is the number of replications (Theorem 3.2, "
+    "Section 3.2), of design points (Theorem 3.3) or the budget. docs/replication.md describes each check."
 )
 
 
@@ -40,9 +41,11 @@ def render(outdir: str) -> None:
         if quantity == "estimation":
             axes.plot(sizes, [centre[-1] * (sizes[-1] / n) ** 0.5 for n in sizes], "k:", label=r"slope $1/\sqrt{n}$")
         axes.set(title=result, xlabel=growing, ylabel=measured, xscale="log", yscale=scale)
-        if growing == "Design points":
+        if sizes[-1] < 1000:
             axes.set_xticks(sizes, map(str, sizes))
             axes.set_xticks([], minor=True)
+        if scale == "log":
+            axes.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter="")
         axes.legend(fontsize=7)
     publish(outdir, "theory", figure, CAPTION)
     columns = ["result", "measure", "series", "size", "samples", "mean", "low", "high"]
