@@ -109,7 +109,7 @@ peers:
   bads: [50, 120, 250]
 
 ablation:
-  runs: {ackley: 8, experiment2: 30, wells2-student: 20, rastrigin3-student: 10, misleading2-normal: 8}
+  runs: {ackley: 6, experiment2: 30, wells2-student: 20, rastrigin3-student: 10, misleading2-normal: 8}
   variants:
     no lower levels: {target_only: true, plus: {gap: none}}
     base at 0.6: {levels: [0.6]}
