@@ -172,7 +172,7 @@ class Plus:
             return np.empty((0, self.d)), 0
         x, base = self.design.x[state.local], self.blocks.levels[state.local, self.gap.window]
         model = LocalModel.fit(x, base, self.score(state.local)[1], np.array(state.axes), self.gap)
-        state.best = state.local[int(model.mean(x).argmin())]
+        state.best = state.local[model.best()]
         if not self.left:
             return np.empty((0, self.d)), 0
         best = model.minimiser(rng)

@@ -8,6 +8,7 @@ Glossary
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import cho_solve, solve_triangular
 from scipy.spatial.distance import cdist
 
@@ -34,6 +35,7 @@ class LocalModel:
     offset: float
     unit: float
     gap: Gap
+    capped: NDArray[np.bool_]  # the points that count only as poor
 
     @classmethod
     def fit(cls, x: Array, base: Array, noise: Array, axes: Array, gap: Gap) -> "LocalModel":
@@ -44,7 +46,8 @@ class LocalModel:
         poor = POOR * max(np.quantile(scores - scores.min(), 0.3), 3 * np.median(noise)) or np.inf
         # Where the gap makes a point poor, its base is harmless and must not be dragged down.
         cap = np.maximum(scores.min() - gaps, base[scores.argmin()]) + poor
-        base, noise = np.minimum(base, cap), np.where(base > cap, 0.3 * poor, noise)
+        capped = base > cap
+        base, noise = np.minimum(base, cap), np.where(capped, 0.3 * poor, noise)
         offset, unit = float(np.median(base)), float(max(base.std(), np.median(noise))) or 1.0
         y = (base - offset) / unit
         # Worse points need only a rough fit, or a few steep ones would dictate the kernel. The floor
@@ -62,7 +65,7 @@ class LocalModel:
             best = min(best, (deviance.min(), theta, variances[deviance.argmin()]))
         _, theta, variance = best
         factor = cholesky(variance * (1 + decay(distance / theta)) + np.diag(sd**2))
-        return cls(x, whiten, theta, variance, factor, cho_solve((factor, True), y), offset, unit, gap)
+        return cls(x, whiten, theta, variance, factor, cho_solve((factor, True), y), offset, unit, gap, capped)
 
     def _covariance(self, a: Array, b: Array) -> Array:
         # The constant stands for the unknown mean.
@@ -72,6 +75,10 @@ class LocalModel:
     def mean(self, x: Array) -> Array:
         """The expected target quantile, less `offset`."""
         return self.unit * self._covariance(x, self.x) @ self.weights + self.gap.predict(x)[0]
+
+    def best(self) -> int:
+        """The point with the lowest mean. Capped points are fitted so loosely that the mean can dip there."""
+        return int(np.where(self.capped, np.inf, self.mean(self.x)).argmin())
 
     def draw(self, x: Array, draws: int, rng: np.random.Generator) -> Array:
         """Posterior draws (n, draws) of the target quantile, less `offset`."""
