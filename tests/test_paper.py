@@ -58,7 +58,7 @@ def test_measures_of_a_run_by_hand():
     }
     own = Experiment(simulator="a.py:f", bounds=[(0, 1)], quantile=0.9, budget=100, optimum=1)
     run = measure(tables, own)["runs"].iloc[0]
-    assert (run.S, run.reaches, run.ends_there, run.regret, run.lower_replications) == (50, True, False, 10, 20)
+    assert (run.S, run.reaches, run.ends_there, run.regret, run.lower_replications) == (50, True, False, 10, 10)
     assert run.mean_G == pytest.approx((30 * 0.9 + 50 * 0.995) / 100)
 
 

@@ -9,10 +9,9 @@ ORDER = ["figure1", "figure2", "table3", "figure3", "table4", "table5", "figure4
 
 def needs(study: Study) -> dict[str, list[str]]:
     """The outputs that read runs, each with its experiments. All but Experiments 1 and 2 get curves."""
-    one, two = (
-        [name] if name in study.run and study.experiments[name].problem == name else []
-        for name in ("experiment1", "experiment2")
-    )
+    papers = [name for name in study.run if study.experiments[name].problem == name]
+    one = [name for name in papers if name == "experiment1"]
+    two = [name for name in papers if name == "experiment2"]
     rest = [name for name in study.run if name not in one + two]
     wanted = {"table3": one, "table4": two, "table5": two, "figure4": rest, "g_curves": rest, "table6": rest}
     wanted["comparison"] = list(study.run)

@@ -76,8 +76,8 @@ def render(outdir: str, names: list[str]) -> None:
     defaults = captions.describe_all({name: {MAIN: outputs.settings(name)} for name in names})
     caption = (
         f"Sensitivity, on tuning seeds. Reach: runs that ever have G ≥ {threshold:g}. Regret: the median of the final "
-        "true quantile less the optimum. A dash: not run for that problem, or its default. The figure shows medians and quartiles "
-        f"of the gap left, and 95% intervals for selections. The defaults: {defaults}"
+        "true quantile less the optimum. A dash: not run for that problem, or its default. The figure shows "
+        f"medians and quartiles of the gap left, and 95% intervals for selections. The defaults: {defaults}"
     )
     publish(outdir, "sensitivity", figure(runs, threshold), caption)
     publish(outdir, "sensitivity", table(runs), caption)
