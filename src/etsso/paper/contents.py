@@ -13,7 +13,14 @@ def needs(study: Study) -> dict[str, list[str]]:
     one = [name for name in papers if name == "experiment1"]
     two = [name for name in papers if name == "experiment2"]
     rest = [name for name in study.run if name not in one + two]
-    wanted = {"table3": one, "table4": two, "table5": two, "figure4": rest, "g_curves": rest, "table6": rest}
+    wanted: dict[str, list[str]] = {
+        "table3": one,
+        "table4": two,
+        "table5": two,
+        "figure4": rest,
+        "g_curves": rest,
+        "table6": rest,
+    }
     wanted["comparison"] = list(study.run)
     return {item: names for item, names in wanted.items() if names}
 
