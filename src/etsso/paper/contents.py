@@ -9,18 +9,10 @@ ORDER = ["figure1", "figure2", "table3", "figure3", "table4", "table5", "figure4
 
 def needs(study: Study) -> dict[str, list[str]]:
     """The outputs that read runs, each with its experiments. All but Experiments 1 and 2 get curves."""
-    papers = [name for name in study.run if study.experiments[name].problem == name]
-    one = [name for name in papers if name == "experiment1"]
-    two = [name for name in papers if name == "experiment2"]
+    papers: set[str] = {name for name in study.run if study.experiments[name].problem == name}
+    one, two = list(papers & {"experiment1"}), list(papers & {"experiment2"})
     rest = [name for name in study.run if name not in one + two]
-    wanted: dict[str, list[str]] = {
-        "table3": one,
-        "table4": two,
-        "table5": two,
-        "figure4": rest,
-        "g_curves": rest,
-        "table6": rest,
-    }
+    wanted = {"table3": one, "table4": two, "table5": two, "figure4": rest, "g_curves": rest, "table6": rest}
     wanted["comparison"] = list(study.run)
     return {item: names for item, names in wanted.items() if names}
 
