@@ -174,3 +174,4 @@ def test_callback_progress_printing_and_plots(method, capsys):
     assert etsso.plot_convergence(result).lines[0].get_xdata().tolist() == result.history["replications"].tolist()
     x, mean = etsso.plot_model(result).lines[0].get_data()
     assert abs(x[mean.argmin()] - 0.3) < 0.2
+    assert mean.min() == pytest.approx(0.3 * 1.2816, abs=0.2)

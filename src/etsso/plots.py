@@ -5,10 +5,15 @@ from typing import Any
 import numpy as np
 
 from etsso.design import Design
+from etsso.estimators import Array
 from etsso.model import CoKriging
+from etsso.plus.blocks import Blocks
+from etsso.plus.gap import fit_gap
+from etsso.plus.method import block_size
 from etsso.result import Result
+from etsso.settings import Settings
 
-PLOTTED_POINTS = 200
+PLOTTED_POINTS = 120
 
 
 def _axes(ax: Any) -> Any:
@@ -31,29 +36,42 @@ def plot_convergence(result: Result, ax: Any = None) -> Any:
     return ax
 
 
+def _pooled(design: Design, settings: Settings) -> tuple[Array, Array]:
+    """eTSSO-QML+'s own estimates, base plus gap: its points have too few losses to show the target alone."""
+    sign, settings = -1 if settings.maximize else 1, settings.minimising()
+    low, high = np.array(settings.bounds).T
+    unit = (design.x - low)[:, low < high] / (high - low)[low < high]
+    blocks = Blocks(block_size(settings), settings.quantile, settings.levels)
+    blocks.extend([sign * losses[: len(losses) // blocks.size * blocks.size] for losses in design.losses])
+    gap = fit_gap(unit, blocks, settings.quantile, settings.plus.gap)
+    rise, sd = gap.predict(unit)
+    return sign * (blocks.levels[:, gap.window] + rise)[:, None], (sd**2 / blocks.counts)[:, None, None]
+
+
 def plot_model(result: Result, coordinate: int = 0, ax: Any = None) -> Any:
     """The target quantile along one coordinate through the answer, with a 95% band. Returns the axes.
 
-    The model is fitted afresh to the run's best-sampled points, so it serves every method.
+    A one-level model is fitted afresh to the estimates at the design points, so it serves every method.
     """
     settings = result.settings
     if not 0 <= coordinate < len(result.x) or np.ptp(settings.bounds[coordinate]) == 0:
         raise ValueError(f"coordinate {coordinate} is held fixed, or is not one of 0 to {len(result.x) - 1}")
     ax, table = _axes(ax), result.design
-    ties = np.random.default_rng(0).random(len(table))
-    chosen = table["point"].to_numpy()[np.argsort(-table["replications"].to_numpy() - ties)[:PLOTTED_POINTS]]
     design = Design(len(result.x))
-    design.extend(result.points[chosen])
-    for row, point in enumerate(chosen):
+    design.extend(result.points[table["point"]])
+    for row, point in enumerate(table["point"]):
         design.record(row, result.losses(point))
-    y, noise = design.estimates((settings.quantile,), settings.sections)
+    y, noise = _pooled(design, settings) if settings.method == "qml+" else design.estimates((settings.quantile,), 5)
+    # The earliest points fill the box, and the best-sampled ones lie near the answer.
+    chosen = np.union1d(np.arange(len(design))[:PLOTTED_POINTS], np.argsort(-design.counts)[:PLOTTED_POINTS])
+    points, y, noise = design.x[chosen], y[chosen], noise[chosen]
     line = np.tile(result.x, (300, 1))
     line[:, coordinate] = x = np.linspace(*settings.bounds[coordinate], 300)
-    mean, variance, _ = CoKriging.fit(design.x, y, noise, bounds=settings.bounds, starts=4).predict(line)
+    mean, variance, _ = CoKriging.fit(points, y, noise, bounds=settings.bounds, starts=4).predict(line)
     ax.plot(x, mean, label="model")
     ax.fill_between(x, mean - 1.96 * np.sqrt(variance), mean + 1.96 * np.sqrt(variance), alpha=0.2)
     if settings.dimension == 1:
-        ax.plot(design.x[:, coordinate], y, ".", color="grey", label="estimates")
+        ax.plot(points[:, coordinate], y, ".", color="grey", label="estimates")
     ax.plot(result.x[coordinate], result.fun, "*", color="black", markersize=12, label="answer")
     ax.set(xlabel=f"x{coordinate + 1}", ylabel=f"{settings.quantile:g} quantile")
     ax.legend()

@@ -23,12 +23,6 @@ def _shortfall(outputs: Outputs) -> pd.DataFrame:
     return table[["problem", "reading", "method", *table.filter(regex="regret|iterations")]]
 
 
-def _theory(outputs: Outputs) -> pd.DataFrame:
-    ends = outputs.table("theory").groupby(["result", "measure", "series"], sort=False)[["size", "mean"]]
-    table = ends.first().join(ends.last(), rsuffix=" at the end").reset_index()
-    return table.set_axis(["result", "measure", "series", "least size", "mean", "largest size", "mean"], axis=1)
-
-
 EXCERPTS: dict[str, Callable[[Outputs], pd.DataFrame]] = {
     "headline": lambda outputs: _claims(
         r"(?:variance|theta|Ackley|Rastrigin|Levy): eTSSO-\w+ (?:true sel|runs that ever)"
@@ -36,7 +30,6 @@ EXCERPTS: dict[str, Callable[[Outputs], pd.DataFrame]] = {
     "section 6.1": _claims("^Experiment(?!.*(?:variance|theta).*RMSE|.*deviation.* MSE)"),
     "section 6.2": _claims("^(?:Ackley|Rastrigin|Levy): (?!.*runs that end)"),
     "shortfall": _shortfall,
-    "theory": _theory,
     "coverage": lambda outputs: outputs.table("coverage"),
     "performance": lambda outputs: outputs.table("performance"),
 }

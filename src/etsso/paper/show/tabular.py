@@ -22,8 +22,10 @@ LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "≥": r"$\geq$",
     "≤": r"$\leq$",
     "×": r"$\times$",
+    "θ": r"$\theta$",
     DASH: "--",
 }
+ROWS_A_PAGE = 40
 
 
 def cell(value: Any) -> str:
@@ -54,6 +56,8 @@ def markdown(table: pd.DataFrame) -> str:
 
 
 def latex(table: pd.DataFrame, caption: str) -> str:
+    if len(table) > ROWS_A_PAGE:  # a float cannot break across pages
+        return latex(table[:ROWS_A_PAGE], caption) + latex(table[ROWS_A_PAGE:], "Continued.")
     escape = str.maketrans(LATEX)
     head, *body = (" & ".join(text.translate(escape) for text in row) + r" \\" for row in _rows(table))
     columns = "".join("r" if numeric else "l" for numeric in _numeric(table))
