@@ -5,10 +5,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import etsso
-from etsso.allocation import allocate, next_budget, ocba_shares
-from etsso.design import Design
-from etsso.estimators import quantile_interval
-from etsso.levels import accurate_depth, adapted_tolerance, modelled_levels
+from etsso.core.design import Design
+from etsso.core.estimators import quantile_interval
+from etsso.qml.allocation import allocate, next_budget, ocba_shares
+from etsso.qml.levels import accurate_depth, adapted_tolerance, modelled_levels
 
 
 def test_quantiles_are_the_floor_order_statistics():

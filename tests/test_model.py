@@ -5,10 +5,11 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel
 
 from etsso import CoKriging, sectioning
+from etsso.core.space import latin_hypercube
 from etsso.model.likelihood import objective
 from etsso.model.system import prepare
 from etsso.paper.problems import problem
-from etsso.search import latin_hypercube, log_expected_improvement, maximise_improvement
+from etsso.qml.search import log_expected_improvement, maximise_improvement
 
 DEPTH = np.array([3, 1, 2, 3, 3, 2, 1, 3, 2, 3])
 

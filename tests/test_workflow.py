@@ -69,7 +69,7 @@ def test_exactly_the_affected_jobs_rerun(checkout):
     assert "settings differ (budget, macroreps)" in (tables / "comparison.csv").read_text()
     for file, rules in {
         "paper/show/tables.py": {"table"},
-        "search.py": {"simulate", "aggregate", "table", "compare"},
+        "qml/search.py": {"simulate", "aggregate", "table", "compare"},
     }.items():
         with open(source / file, "a") as code:
             code.write("EDITED = True\n")

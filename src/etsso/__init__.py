@@ -3,42 +3,48 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from etsso import aliases
+
 if TYPE_CHECKING:
-    from etsso.allocation import ocba as ocba
-    from etsso.checkpoint import CheckpointError as CheckpointError
-    from etsso.driver import maximize as maximize
-    from etsso.driver import minimize as minimize
-    from etsso.driver import run as run
-    from etsso.estimators import sectioning as sectioning
+    from etsso.core.estimators import sectioning as sectioning
+    from etsso.core.validation import SettingsError as SettingsError
     from etsso.model import CoKriging as CoKriging
-    from etsso.optimizer import Optimizer as Optimizer
-    from etsso.optimizer import Request as Request
-    from etsso.optimizer import SimulationError as SimulationError
-    from etsso.plots import plot_convergence as plot_convergence
-    from etsso.plots import plot_model as plot_model
-    from etsso.result import EstimateWarning as EstimateWarning
-    from etsso.result import Result as Result
-    from etsso.validation import SettingsError as SettingsError
+    from etsso.qml.allocation import ocba as ocba
+    from etsso.running.checkpoint import CheckpointError as CheckpointError
+    from etsso.running.driver import maximize as maximize
+    from etsso.running.driver import minimize as minimize
+    from etsso.running.driver import run as run
+    from etsso.running.optimizer import Optimizer as Optimizer
+    from etsso.running.optimizer import Request as Request
+    from etsso.running.optimizer import SimulationError as SimulationError
+    from etsso.running.plots import plot_convergence as plot_convergence
+    from etsso.running.plots import plot_model as plot_model
+    from etsso.running.result import EstimateWarning as EstimateWarning
+    from etsso.running.result import Result as Result
 
 __version__ = "0.1.0"
 
+aliases.install()
+
 # Names load on first use, so that workflow jobs and the Snakefile import only what they need.
 _MODULES = {
-    "allocation": ["ocba"],
-    "checkpoint": ["CheckpointError"],
-    "driver": ["maximize", "minimize", "run"],
-    "estimators": ["sectioning"],
+    "qml.allocation": ["ocba"],
+    "running.checkpoint": ["CheckpointError"],
+    "running.driver": ["maximize", "minimize", "run"],
+    "core.estimators": ["sectioning"],
     "model": ["CoKriging"],
-    "optimizer": ["Optimizer", "Request", "SimulationError"],
-    "plots": ["plot_convergence", "plot_model"],
-    "result": ["EstimateWarning", "Result"],
-    "validation": ["SettingsError"],
+    "running.optimizer": ["Optimizer", "Request", "SimulationError"],
+    "running.plots": ["plot_convergence", "plot_model"],
+    "running.result": ["EstimateWarning", "Result"],
+    "core.validation": ["SettingsError"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
+    if f"etsso.{name}" in aliases.MOVED:
+        return import_module(f"etsso.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'etsso' has no attribute {name!r}")
     return getattr(import_module(f"etsso.{_HOMES[name]}"), name)

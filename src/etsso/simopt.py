@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from etsso.estimators import Array
-from etsso.validation import SettingsError, nearest
+from etsso.core.arrays import Array
+from etsso.core.validation import SettingsError, nearest
 
 # SimOpt leaves these unbounded above. The limits lie well beyond the optima at the default factors.
 UPPER_BOUNDS = {"SSCONT-1": 2000.0, "SAN-1": 10.0, "FIXEDSAN-1": 10.0}

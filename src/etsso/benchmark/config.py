@@ -7,9 +7,9 @@ from typing import Any, Literal
 
 from pydantic import PositiveInt
 
+from etsso.core.settings import Budget, Level
+from etsso.core.validation import Strict, validate
 from etsso.paper.config import syntax
-from etsso.settings import Budget, Level
-from etsso.validation import Strict, validate
 
 
 class Case(Strict):

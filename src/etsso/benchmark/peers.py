@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 import etsso
-from etsso.estimators import Array
+from etsso.core.arrays import Array
 
 Trace = list[tuple[int, Array]]  # replications spent, and the point then recommended
 Simulator = Callable[[Array, int, np.random.Generator], Array]

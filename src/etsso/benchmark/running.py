@@ -14,9 +14,9 @@ from etsso import simopt
 from etsso.benchmark.config import Case
 from etsso.benchmark.peers import Simulator, optimise
 from etsso.benchmark.suite import Misleading, Synthetic
-from etsso.estimators import Array
+from etsso.core.arrays import Array
+from etsso.core.space import latin_hypercube
 from etsso.paper import files, problems
-from etsso.search import latin_hypercube
 
 START_POINTS = 50  # x_0, from which G is measured, is the truly best of so many Latin hypercube points
 LEAST_BATCH = 5

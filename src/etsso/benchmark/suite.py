@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 from scipy import optimize, special, stats
 
-from etsso.estimators import Array
+from etsso.core.arrays import Array
 from etsso.paper.problems import ackley, levy, rastrigin
 
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import cho_solve, solve_triangular
 from scipy.linalg.lapack import dtrtri
 
-from etsso.estimators import Array
+from etsso.core.arrays import Array
 from etsso.model.fitting import FitOptions, estimate
 from etsso.model.kernel import cholesky, decay
 from etsso.model.likelihood import negative_log_likelihood

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
-from etsso.estimators import Array
+from etsso.core.arrays import Array
 from etsso.model.likelihood import objective, pack, unpack
 from etsso.model.system import Data, Parameters, System
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf
 from scipy.spatial.distance import cdist
 
-from etsso.estimators import Array
+from etsso.core.arrays import Array
 
 JITTER = 1e-10  # on the diagonal of every correlation matrix: close points make it singular
 

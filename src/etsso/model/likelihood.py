@@ -9,7 +9,7 @@ so each contributes to W and a, and one chain rule serves both.
 import numpy as np
 from scipy.linalg.lapack import dpotri
 
-from etsso.estimators import Array
+from etsso.core.arrays import Array
 from etsso.model.system import Data, Parameters, System
 
 # κ's corner is rounded off over gaps from 0 to this, so that a gradient method can settle there, and

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg.lapack import dpotrs
 
-from etsso.estimators import Array
+from etsso.core.arrays import Array
 from etsso.model.kernel import JITTER, cholesky, correlation, decay
 
 MAX_OBSERVATIONS = 6000  # R' is dense, so memory grows with the square of this

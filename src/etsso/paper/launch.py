@@ -12,10 +12,10 @@ import zlib
 from pathlib import Path
 from typing import Any
 
+from etsso.core.validation import SettingsError
 from etsso.paper.config import syntax
 from etsso.paper.config.resolve import resolve
 from etsso.paper.files import slug, write
-from etsso.validation import SettingsError
 
 USAGE = """./reproduce [target] [--configfile FILE ...] [--config KEY=VALUE ...] [Snakemake's arguments]
 

@@ -7,7 +7,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
-from etsso.estimators import Array, quantile_interval
+from etsso.core.arrays import Array
+from etsso.core.estimators import quantile_interval
 
 Z = 1.959964
 RUN = ["reading", "method", "run"]

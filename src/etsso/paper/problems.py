@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import minimize
 from scipy.special import ndtri, stdtrit
 
-from etsso.estimators import Array
+from etsso.core.arrays import Array
 
 Surface = Callable[[Array], Array]  # points (..., d) to values (...)
 

@@ -7,12 +7,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from etsso.core.validation import SettingsError
 from etsso.paper import files
 from etsso.paper.config.resolve import resolve
 from etsso.paper.contents import needs, subjects
 from etsso.paper.files import slug
 from etsso.paper.runs.plan import Plan
-from etsso.validation import SettingsError
 
 NOTEBOOKS = ["tour", "one_run", "curves"]
 

@@ -13,8 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from etsso.allocation import Counts
-from etsso.estimators import Array
+from etsso.core.arrays import Array, Counts
 
 Window = tuple[float, float]
 

@@ -12,7 +12,7 @@ from typing import TypedDict
 
 import numpy as np
 
-from etsso.estimators import Array
+from etsso.core.arrays import Array
 
 
 class Population(TypedDict):

@@ -15,8 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from etsso.allocation import Counts
-from etsso.estimators import Array
+from etsso.core.arrays import Array, Counts
 from etsso.plus.blocks import Blocks, point_means
 from etsso.plus.surface import FIXED, Basis, Surface, doubt, learn_prior, posterior_root
 from etsso.plus.tail import Exceedances

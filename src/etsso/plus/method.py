@@ -13,16 +13,15 @@ from a checkpoint.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from etsso.allocation import Counts
-from etsso.design import Design, Order
-from etsso.estimators import Array
+from etsso.core.arrays import Array, Counts
+from etsso.core.design import Design, Order
+from etsso.core.space import latin_hypercube
 from etsso.plus import evolution, restarts
 from etsso.plus.blocks import Blocks
 from etsso.plus.gap import Gap, fit_gap
 from etsso.plus.polish import LocalModel
+from etsso.plus.settings import PlusRunSettings
 from etsso.plus.state import Finalist, PlusState
-from etsso.search import latin_hypercube
-from etsso.settings import Settings
 
 Batch = tuple[Array, int | Counts]
 
@@ -32,14 +31,14 @@ NARROW = 0.02  # a population this narrow has chosen its basin
 RACE_ROUNDS = 3
 
 
-def block_size(settings: Settings) -> int:
+def block_size(settings: PlusRunSettings) -> int:
     return settings.r0 or max(10, settings.search_budget // 100_000)
 
 
 class Plus:
     State = PlusState
 
-    def __init__(self, settings: Settings, design: Design, state: PlusState) -> None:
+    def __init__(self, settings: PlusRunSettings, design: Design, state: PlusState) -> None:
         self.settings, self.plus, self.design, self.state = settings, settings.plus, design, state
         self.blocks = Blocks(block_size(settings), settings.quantile, settings.levels)
         self.total, self.d = settings.search_budget // self.blocks.size, settings.dimension
@@ -51,7 +50,7 @@ class Plus:
         self._gap: tuple[int, Gap] | None = None
 
     @staticmethod
-    def least_budget(settings: Settings) -> int:
+    def least_budget(settings: PlusRunSettings) -> int:
         return block_size(settings) * (settings.initial_points or settings.dimension + 1)
 
     def advance(self, rng: np.random.Generator) -> list[Order]:

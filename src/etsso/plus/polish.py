@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.linalg import cho_solve, solve_triangular
 from scipy.spatial.distance import cdist
 
-from etsso.estimators import Array
+from etsso.core.arrays import Array
 from etsso.model import cholesky
 from etsso.model.kernel import decay
 from etsso.plus.gap import Gap

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from etsso.estimators import Array
+from etsso.core.arrays import Array
 
 SHORTEST_HOP = 0.02
 

@@ -4,7 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from etsso.validation import Caseless, Strict, Whole
+from etsso.core.settings import CommonOptions, RunSettings
+from etsso.core.validation import Caseless, Strict, Whole
 
 Restart = Annotated[Literal["hop", "niche", "local", "global"], Caseless]
 
@@ -17,3 +18,11 @@ class PlusSettings(Strict):
     probe: Annotated[float, Field(ge=0, le=0.2)] = 0.05
     race: Annotated[float, Field(ge=0, le=0.15)] = 0.1
     polish_rounds: Annotated[Whole, Field(ge=0, le=50)] = 14
+
+
+class PlusOptions(CommonOptions):
+    plus: PlusSettings = PlusSettings()
+
+
+class PlusRunSettings(RunSettings, PlusOptions):
+    """All that eTSSO-QML+ is told."""

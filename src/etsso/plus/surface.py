@@ -15,8 +15,7 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.spatial.distance import cdist
 
-from etsso.allocation import Counts
-from etsso.estimators import Array
+from etsso.core.arrays import Array, Counts
 from etsso.model import cholesky
 from etsso.model.kernel import decay
 

@@ -12,8 +12,7 @@ Glossary
 import numpy as np
 from scipy.optimize import minimize
 
-from etsso.allocation import Counts
-from etsso.estimators import Array
+from etsso.core.arrays import Array, Counts
 from etsso.plus.blocks import point_means
 from etsso.plus.surface import FIXED, Surface, doubt, learn_prior, posterior_root
 

@@ -4,10 +4,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from etsso.optimizer import check_budget
+from etsso.core.settings import MAX_DIMENSION, Bounds, Budget, Level, Levels, Positive
+from etsso.core.validation import Caseless, Strict, Whole, validate
 from etsso.paper import problems
-from etsso.settings import MAX_DIMENSION, Bounds, Budget, Level, Levels, MethodName, Options, Positive, Settings
-from etsso.validation import Caseless, Strict, Whole, validate
+from etsso.running.optimizer import check_budget
+from etsso.running.settings import MethodName, Options, Settings
 
 MAIN = "main"  # the name of an experiment's own settings, beside its variants
 

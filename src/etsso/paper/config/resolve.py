@@ -4,10 +4,10 @@ import json
 from pathlib import Path
 from typing import Any
 
+from etsso.core.validation import SettingsError, nearest, validate
 from etsso.paper.config import syntax
 from etsso.paper.config.model import MAIN, Experiment, Study, merge, overlay
 from etsso.paper.runs.own import load_function
-from etsso.validation import SettingsError, nearest, validate
 
 COMMITTED = "paper_tables/settings.json"
 

@@ -6,7 +6,7 @@ from typing import Any
 from ruamel.yaml import YAML, YAMLError
 from ruamel.yaml.nodes import MappingNode
 
-from etsso.validation import SettingsError
+from etsso.core.validation import SettingsError
 
 
 def read(path: Path) -> dict[str, Any]:

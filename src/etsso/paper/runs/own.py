@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from types import ModuleType
 
-from etsso.validation import SettingsError, nearest
+from etsso.core.validation import SettingsError, nearest
 
 
 @cache

@@ -26,7 +26,15 @@ def code(*patterns: str) -> list[Path]:
 
 @cache
 def method_code(plus: bool = False) -> list[Path]:
-    files = code("*.py", "model/*.py", "paper/problems.py", "paper/runs/simulate.py", *["plus/*.py"] * plus)
+    files = code(
+        "core/*.py",
+        "model/*.py",
+        "qml/*.py",
+        "running/*.py",
+        "paper/problems.py",
+        "paper/runs/simulate.py",
+        *["plus/*.py"] * plus,
+    )
     return [path for path in files if path.name not in ("plots.py", "simopt.py", "__init__.py")]
 
 

@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from etsso.driver import run
-from etsso.estimators import Array, quantiles
-from etsso.optimizer import Optimizer
+from etsso.core.arrays import Array
+from etsso.core.estimators import quantiles
 from etsso.paper.config.model import Case
 from etsso.paper.runs import raw
 from etsso.paper.runs.own import load_function
-from etsso.result import EstimateWarning, Result
-from etsso.search import log_expected_improvement
+from etsso.qml.search import log_expected_improvement
+from etsso.running.driver import run
+from etsso.running.optimizer import Optimizer
+from etsso.running.result import EstimateWarning, Result
 
 SCORED = 20  # without a true quantile, how many of a run's recommendations get fresh replications
 

@@ -1,8 +1,8 @@
 """Names and descriptions, built from the settings that were really used."""
 
-from etsso.algorithm import initial_size
 from etsso.paper.config.model import MAIN, Experiment
-from etsso.settings import Settings
+from etsso.qml.algorithm import initial_size
+from etsso.running.settings import Settings
 
 TITLES = {
     "experiment1": "Experiment 1",

@@ -18,12 +18,12 @@ import numpy as np
 import pandas as pd
 
 import etsso
-from etsso.estimators import Array
+from etsso.core.arrays import Array
+from etsso.core.space import latin_hypercube
 from etsso.model import CoKriging
 from etsso.paper.config.resolve import resolve
 from etsso.paper.runs.simulate import one_run
 from etsso.paper.show import tabular
-from etsso.search import latin_hypercube
 
 Rows = Iterator[tuple[str, str, float]]  # work, measure, value
 ROOT = Path.cwd()

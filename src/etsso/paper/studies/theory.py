@@ -10,12 +10,12 @@ import pandas as pd
 from scipy.special import ndtri
 
 import etsso
+from etsso.core.space import latin_hypercube
 from etsso.model import CoKriging, cholesky, correlation
 from etsso.model.system import Parameters
 from etsso.paper import files
 from etsso.paper.config.model import Theory
 from etsso.paper.problems import problem
-from etsso.search import latin_hypercube
 
 Samples = Iterator[tuple[str, str, int, float]]
 FITS: dict[str, dict[str, Any]] = {"penalised": {}, "plain": {"penalty": 0}}

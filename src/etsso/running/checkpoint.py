@@ -13,7 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from etsso.estimators import Array
+from etsso.core.arrays import Array
+from etsso.core.validation import validate
+from etsso.running.ledger import Batch, Ledger
+from etsso.running.settings import Settings
 
 VERSION = 1
 APPLICATION_ID = 0x45545353  # "ETSS"
@@ -78,3 +81,58 @@ def read(path: Path) -> tuple[dict[str, Any], dict[int, Array]]:
         {name: json.loads(text) for name, text, _ in documents},
         {key: np.frombuffer(blob, "<f8") for key, blob, _ in batches},
     )
+
+
+class Writer:
+    """Saves one run. It remembers its last save, so that saving to the same file again appends only what is new."""
+
+    def __init__(self) -> None:
+        self.signature: tuple = ()
+        self.step = -1
+        self.stored: set[int] = set()
+
+    def save(self, path: Path, settings: Settings, ledger: Ledger, state: dict[str, Any]) -> None:
+        fresh = not path.exists() or self.signature != _signature(path)
+        if fresh:
+            self.signature, self.step, self.stored = (), -1, set()
+        documents: dict[str, Any] = {"count": ledger.recorded + len(ledger.told)}
+        answered = list(ledger.told)
+        if self.step != ledger.step:
+            answered += range(ledger.recorded)
+            documents["run"] = {
+                "settings": settings.model_dump(),
+                "step": ledger.step,
+                "confirming": ledger.confirming,
+                "recorded": ledger.recorded,
+                "x": ledger.design.x.tolist(),
+                "batches": ledger.batches,
+                "state": state,
+            }
+        batches = {i: ledger.losses(i) for i in answered if i not in self.stored}
+        (create if fresh else append)(path, documents, batches)
+        self.stored.update(batches)
+        self.signature, self.step = _signature(path), ledger.step
+
+
+def restore(path: Path) -> tuple[Settings, Ledger, dict[str, Any]]:
+    """What `Writer.save` was given."""
+    documents, losses = read(path)
+    try:
+        run = documents["run"]
+        settings = validate(Settings, run["settings"])
+        ledger = Ledger(settings.dimension)
+        ledger.step, ledger.confirming, ledger.told = run["step"], run["confirming"], losses
+        ledger.batches = [Batch(*batch) for batch in run["batches"]]
+        if len(losses) != documents["count"] or any(len(v) != ledger.batches[i].n for i, v in losses.items()):
+            raise ValueError("losses are missing")
+        ledger.design.extend(np.reshape(run["x"], (len(run["x"]), settings.dimension)))
+        ledger.record(run["recorded"])
+        return settings, ledger, run["state"]
+    except (LookupError, TypeError, ValueError) as error:
+        raise CheckpointError(f"{path} is damaged: {error!r}") from error
+
+
+def _signature(path: Path) -> tuple:
+    """Changes if anything else has written the file."""
+    status = path.stat()
+    return path.resolve(), status.st_ino, status.st_size, status.st_mtime_ns

@@ -1,11 +1,9 @@
 """How many replications an iteration gets, and which points get them (Section 4.4)."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from etsso.estimators import Array
-
-Counts = NDArray[np.int64]
+from etsso.core.arrays import Array, Counts
 
 
 def apportion(weights: Array, budget: int) -> Counts:

@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from etsso.allocation import Counts, allocate, next_budget
-from etsso.design import Design, Order
-from etsso.estimators import Array
-from etsso.levels import accurate_depth, adapted_tolerance, modelled_levels
-from etsso.search import latin_hypercube, maximise_improvement
-from etsso.settings import Settings
-from etsso.surrogate import Surrogate
+from etsso.core.arrays import Array, Counts
+from etsso.core.design import Design, Order
+from etsso.core.space import latin_hypercube
+from etsso.qml.allocation import allocate, next_budget
+from etsso.qml.levels import accurate_depth, adapted_tolerance, modelled_levels
+from etsso.qml.search import maximise_improvement
+from etsso.qml.settings import QmlSettings
+from etsso.qml.surrogate import Surrogate
 
 
 @dataclass
@@ -37,7 +38,7 @@ class Progress:
 class MultiLevel:
     State = Progress
 
-    def __init__(self, settings: Settings, design: Design, state: Progress) -> None:
+    def __init__(self, settings: QmlSettings, design: Design, state: Progress) -> None:
         self.settings, self.design, self.state = settings, design, state
         self.levels = self.choose_levels(settings)
         self.surrogate = Surrogate(settings, design, state.fits)
@@ -155,7 +156,7 @@ class MultiLevel:
         return max(self.state.r0, math.ceil(self.settings.floor_scale * self.state.k**self.settings.floor_power))
 
     @staticmethod
-    def choose_levels(settings: Settings) -> tuple[float, ...]:
+    def choose_levels(settings: QmlSettings) -> tuple[float, ...]:
         """The user's levels, or steps from 0.6 that shrink the upper tail by equal factors."""
         if settings.levels or settings.quantile <= 0.65:
             return settings.levels or (settings.quantile,)
@@ -163,17 +164,17 @@ class MultiLevel:
         return (*(round(float(1 - tail), 6) for tail in tails[:-1]), settings.quantile)
 
     @staticmethod
-    def least_budget(settings: Settings) -> int:
+    def least_budget(settings: QmlSettings) -> int:
         return math.prod(initial_size(settings))
 
 
 class SingleLevel(MultiLevel):
     @staticmethod
-    def choose_levels(settings: Settings) -> tuple[float, ...]:
+    def choose_levels(settings: QmlSettings) -> tuple[float, ...]:
         return (settings.quantile,)
 
 
-def initial_size(settings: Settings) -> tuple[int, int]:
+def initial_size(settings: QmlSettings) -> tuple[int, int]:
     """|D_0| and r_0. By default r_0 sees a few tail losses and the start costs a third of the budget at most."""
     budget, d = settings.search_budget, settings.dimension
     affordable = budget // (3 * (settings.initial_points or 2 * d + 4))

@@ -3,12 +3,14 @@
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from etsso.estimators import Array, quantile_interval, quantiles
-from etsso.settings import Settings
+from etsso.core.arrays import Array
+from etsso.core.estimators import quantile_interval, quantiles
+from etsso.running.ledger import Batch
+from etsso.running.settings import Settings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,15 +20,6 @@ LEAST_TAIL = 4  # with fewer losses expected beyond the quantile, a 95% interval
 
 class EstimateWarning(UserWarning):
     """The answer is doubtful."""
-
-
-class Batch(NamedTuple):
-    """Replications start to start + n at one design point."""
-
-    iteration: int
-    point: int
-    start: int
-    n: int
 
 
 @dataclass(frozen=True, repr=False, eq=False)

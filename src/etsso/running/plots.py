@@ -4,14 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from etsso.design import Design
-from etsso.estimators import Array
+from etsso.core.arrays import Array
+from etsso.core.design import Design
+from etsso.core.space import Space
 from etsso.model import CoKriging
 from etsso.plus.blocks import Blocks
 from etsso.plus.gap import fit_gap
 from etsso.plus.method import block_size
-from etsso.result import Result
-from etsso.settings import Settings
+from etsso.running.result import Result
+from etsso.running.settings import Settings
 
 PLOTTED_POINTS = 120
 
@@ -39,8 +40,7 @@ def plot_convergence(result: Result, ax: Any = None) -> Any:
 def _pooled(design: Design, settings: Settings) -> tuple[Array, Array]:
     """eTSSO-QML+'s own estimates, base plus gap: its points have too few losses to show the target alone."""
     sign, settings = -1 if settings.maximize else 1, settings.minimising()
-    low, high = np.array(settings.bounds).T
-    unit = (design.x - low)[:, low < high] / (high - low)[low < high]
+    unit = Space(settings.bounds).to_unit(design.x)
     blocks = Blocks(block_size(settings), settings.quantile, settings.levels)
     blocks.extend([sign * losses[: len(losses) // blocks.size * blocks.size] for losses in design.losses])
     gap = fit_gap(unit, blocks, settings.quantile, settings.plus.gap)

@@ -1,14 +1,13 @@
-"""Every setting of a run, validated before anything is simulated. docs/configuration.md describes them."""
+"""The settings that all methods share. docs/configuration.md describes them."""
 
 import math
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from etsso.plus.settings import PlusSettings
-from etsso.validation import Caseless, Strict, Whole
+from etsso.core.validation import Strict, Whole
 
 MAX_DIMENSION = 50
 MAX_POINTS = 500
@@ -42,48 +41,23 @@ Positive = Annotated[float, Field(gt=0)]
 PositiveRange = Annotated[tuple[Positive, Positive], AfterValidator(_ordered)]
 Bounds = Annotated[tuple[Range, ...], Field(min_length=1, max_length=MAX_DIMENSION)]
 Budget = Annotated[Whole, Field(ge=1, le=MAX_BUDGET)]
-MethodName = Annotated[Literal["qml", "q", "qml+"], Caseless]
 
 
-class Options(Strict):
-    """The choices that a method leaves open. None means: pick what suits the problem."""
+class CommonOptions(Strict):
+    """The choices that every method has. None means: pick what suits the problem."""
 
     levels: Levels | None = None
     r0: Annotated[Whole, Field(ge=2)] | None = None
     initial_points: Annotated[Whole, Field(ge=1, le=MAX_POINTS)] | None = None
     confirmation: Annotated[float, Field(ge=0, le=0.5)] | None = None
-    # eTSSO-QML and eTSSO-Q
-    sections: Annotated[Whole, Field(ge=2)] = 5
-    cross_validate: bool = False
-    budget_rule: Annotated[Literal["printed", "best", "flat", "fixed"], Caseless] = "flat"
-    floor_scale: Annotated[float, Field(ge=0)] = 0.1
-    floor_power: Annotated[float, Field(ge=0, le=10)] = 2.1
-    allocation: Annotated[Literal["standard", "printed", "cumulative"], Caseless] = "standard"
-    tolerance_rule: Annotated[Literal["adaptive", "effort", "fixed"], Caseless] = "adaptive"
-    effort: Annotated[float, Field(ge=0, le=1)] = 0.1
-    level_may_fall: bool = False
-    level_points: Annotated[Literal["all", "accurate"], Caseless] = "accurate"
-    recommend: Annotated[Literal["estimate", "guiding", "model"], Caseless] = "estimate"
-    log_scale: bool = False
-    penalty: Annotated[float, Field(ge=0)] = 100.0
-    theta_bounds: PositiveRange = (0.005, 20.0)
-    sigma2_bounds: PositiveRange = (1e-3, 10.0)
-    rho_bounds: Range = (0.0, 10.0)
-    refit_growth: Annotated[float, Field(ge=0)] = 0.5
-    fit_iterations: Annotated[Whole, Field(ge=1)] = 15
-    candidates: Annotated[Whole, Field(ge=8, le=10_000)] = 256
-    max_points: Annotated[Whole, Field(ge=1, le=MAX_POINTS)] = 300
-    # eTSSO-QML+
-    plus: PlusSettings = PlusSettings()
 
 
-class Settings(Options):
-    """A whole run."""
+class RunSettings(CommonOptions):
+    """What every method is told. Each adds its own options."""
 
     bounds: Bounds
     quantile: Level
     budget: Budget
-    method: MethodName
     seed: Annotated[Whole, Field(ge=0)]
     maximize: bool = False
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from etsso.allocation import Counts
-from etsso.estimators import Array
+from etsso.core.arrays import Array, Counts
 
 
 def accurate_depth(variances: Array, tolerance: float) -> Counts:

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from etsso.checkpoint import CheckpointError
-from etsso.estimators import Array
-from etsso.optimizer import DEFAULT_METHOD, Optimizer, Request, SimulationError
-from etsso.result import Result
+from etsso.core.arrays import Array
+from etsso.running.checkpoint import CheckpointError
+from etsso.running.optimizer import DEFAULT_METHOD, Optimizer, Request, SimulationError
+from etsso.running.result import Result
 
 Simulator = Callable[[Array, int, np.random.Generator], ArrayLike]
 

@@ -5,16 +5,11 @@ from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 from scipy.special import erfcx, log_ndtr, ndtr
 
-from etsso.estimators import Array
+from etsso.core.arrays import Array
 from etsso.model import CoKriging
 
 SEPARATION = 1e-6  # a candidate closer than this to a design point counts as that point
 LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
-
-
-def latin_hypercube(n: int, d: int, rng: np.random.Generator) -> Array:
-    """n points with one in each of n equal slices of every coordinate."""
-    return (rng.permuted(np.tile(np.arange(n), (d, 1)), axis=1).T + rng.random((n, d))) / n
 
 
 def log_expected_improvement(mean: Array, sd: Array, incumbent: float) -> tuple[Array, Array, Array]:

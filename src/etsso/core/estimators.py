@@ -4,13 +4,13 @@ n: replications; m: levels; n_b: sections.
 """
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.special import bdtr
 
-Array = NDArray[np.float64]
+from etsso.core.arrays import Array, Counts
 
 
-def ranks(levels: ArrayLike, n: int) -> NDArray[np.int64]:
+def ranks(levels: ArrayLike, n: int) -> Counts:
     """Zero-based positions of the order statistics L_⌊αn⌋; the minimum stands in when ⌊αn⌋ = 0."""
     # 0.29 * 100 is 28.999…, so nudge the product before rounding down.
     return np.maximum(np.floor(np.asarray(levels) * n * (1 + 1e-12)).astype(np.int64), 1) - 1

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from etsso.allocation import Counts
-from etsso.estimators import Array, sectioning
+from etsso.core.arrays import Array, Counts
+from etsso.core.estimators import sectioning
 
 
 class Order(NamedTuple):

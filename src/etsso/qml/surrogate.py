@@ -4,18 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from etsso.allocation import Counts
-from etsso.design import Design
-from etsso.estimators import Array
+from etsso.core.arrays import Array, Counts
+from etsso.core.design import Design
 from etsso.model import CoKriging
 from etsso.model.system import Parameters
-from etsso.settings import Settings
+from etsso.qml.settings import QmlSettings
 
 
 class Surrogate:
     """Builds each iteration's model. `memory` is plain data, so that it fits in a checkpoint."""
 
-    def __init__(self, settings: Settings, design: Design, memory: dict[str, Any]) -> None:
+    def __init__(self, settings: QmlSettings, design: Design, memory: dict[str, Any]) -> None:
         self.settings, self.design, self.memory = settings, design, memory
 
     def model(self, y: Array, noise: Array, modelled: list[int], depth: Counts, rng: np.random.Generator) -> CoKriging:

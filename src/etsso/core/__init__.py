@@ -1,0 +1,1 @@
+"""What every method shares: array types, estimators, the design, the search space and validation."""

@@ -1,0 +1,1 @@
+"""Running any method: ask/tell, the driver, checkpoints, results and their plots."""
