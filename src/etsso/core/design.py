@@ -6,12 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from etsso.core.arrays import Array, Counts
-from etsso.core.estimators import sectioning
+from etsso.core.estimators import sectioned
 
 
 class Order(NamedTuple):
     point: int | Array  # the index of a design point, or a new point in the unit cube
     n: int
+
+
+def _grown(table: np.ndarray, rows: int) -> np.ndarray:
+    return np.concatenate([table, np.zeros((rows, *table.shape[1:]), table.dtype)])
 
 
 class Design:
@@ -21,7 +25,7 @@ class Design:
         self.x: Array = np.empty((0, dimension))
         self.losses: list[Array] = []
         self.counts: Counts = np.empty(0, dtype=np.int64)
-        self._sectioned: dict[int, tuple[tuple, Array, Array]] = {}
+        self._key: tuple = ()  # the levels and sections of the stored estimates
 
     def __len__(self) -> int:
         return len(self.x)
@@ -34,7 +38,7 @@ class Design:
         """Add points that have no losses yet."""
         self.x = np.vstack([self.x, x])
         self.losses += [np.empty(0)] * len(x)
-        self.counts = np.r_[self.counts, np.zeros(len(x), dtype=np.int64)]
+        self.counts = _grown(self.counts, len(x))
 
     def record(self, point: int, losses: Array) -> None:
         self.losses[point] = np.concatenate([self.losses[point], losses])
@@ -42,19 +46,23 @@ class Design:
 
     def estimates(self, levels: Sequence[float], sections: int) -> tuple[Array, Array]:
         """Quantiles (n, m) and noise covariances (n, m, m). Only points with new losses are redone."""
-        for point, losses in enumerate(self.losses):
-            key = (len(losses), levels, sections)
-            if point not in self._sectioned or self._sectioned[point][0] != key:
-                self._sectioned[point] = (key, *sectioning(losses, levels, min(sections, len(losses))))
-        _, y, covariances = zip(*self._sectioned.values(), strict=True)
-        noise = np.array(covariances)
+        if self._key != (levels, sections):
+            self._key, self._seen = (levels, sections), np.empty(0, dtype=np.int64)
+            self._y, self._noise = np.empty((0, len(levels))), np.empty((0, len(levels), len(levels)))
+        if new := len(self) - len(self._seen):
+            self._seen, self._y, self._noise = _grown(self._seen, new), _grown(self._y, new), _grown(self._noise, new)
+        for point in np.flatnonzero(self._seen != self.counts):
+            losses = self.losses[point]
+            self._y[point], self._noise[point] = sectioned(losses, np.array(levels), min(sections, len(losses)))
+            self._seen[point] = len(losses)
+        noise = self._noise.copy()
         # With ties, every section can agree by luck. Such a zero would starve the point under OCBA and pass
         # any accuracy test, so it gives way to the variance per replication that the other points show.
-        for j in range(len(levels)):
+        for j in np.flatnonzero(~noise.diagonal(0, 1, 2).all(axis=0)):
             variance = noise[:, j, j]
             tied = variance == 0
             if tied.all():
                 variance[:] = np.mean([(losses - losses[0]).var() for losses in self.losses]) / self.counts
-            elif tied.any():
+            else:
                 variance[tied] = np.median((variance * self.counts)[~tied]) / self.counts[tied]
-        return np.array(y), noise
+        return self._y.copy(), noise

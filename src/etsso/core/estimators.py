@@ -13,7 +13,7 @@ from etsso.core.arrays import Array, Counts
 def ranks(levels: ArrayLike, n: int) -> Counts:
     """Zero-based positions of the order statistics L_⌊αn⌋; the minimum stands in when ⌊αn⌋ = 0."""
     # 0.29 * 100 is 28.999…, so nudge the product before rounding down.
-    return np.maximum(np.floor(np.asarray(levels) * n * (1 + 1e-12)).astype(np.int64), 1) - 1
+    return np.maximum(np.multiply(levels, n * (1 + 1e-12)).astype(np.int64), 1) - 1
 
 
 def quantiles(losses: Array, levels: ArrayLike) -> Array:
@@ -35,7 +35,11 @@ def sectioning(losses: ArrayLike, levels: ArrayLike, sections: int) -> tuple[Arr
         raise ValueError(f"levels must lie strictly between 0 and 1, not {levels.tolist()}")
     if not 2 <= sections <= len(losses) or sections != int(sections):
         raise ValueError(f"sections must be a whole number from 2 to the {len(losses)} losses, not {sections}")
-    sections = int(sections)
+    return sectioned(losses, levels, int(sections))
+
+
+def sectioned(losses: Array, levels: Array, sections: int) -> tuple[Array, Array]:
+    """`sectioning`, for input that has been checked."""
     whole = quantiles(losses, levels)
     parts = losses[: len(losses) // sections * sections].reshape(sections, -1)
     deviations = quantiles(parts, levels) - whole

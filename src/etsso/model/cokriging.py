@@ -1,17 +1,15 @@
 """The co-kriging model and its predictions: equations (2), (3) and (7). Symbols as in `system`."""
 
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import cho_solve, solve_triangular
-from scipy.linalg.lapack import dtrtri
 
 from etsso.core.arrays import Array
 from etsso.model.fitting import FitOptions, estimate
-from etsso.model.kernel import cholesky, decay
 from etsso.model.likelihood import negative_log_likelihood
+from etsso.model.surface import Surface
 from etsso.model.system import Parameters, System, prepare
 
 
@@ -49,6 +47,7 @@ class CoKriging:
         if (self.theta <= 0).any() or (self.sigma2 <= 0).any():
             raise ValueError("theta and sigma2 must be positive")
         self._system = System(data, self.parameters)
+        self._surfaces: dict[int, Surface] = {}
 
     @classmethod
     def fit(
@@ -96,32 +95,18 @@ class CoKriging:
         return Prediction(mean, np.maximum(variance, 0), spatial_variance)
 
     def surface(self, x: Array, level: int = -1, slopes: bool = False) -> tuple[Array, Array, Array, Array]:
-        """The mean (2) and spatial variance (7), then their gradients, which are zero without `slopes`.
-
-        Without noise the levels decouple: s_l² = Σ_j P_lj² s_j², each s_j² an ordinary kriging variance.
-        """
-        system = self._system
-        p = system.products[level][:, None]
-        weights, whiteners, ones = self._stacked
-        points, inverse_theta = system.data.x, 1 / self.theta[:, None, :]
-        offsets = x[:, None, :] - points  # (q, n, d)
-        k = decay((inverse_theta[:, 0] @ (offsets**2).reshape(-1, x.shape[1]).T).reshape(-1, *offsets.shape[:2]))
-        white = k @ whiteners  # (m, q, n)
-        precision = np.sum(ones**2, axis=2)
-        zeta = (1 - np.sum(white * ones, axis=2)) / precision
-        each = 1 - np.einsum("mqn,mqn->mq", white, white) + zeta**2 * precision
-        scale = p**2 * self.sigma2[:, None]
-        mean = np.sum(p * ((k @ weights.mT)[:, :, 0] + system.beta[:, None]), axis=0) + self._shift  # (2)
-        variance = np.maximum(np.sum(scale * each, axis=0), 0)  # (7); rounding can dip below zero
+        """The mean (2) and spatial variance (7), then their gradients, which are zero without `slopes`."""
+        mean, variance, chain = self.at_level(level)(x)
         if not slopes:
             return mean, variance, 0 * x, 0 * x
+        one, zero = np.ones(len(x)), np.zeros(len(x))
+        return mean, variance, chain(one, zero), chain(zero, one)
 
-        def slope(by_k: Array) -> Array:
-            terms = by_k * k
-            return -2 * np.sum((terms.sum(axis=2)[:, :, None] * x - terms @ points) * inverse_theta, axis=0)
-
-        each_by_k = -2 * (white + zeta[:, :, None] * ones) @ whiteners.mT
-        return mean, variance, slope(p[:, :, None] * weights), slope(scale[:, :, None] * each_by_k)
+    def at_level(self, level: int = -1) -> Surface:
+        """`surface` as a function, for a search to call many times."""
+        if level not in self._surfaces:
+            self._surfaces[level] = Surface(self._system, level, self._shift)
+        return self._surfaces[level]
 
     def leave_one_out(self) -> Array:
         """Each observation's standardised error when predicted from all the others."""
@@ -130,18 +115,6 @@ class CoKriging:
         precision = inverse - np.sum(system.solved_trend @ system.trend_covariance * system.solved_trend, axis=1)
         # A lone observation cannot be predicted: its precision and its weight are both zero.
         return system.weights / np.sqrt(np.maximum(precision, 1e-12 * inverse))
-
-    @cached_property
-    def _stacked(self) -> tuple[Array, Array, Array]:
-        """Per level, padded to n points: σ² times the weights, chol(A)⁻ᵀ, and chol(A)⁻¹ 1."""
-        system = self._system
-        n, m = system.data.seen.shape
-        weights, whiteners = np.zeros((m, 1, n)), np.zeros((m, n, n))
-        for j, (size, block) in enumerate(zip(system.data.sizes, system.data.blocks, strict=True)):
-            weights[j, 0, :size] = self.sigma2[j] * system.weights[block]
-            factor = cholesky(system.kernels[j].reshape(size, size) / self.sigma2[j])
-            whiteners[j, :size, :size] = dtrtri(factor, lower=True)[0].T
-        return weights, whiteners, whiteners.sum(axis=1, keepdims=True)
 
     def _points(self, x: ArrayLike) -> Array:
         x, d = np.asarray(x, dtype=float), self.theta.shape[1]

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import Bounds, minimize
 
 from etsso.core.arrays import Array
-from etsso.model.likelihood import objective, pack, unpack
+from etsso.model.likelihood import curvatures, objective, pack, penalised_likelihood, unpack
 from etsso.model.system import Data, Parameters, System
 
 
@@ -19,25 +19,28 @@ class FitOptions:
     rho_bounds: tuple[float, float] = (-10.0, 10.0)
     starts: int = 2  # fresh starts of each level's own fit
     iterations: int = 100  # of L-BFGS-B, in each descent
+    tolerance: float = 1e-5  # a descent ends when a step gains less log likelihood than this, per parameter
     rounds: int = 8  # of fitting; each after the first adds a probe where curves still cross, and doubles λ
 
 
 def _descend(
-    start: Parameters, limits: Array, iterations: int, data: Data, *penalised: Any
+    start: Parameters, limits: Array, options: FitOptions, data: Data, *penalised: Any
 ) -> tuple[float, Parameters]:
     """A local minimum of Q, and Q there."""
     vector = np.clip(pack(start), *limits.T)
-    # L-BFGS-B's first step is the raw gradient, which from a poor start lands in a flat corner of the bounds.
-    first = objective(vector, data, *penalised)
-    scale = max(float(np.abs(first[1]).max()), 1.0) ** 0.5
+    system = System(data, unpack(vector, data))
+    first = penalised_likelihood(system, *penalised)
+    # Q is far more curved in ρ than in log θ. In units of their standard errors, L-BFGS-B needs half the steps.
+    scale = np.sqrt(1 + curvatures(system))
     origin = vector * scale
 
     def scaled(v: Array) -> tuple[float, Array]:
-        value, gradient = first if np.array_equal(v, origin) else objective(v / scale, data, *penalised)
+        value, gradient = first if (v == origin).all() else objective(v / scale, data, *penalised)
         return value, gradient / scale
 
-    options = {"maxiter": iterations, "maxfun": 2 * iterations, "ftol": 1e-6, "gtol": 1e-3 / scale}
-    found = minimize(scaled, origin, jac=True, method="L-BFGS-B", bounds=limits * scale, options=options)
+    gain = options.tolerance * len(vector)
+    stop = {"maxfun": options.iterations, "ftol": gain / max(abs(first[0]), 1), "gtol": np.sqrt(gain)}
+    found = minimize(scaled, origin, jac=True, method="L-BFGS-B", bounds=Bounds(*limits.T * scale), options=stop)
     return found.fun, unpack(found.x / scale, data)
 
 
@@ -66,7 +69,7 @@ def _level_by_level(
             theta = 0.1 * d if attempt == 0 else d * 10 ** rng.uniform(-2.5, -1.0)
             starts.append(Parameters(np.full((1, d), theta), variance, np.ones(part.given)))
         limits = _limits(options, spreads[[j]], d, part.given)
-        fits.append(min((_descend(s, limits, options.iterations, part) for s in starts), key=lambda f: f[0])[1])
+        fits.append(min((_descend(s, limits, options, part) for s in starts), key=lambda f: f[0])[1])
     return Parameters(*(np.concatenate(field) for field in zip(*fits, strict=True)))
 
 
@@ -83,21 +86,21 @@ def closest_approach(system: System, rng: np.random.Generator) -> tuple[float, A
 
 def _jointly(data: Data, start: Parameters, limits: Array, options: FitOptions, rng: np.random.Generator) -> Parameters:
     if not options.penalty:
-        return _descend(start, limits, options.iterations, data)[1]
+        return _descend(start, limits, options, data)[1]
     probes = np.vstack([closest_approach(System(data, start), rng)[1], rng.random((64, data.x.shape[1]))])
-    value, best = _descend(start, limits, options.iterations, data, options.penalty, probes)
+    value, best = _descend(start, limits, options, data, options.penalty, probes)
     if System(data, best).gaps(probes).min() < 0:
         # Stuck on the wrong side. Parallel curves do not cross, so try from there too.
         flat = np.r_[start.sigma2[0], np.full(len(start.rho), np.finfo(float).tiny)]
         parallel = Parameters(start.theta, flat, np.ones_like(start.rho))
-        other_value, other = _descend(parallel, limits, options.iterations, data, options.penalty, probes)
+        other_value, other = _descend(parallel, limits, options, data, options.penalty, probes)
         best = other if other_value < value else best
     for attempt in range(1, options.rounds):
         gap, where = closest_approach(System(data, best), rng)
         if gap >= 0:
             break
         probes = np.vstack([probes, where])
-        best = _descend(best, limits, options.iterations, data, options.penalty * 2**attempt, probes)[1]
+        best = _descend(best, limits, options, data, options.penalty * 2**attempt, probes)[1]
     return best
 
 

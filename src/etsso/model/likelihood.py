@@ -7,9 +7,11 @@ so each contributes to W and a, and one chain rule serves both.
 """
 
 import numpy as np
-from scipy.linalg.lapack import dpotri
+from scipy.linalg.blas import dspmv, dsyr2
+from scipy.linalg.lapack import dpotrs, dtrttp
 
 from etsso.core.arrays import Array
+from etsso.model.kernel import JITTER, invert_factored
 from etsso.model.system import Data, Parameters, System
 
 # κ's corner is rounded off over gaps from 0 to this, so that a gradient method can settle there, and
@@ -33,12 +35,33 @@ def negative_log_likelihood(system: System) -> float:
 
 
 def objective(vector: Array, data: Data, penalty: float = 0.0, probes: Array | None = None) -> tuple[float, Array]:
+    """Q and its gradient at packed parameters."""
+    return penalised_likelihood(System(data, unpack(vector, data)), penalty, probes)
+
+
+def curvatures(system: System) -> Array:
+    """Roughly, the second derivative of -l in each packed parameter: the diagonal of the average information."""
+    data, (theta, sigma2, rho) = system.data, system.parameters
+    m, d = theta.shape
+    changes = np.zeros((m * d + m + len(rho), len(system.weights)))  # dR' weights / √2 or, for ρ, d(L y)
+    for j, (size, block) in enumerate(zip(data.sizes, data.blocks, strict=True)):
+        kernel, weights = system.kernels[j], system.weights[block] * sigma2[j] / np.sqrt(2)
+        for axis, squares in enumerate(data.squares[j]):
+            changes[j * d + axis, block] = dspmv(size, 1 / theta[j, axis], squares * kernel, weights)
+        changes[m * d + j, block] = dspmv(size, 1.0, kernel, weights)
+        if (below := j + data.given - 1) >= 0:
+            changes[m * d + m + below, block] = data.y[:size, below]
+    along_trend = changes @ system.solved_trend
+    whole = np.vecdot(changes, dpotrs(system.upper, changes.T)[0].T)
+    return np.maximum(whole - np.vecdot(along_trend @ system.trend_covariance, along_trend), 0)
+
+
+def penalised_likelihood(system: System, penalty: float = 0.0, probes: Array | None = None) -> tuple[float, Array]:
     """Q and its gradient, with φ the smallest gap between neighbouring levels at `probes`."""
-    system = System(data, unpack(vector, data))
-    theta, sigma2, _ = system.parameters
+    data, (theta, sigma2, _) = system.data, system.parameters
     value = negative_log_likelihood(system)
-    d_theta, d_sigma2 = np.zeros_like(theta), np.zeros_like(sigma2)
-    d_difference = np.zeros_like(system.difference)
+    d_theta, d_sigma2 = np.zeros(theta.shape), np.zeros(sigma2.shape)
+    d_difference = np.zeros(system.difference.shape)
     weights = a = system.weights
 
     if penalty and probes is not None:
@@ -60,21 +83,22 @@ def objective(vector: Array, data: Data, penalty: float = 0.0, probes: Array | N
                 d_sigma2[j] = terms.sum()
                 d_theta[j] = terms @ (data.x[: len(terms)] - probes[at]) ** 2 / theta[j]
 
-    # W = R'⁻¹ - (b weightsᵀ + weights bᵀ). LAPACK fills one triangle of the inverse. As every dR' is
-    # symmetric, doubling that triangle and using one of the two outer products gives the same traces.
-    w = dpotri(system.factor, lower=True)[0].T
-    w[np.diag_indices_from(w)] /= 2
-    b = a - weights / 2
+    # W = R'⁻¹ - (b weightsᵀ + weights bᵀ). Every dR' is symmetric, so half the trace is a sum over one
+    # triangle with its diagonal halved.
+    w = dsyr2(-1.0, a - weights / 2, weights, a=invert_factored(system.upper), overwrite_a=True)
+    flat = w.reshape(-1, order="F")
+    diagonal = flat[:: len(w) + 1]
+    diagonal /= 2
     for j, block in enumerate(data.blocks):
-        terms = (w[block, block] - np.outer(b[block], weights[block])).ravel() * system.kernels[j]
-        d_sigma2[j] += terms.sum()
-        d_theta[j] += data.squares[j] @ terms / theta[j]
+        terms = dtrttp(w[block, block])[0] * system.kernels[j]
+        d_sigma2[j] += sigma2[j] * (terms.sum() + JITTER * diagonal[block].sum())
+        d_theta[j] += (data.squares[j] @ terms) * (sigma2[j] / theta[j])
 
     if len(system.parameters.rho):
-        rows, columns = data.cells
         w_points, a_points = np.zeros(data.pairs.shape), np.zeros(data.seen.T.shape)
-        w_points[data.pairs] = w[rows, columns] - b[rows] * weights[columns]
+        w_points[data.pairs] = flat[data.cells]
         a_points[data.seen.T] = a
-        d_difference += ((w_points + w_points.transpose(0, 2, 1)) @ system.half_noise).sum(axis=0)
-        d_difference += a_points @ data.y
+        spread = (w_points + w_points.transpose(0, 2, 1)).reshape(-1, len(sigma2)) @ system.difference
+        by_point = spread.reshape(len(data.x), len(sigma2), -1) @ data.noise
+        d_difference += by_point.sum(axis=0) + a_points @ data.y
     return value, np.concatenate([d_theta.ravel(), d_sigma2, -d_difference.diagonal(data.given - 1)])

@@ -10,6 +10,8 @@ from etsso.model import CoKriging
 from etsso.model.system import Parameters
 from etsso.qml.settings import QmlSettings
 
+FIT_TOLERANCE = 0.002  # log likelihood per parameter; far below what the data can tell apart
+
 
 class Surrogate:
     """Builds each iteration's model. `memory` is plain data, so that it fits in a checkpoint."""
@@ -48,6 +50,7 @@ class Surrogate:
             iterations=settings.fit_iterations,
             starts=1 if warm else 2,
             rounds=2,
+            tolerance=FIT_TOLERANCE,
         )
         for link, *fit in zip(
             links, model.theta.tolist(), model.sigma2.tolist(), [0, *model.rho.tolist()], strict=True
