@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from etsso.core.arrays import Array
-from etsso.model.likelihood import curvatures, objective, pack, penalised_likelihood, unpack
+from etsso.model.likelihood import curvatures, negative_log_likelihood, objective, pack, penalised_likelihood, unpack
 from etsso.model.system import Data, Parameters, System
 
 
@@ -44,6 +44,12 @@ def _descend(
     return found.fun, unpack(found.x / scale, data)
 
 
+def _judge(start: Parameters, limits: Array, data: Data) -> tuple[float, Parameters]:
+    """Q at the nearest parameters within the limits, and those parameters."""
+    parameters = unpack(np.clip(pack(start), *limits.T), data)
+    return negative_log_likelihood(System(data, parameters)), parameters
+
+
 def _limits(options: FitOptions, spreads: Array, d: int, links: int) -> Array:
     """Lower and upper bounds of the packed parameters: (size, 2)."""
     theta = np.tile(np.log(options.theta_bounds), (len(spreads) * d, 1))
@@ -64,12 +70,17 @@ def _level_by_level(
     for j in range(len(data.sizes)):
         part = data.level(j)
         variance = np.array([_spread(np.diff(part.y) if j else part.y) or spreads[j]]) ** 2
-        starts = [] if warm is None else [Parameters(warm.theta[[j]], warm.sigma2[[j]], warm.rho[max(j - 1, 0) : j])]
+        limits = _limits(options, spreads[[j]], d, part.given)
+        found = []
+        if warm is not None:
+            start = Parameters(warm.theta[[j]], warm.sigma2[[j]], warm.rho[max(j - 1, 0) : j])
+            # A warm start is near a minimum already, and the joint fit, if there is one, goes the rest of the way.
+            found.append(_judge(start, limits, part) if len(data.sizes) > 1 else _descend(start, limits, options, part))
         for attempt in range(options.starts):
             theta = 0.1 * d if attempt == 0 else d * 10 ** rng.uniform(-2.5, -1.0)
-            starts.append(Parameters(np.full((1, d), theta), variance, np.ones(part.given)))
-        limits = _limits(options, spreads[[j]], d, part.given)
-        fits.append(min((_descend(s, limits, options, part) for s in starts), key=lambda f: f[0])[1])
+            start = Parameters(np.full((1, d), theta), variance, np.ones(part.given))
+            found.append(_descend(start, limits, options, part))
+        fits.append(min(found, key=lambda fit: fit[0])[1])
     return Parameters(*(np.concatenate(field) for field in zip(*fits, strict=True)))
 
 
