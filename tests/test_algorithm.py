@@ -78,3 +78,43 @@ def test_cross_validation_raises_r0_only_for_a_model_that_fails():
 
     assert start(lambda x, n, rng: x[0] + rng.normal(size=n)) == 50
     assert start(lambda x, n, rng: 30 * (0.5 <= x[0] < 0.55) + rng.normal(size=n)) > 50
+
+
+@pytest.mark.parametrize("method", ["qml", "q"])
+@pytest.mark.parametrize(("bounds", "grid"), [([(-10, 10)] * 4, 1), ([(0.5, 3), (7, 7), (-1, 1)], [0.5, 9, 0.25])])
+def test_added_points_lie_exactly_on_the_grid(method, bounds, grid):
+    def bowl(x, n, rng):
+        return np.sum((x[[0, -1]] - 1) ** 2) + 0.1 * rng.standard_normal(n)
+
+    result = etsso.minimize(bowl, bounds, 0.9, 3000, method, grid=grid, initial_points=12)
+    steps = (result.points[12:] - np.array(bounds)[:, 0]) / grid
+    assert len(np.unique(steps, axis=0)) == len(steps) > 5
+    assert np.array_equal(steps, steps.round())
+    assert np.abs(result.x[[0, -1]] - 1).max() < 0.3
+
+
+def test_a_used_up_grid_leaves_the_budget_to_allocation():
+    result = solve(budget=3000, grid=0.5)
+    assert (sorted(result.points[6:, 0]), result.replications) == ([0, 0.5, 1], 3000)
+
+
+@pytest.mark.parametrize("grid", [0, 2, 1e-20, [0.1, 0.1]])
+def test_a_grid_must_fit_the_box(grid):
+    with pytest.raises(etsso.SettingsError, match="grid"):
+        solve(grid=grid)
+
+
+def test_with_no_tolerance_the_base_level_guides_for_exactly_the_effort():
+    options = {"tolerance_rule": "effort", "tolerance_scale": 0, "effort_counts_start": False, "effort": 0.3}
+    history = solve(**options).history
+    assert (history["next_level"] == 0.95).tolist() == (history["replications"] - 300 >= 300).tolist()
+
+
+@pytest.mark.parametrize("noise", [{"noise_growth": 0.1}, {"noise_power": 2}])
+@pytest.mark.parametrize("seed", range(2))
+def test_enormous_singular_noise_fails_no_fit(noise, seed):
+    """Sections of ten cannot tell 0.95 from 0.99, and the far corners' losses pass 1e40."""
+    levy = problem("levy", **noise)
+    options = {"levels": [0.6, 0.65, 0.7, 0.9, 0.95], "r0": 100, "initial_points": 6, "sections": 10, "confirmation": 0}
+    options |= {"budget_rule": "printed", "level_points": "all", "sigma2_bounds": (1e-6, 0.1)}
+    assert etsso.minimize(levy.simulate, levy.bounds, 0.99, 5000, "qml", seed, **options).replications == 5000

@@ -118,6 +118,7 @@ def problem(
     spread: str = "variance",
     noise_base: float = 1.6,
     noise_growth: float = 0.01,
+    noise_power: float = 1.0,
 ) -> Problem:
     """A problem of the paper; the defaults are the paper's. `spread` reads v(x) as "variance" or "sd"."""
     if name in CURVES:
@@ -127,7 +128,7 @@ def problem(
     function, centre = LANDSCAPES[name]
     return Problem(
         function,
-        lambda x: noise_base + noise_growth * ((x - centre) ** 2).sum(-1),
+        lambda x: (noise_base + noise_growth * ((x - centre) ** 2).sum(-1)) ** noise_power,
         NOISES[noise or "lognormal"],
         bounds or ((-10.0, 10.0),) * 5,
     )

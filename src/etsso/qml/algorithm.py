@@ -12,8 +12,9 @@ import numpy as np
 
 from etsso.core.arrays import Array, Counts
 from etsso.core.design import Design, Order
-from etsso.core.space import latin_hypercube
+from etsso.core.space import Space, latin_hypercube
 from etsso.qml.allocation import allocate, next_budget
+from etsso.qml.grid import Grid
 from etsso.qml.levels import accurate_depth, adapted_tolerance, modelled_levels
 from etsso.qml.search import maximise_improvement
 from etsso.qml.settings import QmlSettings
@@ -42,6 +43,8 @@ class MultiLevel:
         self.settings, self.design, self.state = settings, design, state
         self.levels = self.choose_levels(settings)
         self.surrogate = Surrogate(settings, design, state.fits)
+        space = Space(settings.bounds, settings.grid)
+        self.grid = None if space.steps is None else Grid(space.steps / space.width)
 
     def advance(self, rng: np.random.Generator) -> list[Order]:
         """Run Algorithm 1 up to its next simulations. The line numbers are the paper's."""
@@ -78,7 +81,9 @@ class MultiLevel:
         state.stage, state.paid, state.spatial = "search", 0, 0.0
         if self.left < state.r0 or len(self.design) >= self.settings.max_points:
             return []
-        x = maximise_improvement(self.model, self.design.x, self.settings.candidates, rng)  # 9
+        x = maximise_improvement(self.model, self.design.x, self.settings.candidates, rng, self.grid)  # 9
+        if x is None:
+            return []
         _, spatial = self.surrogate.in_loss_units(*self.model.surface(x[None])[:2])
         state.paid, state.spatial = state.r0, float(spatial[0])
         return [Order(x, state.r0)]  # 10
@@ -87,9 +92,9 @@ class MultiLevel:
         state, settings, counts = self.state, self.settings, self.design.counts
         y, noise = self.estimates()
         values, variances = y[:, state.guide], noise[:, state.guide, state.guide]
-        grown = next_budget(
-            settings.budget_rule, state.budget, state.r0, variances, int(values.argmin()), state.spatial
-        )
+        earlier = len(counts) - bool(state.paid)  # B_k looks at D_k, which lacks the new point
+        best = int(values[:earlier].argmin())
+        grown = next_budget(settings.budget_rule, state.budget, state.r0, variances[:earlier], best, state.spatial)
         if not state.paid:  # with no more points to add, nothing is worth saving for
             grown = 2 * state.budget
         owed = int(np.maximum(self.floor - counts, 0).sum())
@@ -130,7 +135,7 @@ class MultiLevel:
         """Update C_0 and h. Returns each point's number of accurate levels."""
         state, settings, design = self.state, self.settings, self.design
         if state.k == 0:
-            state.tolerance = float(variances[:, 0].max())
+            state.tolerance = settings.tolerance_scale * float(variances[:, 0].max())
             return accurate_depth(variances[:, :1], state.tolerance)
         if settings.tolerance_rule == "adaptive":
             best = int(y[:, -1].argmin())
@@ -138,7 +143,8 @@ class MultiLevel:
             state.tolerance = adapted_tolerance(state.tolerance, *at_best, len(design), self.left, state.budget)
         depth = accurate_depth(variances, state.tolerance)
         state.guide = max(int(depth.max()) - 1, 0 if settings.level_may_fall else state.guide)
-        if settings.tolerance_rule == "effort" and design.spent >= settings.effort * settings.search_budget:
+        effort = design.spent - (0 if settings.effort_counts_start else state.history[0]["replications"])
+        if settings.tolerance_rule == "effort" and effort >= settings.effort * settings.search_budget:
             state.guide = len(self.levels) - 1
         return depth
 

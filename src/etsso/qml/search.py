@@ -7,6 +7,7 @@ from scipy.special import erfcx
 from etsso.core.arrays import Array
 from etsso.model import CoKriging
 from etsso.qml.ascent import climb
+from etsso.qml.grid import Grid
 
 SEPARATION = 1e-6  # a candidate closer than this to a design point counts as that point
 CENTRES = 5  # best design points, near which half of the candidates lie
@@ -30,8 +31,10 @@ def log_expected_improvement(mean: Array, sd: Array, incumbent: float) -> tuple[
     return np.log(improvement) + below * log_density, -mass / improvement, density / improvement
 
 
-def maximise_improvement(model: CoKriging, design: Array, candidates: int, rng: np.random.Generator) -> Array:
-    """Line 9: the point off the design with the largest EI at the model's top level.
+def maximise_improvement(
+    model: CoKriging, design: Array, candidates: int, rng: np.random.Generator, grid: Grid | None = None
+) -> Array | None:
+    """Line 9: the point off the design with the largest EI at the model's top level; None if a grid has none left.
 
     Scores random candidates, half of them near the best design points, then climbs from the best of each half.
     """
@@ -50,13 +53,25 @@ def maximise_improvement(model: CoKriging, design: Array, candidates: int, rng: 
         value = log_expected_improvement(mean, np.sqrt(variance + floor), incumbent)[0]
         return np.where(cdist(x, design, "sqeuclidean").min(axis=1) > SEPARATION**2, value, -np.inf)
 
-    half, d = candidates // 2, design.shape[1]
-    centres = design[rng.choice(np.argsort(fitted)[:CENTRES], half)]
-    near = centres + 10 ** rng.uniform(-2.5, -0.5, (half, 1)) * rng.standard_normal((half, d))
-    # EI often peaks on a face of the cube, which plain uniform points would never touch.
-    x = np.clip(np.vstack([near, rng.uniform(-0.03, 1.03, (candidates - half, d))]), 0, 1)
-    values = score(x)
+    if grid and grid.small:
+        return _best(points := grid.all(), score(points))
+    x = _candidates(design[np.argsort(fitted)[:CENTRES]], candidates, rng)
+    x = grid.snap(x) if grid else x
+    values, half = score(x), candidates // 2
     starts = np.append(np.argsort(-values[:half])[:NEAR_CLIMBS], half + np.argsort(-values[half:])[:FAR_CLIMBS])
     peaks = climb(with_gradient, x[starts])
+    peaks = grid.snap(peaks) if grid else peaks
     x, values = np.vstack([peaks, x]), np.append(score(peaks), values)
-    return x[values.argmax()]
+    return _best(*grid.walk(score, x, values)) if grid else _best(x, values)
+
+
+def _candidates(centres: Array, count: int, rng: np.random.Generator) -> Array:
+    """The first half lies near the centres, at many scales; the rest is anywhere."""
+    half, d = count // 2, centres.shape[1]
+    near = rng.choice(centres, half) + 10 ** rng.uniform(-2.5, -0.5, (half, 1)) * rng.standard_normal((half, d))
+    # EI often peaks on a face of the cube, which plain uniform points would never touch.
+    return np.clip(np.vstack([near, rng.uniform(-0.03, 1.03, (count - half, d))]), 0, 1)
+
+
+def _best(x: Array, values: Array) -> Array | None:
+    return x[values.argmax()] if values.max() > -np.inf else None

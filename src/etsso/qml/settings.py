@@ -1,11 +1,14 @@
 """The choices that the paper leaves open. docs/configuration.md describes them."""
 
-from typing import Annotated, Literal
+from itertools import cycle
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from etsso.core.settings import MAX_POINTS, CommonOptions, PositiveRange, Range, RunSettings
-from etsso.core.validation import Caseless, Whole
+from etsso.core.settings import MAX_POINTS, CommonOptions, Positive, PositiveRange, Range, RunSettings
+from etsso.core.validation import Caseless, Listed, Whole
+
+MAX_STEPS = 1e12  # finer grids are lost in rounding
 
 
 class QmlOptions(CommonOptions):
@@ -17,6 +20,8 @@ class QmlOptions(CommonOptions):
     allocation: Annotated[Literal["standard", "printed", "cumulative"], Caseless] = "standard"
     tolerance_rule: Annotated[Literal["adaptive", "effort", "fixed"], Caseless] = "adaptive"
     effort: Annotated[float, Field(ge=0, le=1)] = 0.1
+    effort_counts_start: bool = True
+    tolerance_scale: Annotated[float, Field(ge=0)] = 1.0
     level_may_fall: bool = False
     level_points: Annotated[Literal["all", "accurate"], Caseless] = "accurate"
     recommend: Annotated[Literal["estimate", "guiding", "model"], Caseless] = "estimate"
@@ -28,8 +33,20 @@ class QmlOptions(CommonOptions):
     refit_growth: Annotated[float, Field(ge=0)] = 0.5
     fit_iterations: Annotated[Whole, Field(ge=1)] = 15
     candidates: Annotated[Whole, Field(ge=8, le=10_000)] = 256
+    grid: Annotated[tuple[Positive, ...], Field(min_length=1), Listed] | None = None
     max_points: Annotated[Whole, Field(ge=1, le=MAX_POINTS)] = 300
 
 
 class QmlSettings(RunSettings, QmlOptions):
     """All that eTSSO-QML and eTSSO-Q are told."""
+
+    @model_validator(mode="after")
+    def _grid_fits_the_box(self) -> Self:
+        if self.grid is None:
+            return self
+        if len(self.grid) not in (1, len(self.bounds)):
+            raise ValueError(f"grid: give one step, or one for each of the {len(self.bounds)} coordinates")
+        for step, (low, high) in zip(cycle(self.grid), self.bounds):
+            if low < high and not (high - low) / MAX_STEPS <= step <= (high - low) * (1 + 1e-9):
+                raise ValueError(f"grid: a step of {step:g} must fit {low:g} to {high:g} from 1 to {MAX_STEPS:g} times")
+        return self

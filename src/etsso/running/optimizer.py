@@ -80,7 +80,7 @@ class Optimizer:
 
     def _set_up(self, settings: Settings, ledger: Ledger, state: dict[str, Any]) -> None:
         self.settings, self._ledger = settings, ledger
-        self._space = Space(settings.bounds)
+        self._space = Space(settings.bounds, settings.grid)
         self._writer = checkpoint.Writer()
         self._start_method(state)
 

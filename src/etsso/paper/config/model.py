@@ -33,6 +33,7 @@ class Case(Options):
     spread: Annotated[Literal["variance", "sd"], Caseless] = "variance"
     noise_base: Positive = 1.6
     noise_growth: Annotated[float, Field(ge=0)] = 0.01
+    noise_power: Annotated[float, Field(gt=0, le=2)] = 1.0
     prediction_points: Count = 1000
     quantile: Level
     budget: Budget
@@ -60,7 +61,9 @@ class Case(Options):
         return bounds if self.bounds and len(bounds) > 1 else bounds[:1] * (self.dimension or len(bounds))
 
     def test_problem(self) -> problems.Problem:
-        return problems.problem(self.problem, self.box, self.noise, self.spread, self.noise_base, self.noise_growth)
+        return problems.problem(
+            self.problem, self.box, self.noise, self.spread, self.noise_base, self.noise_growth, self.noise_power
+        )
 
     def arguments(self, method: str, seed: int) -> dict[str, Any]:
         """The keywords of `etsso.Optimizer`: all that the optimiser is told."""

@@ -17,7 +17,17 @@ from etsso.paper.runs.own import source
 
 PACKAGE = Path(etsso.__file__).parent
 # eTSSO-Q has one level, so variants that change only these share its runs.
-MULTI_LEVEL_ONLY = {"levels", "tolerance_rule", "effort", "level_may_fall", "level_points", "penalty", "rho_bounds"}
+MULTI_LEVEL_ONLY = {
+    "levels",
+    "tolerance_rule",
+    "effort",
+    "effort_counts_start",
+    "tolerance_scale",
+    "level_may_fall",
+    "level_points",
+    "penalty",
+    "rho_bounds",
+}
 
 
 def code(*patterns: str) -> list[Path]:
