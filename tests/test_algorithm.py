@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import etsso
-from etsso.paper.problems import problem
+from etsso.problems.paper import problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::etsso.EstimateWarning")
 TEST = problem("experiment1")

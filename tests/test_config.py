@@ -7,11 +7,12 @@ import pytest
 from conftest import ROOT
 
 from etsso import SettingsError
-from etsso.paper.config import syntax
-from etsso.paper.config.model import Experiment, Study
-from etsso.paper.config.resolve import resolve
-from etsso.paper.launch import anchor
-from etsso.paper.runs.plan import Plan
+from etsso.paper.settings import Study
+from etsso.study import syntax
+from etsso.study.plan import Plan
+from etsso.study.settings import Experiment
+from etsso.workflow.launch import anchor
+from etsso.workflow.resolve import resolve
 
 CLEAN = "# réglages\nrun: [experiment2]\nexperiments:\n  experiment2: {budget: 1000000, methods: [qml]}\n"
 

@@ -8,7 +8,7 @@ from etsso import CoKriging, sectioning
 from etsso.core.space import latin_hypercube
 from etsso.model.likelihood import objective
 from etsso.model.system import prepare
-from etsso.paper.problems import problem
+from etsso.problems.paper import problem
 from etsso.qml.search import log_expected_improvement, maximise_improvement
 
 DEPTH = np.array([3, 1, 2, 3, 3, 2, 1, 3, 2, 3])

@@ -6,8 +6,8 @@ import tomllib
 from conftest import ROOT
 from packaging.requirements import Requirement
 
-from etsso.paper.config import syntax
-from etsso.paper.show.excerpts import refreshed
+from etsso.study import syntax
+from maintenance.excerpts import refreshed
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 

@@ -7,15 +7,14 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from etsso.paper import metrics
-from etsso.paper.config.model import Case, Experiment
-from etsso.paper.metrics import Estimate
-from etsso.paper.problems import NOISES, problem
-from etsso.paper.runs import raw, simulate
-from etsso.paper.runs.aggregate import measure
 from etsso.paper.show import tabular, verdicts
 from etsso.paper.show.verdicts import FAILS, HOLDS, OPEN
 from etsso.paper.studies import coverage, theory, theory_view
+from etsso.problems.paper import NOISES, problem
+from etsso.study import metrics, raw, simulate
+from etsso.study.aggregate import measure
+from etsso.study.metrics import Estimate
+from etsso.study.settings import Case, Experiment
 
 
 @pytest.mark.parametrize(

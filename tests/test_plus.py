@@ -5,11 +5,11 @@ import pytest
 from scipy import stats
 
 import etsso
-from etsso.paper.problems import problem
 from etsso.plus import evolution
 from etsso.plus.blocks import WINDOWS, Blocks, window_means
 from etsso.plus.gap import fit_gap
 from etsso.plus.surface import posterior_root
+from etsso.problems.paper import problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::etsso.EstimateWarning")
 

@@ -11,16 +11,35 @@ from typing import Any
 MOVED = {
     "etsso.algorithm": ["etsso.qml.algorithm"],
     "etsso.allocation": ["etsso.qml.allocation"],
+    "etsso.benchmark.suite": ["etsso.problems.synthetic"],
     "etsso.checkpoint": ["etsso.running.checkpoint"],
     "etsso.design": ["etsso.core.design"],
     "etsso.driver": ["etsso.running.driver"],
     "etsso.estimators": ["etsso.core.estimators"],
     "etsso.levels": ["etsso.qml.levels"],
     "etsso.optimizer": ["etsso.running.optimizer"],
+    "etsso.paper.config": [],
+    "etsso.paper.config.model": ["etsso.study.settings", "etsso.paper.settings"],
+    "etsso.paper.config.resolve": ["etsso.workflow.resolve"],
+    "etsso.paper.config.syntax": ["etsso.study.syntax"],
+    "etsso.paper.files": ["etsso.study.files"],
+    "etsso.paper.launch": ["etsso.workflow.launch"],
+    "etsso.paper.metrics": ["etsso.study.metrics"],
+    "etsso.paper.problems": ["etsso.problems.paper"],
+    "etsso.paper.runs": [],
+    "etsso.paper.runs.aggregate": ["etsso.study.aggregate"],
+    "etsso.paper.runs.own": ["etsso.study.own"],
+    "etsso.paper.runs.plan": ["etsso.study.plan"],
+    "etsso.paper.runs.raw": ["etsso.study.raw"],
+    "etsso.paper.runs.simulate": ["etsso.study.simulate"],
+    "etsso.paper.show.excerpts": ["maintenance.excerpts"],  # only from a checkout's root, as before
+    "etsso.paper.studies.speed": ["maintenance.speed"],
+    "etsso.paper.workflow": ["etsso.workflow.layout"],
     "etsso.plots": ["etsso.running.plots"],
     "etsso.result": ["etsso.running.result"],
     "etsso.search": ["etsso.core.space", "etsso.qml.search"],
     "etsso.settings": ["etsso.core.settings", "etsso.running.settings"],
+    "etsso.simopt": ["etsso.problems.simopt"],
     "etsso.surrogate": ["etsso.qml.surrogate"],
     "etsso.validation": ["etsso.core.validation"],
 }
@@ -30,7 +49,7 @@ class _Importer(MetaPathFinder, InspectLoader):
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         if name not in MOVED:
             return None
-        return ModuleSpec(name, self, is_package=any(old.startswith(f"{name}.") for old in MOVED))
+        return ModuleSpec(name, self, origin=__file__, is_package=any(old.startswith(f"{name}.") for old in MOVED))
 
     def exec_module(self, module: ModuleType) -> None:
         homes = [import_module(name) for name in MOVED[module.__name__]]

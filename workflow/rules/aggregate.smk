@@ -2,7 +2,7 @@ rule aggregate:
     """One experiment's tidy tables."""
     input:
         lambda w: layout.raw(w.part, w.experiment),
-        code("paper/runs/aggregate.py", "paper/metrics.py"),
+        code("study/aggregate.py", "study/metrics.py"),
     output:
         path("results/{part}/{experiment}/settings.json"),
         [path("results/{part}/{experiment}", f"{name}.csv") for name in ("runs", "history", "design", "allocations", "trace")],

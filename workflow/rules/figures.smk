@@ -2,7 +2,7 @@ rule figure:
     """Figures 1 to 4 and the G curves."""
     input:
         lambda w: layout.tidy(layout.needs.get(w.item, [])),
-        code("paper/problems.py", "paper/show/figures.py", "paper/show/style.py", "paper/show/captions.py"),
+        code("problems/paper.py", "paper/show/figures.py", "paper/show/style.py", "paper/show/captions.py"),
     output:
         multiext(path("figures/{item}"), ".pdf", ".png"),
         path("results/captions/{item}.txt"),

@@ -9,7 +9,7 @@ from pydantic import PositiveInt
 
 from etsso.core.settings import Budget, Level
 from etsso.core.validation import Strict, validate
-from etsso.paper.config import syntax
+from etsso.study import syntax
 
 
 class Case(Strict):

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from etsso.benchmark.config import Benchmark
-from etsso.paper import metrics
 from etsso.paper.show import style
+from etsso.study import metrics
 
 LABELS = style.METHODS | {"random": "Random search", "cma": "CMA-ES", "tpe": "TPE", "bads": "PyBADS"}
 FLOOR = 1e-3  # a logarithmic axis cannot show a regret of zero

@@ -8,8 +8,8 @@ from scipy.stats import mannwhitneyu
 
 from etsso.benchmark import curves
 from etsso.benchmark.config import Benchmark, load
-from etsso.paper import files, metrics
 from etsso.paper.show import tabular
+from etsso.study import files, metrics
 
 KEYS = ["problem", "method"]
 

@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from etsso import simopt
 from etsso.benchmark.config import Case
 from etsso.benchmark.peers import Simulator, optimise
-from etsso.benchmark.suite import Misleading, Synthetic
 from etsso.core.arrays import Array
 from etsso.core.space import latin_hypercube
-from etsso.paper import files, problems
+from etsso.problems import paper as problems
+from etsso.problems import simopt
+from etsso.problems.synthetic import Misleading, Synthetic
+from etsso.study import files
 
 START_POINTS = 50  # x_0, from which G is measured, is the truly best of so many Latin hypercube points
 LEAST_BATCH = 5

@@ -1,1 +1,1 @@
-"""The replication: test problems, settings, running, metrics, figures and tables."""
+"""What is the paper's own: published numbers, claims, figures, tables and further studies."""

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from etsso.paper.config.model import Study
+from etsso.paper.settings import Study
 
 ORDER = ["figure1", "figure2", "table3", "figure3", "table4", "table5", "figure4", "g_curves", "table6", "comparison"]
 

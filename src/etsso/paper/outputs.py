@@ -8,9 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from etsso.paper.config.model import MAIN, Experiment, Study
 from etsso.paper.contents import subjects
-from etsso.paper.files import slug
+from etsso.paper.settings import Study
+from etsso.study.files import slug
+from etsso.study.settings import MAIN, Experiment
 
 DASH = "–"
 

@@ -1,8 +1,8 @@
 """Names and descriptions, built from the settings that were really used."""
 
-from etsso.paper.config.model import MAIN, Experiment
 from etsso.qml.algorithm import initial_size
 from etsso.running.settings import Settings
+from etsso.study.settings import MAIN, Experiment
 
 TITLES = {
     "experiment1": "Experiment 1",

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from etsso.paper import metrics
-from etsso.paper.config import syntax
-from etsso.paper.config.model import MAIN, Experiment
 from etsso.paper.outputs import Outputs
 from etsso.paper.show import captions, verdicts
 from etsso.paper.show.style import METHODS
 from etsso.paper.show.verdicts import Finding
+from etsso.study import metrics, syntax
+from etsso.study.settings import MAIN, Experiment
 
 PUBLISHED = syntax.read(Path(__file__).parents[1] / "published.yaml")
 Claims = Iterator[tuple[str, Finding]]

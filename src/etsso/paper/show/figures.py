@@ -7,13 +7,13 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter, StrMethodFormatter
 
-from etsso.paper import metrics
-from etsso.paper.config.model import MAIN, Experiment
 from etsso.paper.outputs import Outputs
-from etsso.paper.problems import Problem, problem
 from etsso.paper.show import captions, style
+from etsso.problems.paper import Problem, problem
 from etsso.qml.algorithm import MultiLevel
 from etsso.running.settings import Settings
+from etsso.study import metrics
+from etsso.study.settings import MAIN, Experiment
 
 Captioned = tuple[Figure, str]
 

@@ -5,10 +5,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from etsso.paper import metrics
-from etsso.paper.config.model import MAIN
 from etsso.paper.outputs import Outputs
 from etsso.paper.show import captions, style
+from etsso.study import metrics
+from etsso.study.settings import MAIN
 
 
 def iteration(outputs: Outputs, experiment: str, k: int, method: str = "qml", reading: str = MAIN) -> Figure:

@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from etsso.paper import files
-from etsso.paper.config.model import Experiment
 from etsso.paper.outputs import Outputs
 from etsso.paper.show import style, tabular
+from etsso.study import files
+from etsso.study.settings import Experiment
 
 
 def publish(outdir: str, item: str, content: Any, caption: str) -> None:

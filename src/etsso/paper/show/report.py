@@ -8,10 +8,10 @@ import pandas as pd
 from jinja2 import Environment
 from markupsafe import Markup
 
-from etsso.paper import files
 from etsso.paper.outputs import Outputs
 from etsso.paper.show import captions, tabular, verdicts
 from etsso.paper.show.style import METHODS
+from etsso.study import files
 
 
 def _times(outputs: Outputs) -> pd.DataFrame:

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from etsso.paper.config.model import MAIN
 from etsso.paper.outputs import Outputs
 from etsso.paper.show import captions
 from etsso.paper.show.style import METHODS
+from etsso.study.settings import MAIN
 
 Captioned = tuple[pd.DataFrame, str]
 

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 from scipy.stats import fisher_exact
 
-from etsso.paper import metrics
-from etsso.paper.metrics import Estimate
+from etsso.study import metrics
+from etsso.study.metrics import Estimate
 
 HOLDS, FAILS, OPEN = "replicates", "does not replicate", "inconclusive"
 LEAST_RUNS = 10  # fewer would agree with almost any published value

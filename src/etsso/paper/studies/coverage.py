@@ -7,11 +7,11 @@ import pandas as pd
 
 import etsso
 from etsso.core.estimators import quantile_interval
-from etsso.paper import metrics
-from etsso.paper.problems import NOISES, Problem, problem
-from etsso.paper.runs.simulate import run_seed
 from etsso.paper.show.render import publish
+from etsso.problems.paper import NOISES, Problem, problem
 from etsso.running.optimizer import METHODS
+from etsso.study import metrics
+from etsso.study.simulate import run_seed
 
 # On a flat problem the answer is chosen by noise alone: the worst case for selection bias.
 FLAT = Problem(lambda x: 0 * x[..., 0], lambda x: 1 + 0 * x[..., 0], NOISES["student"], ((0.0, 1.0),) * 2)

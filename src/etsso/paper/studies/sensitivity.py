@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from etsso.paper import metrics
-from etsso.paper.config.model import MAIN
 from etsso.paper.outputs import Outputs
 from etsso.paper.show import captions, style
 from etsso.paper.show.render import publish
+from etsso.study import metrics
+from etsso.study.settings import MAIN
 
 GROUPS = ["reading", "method"]
 

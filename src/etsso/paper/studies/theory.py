@@ -13,9 +13,9 @@ import etsso
 from etsso.core.space import latin_hypercube
 from etsso.model import CoKriging, cholesky, correlation
 from etsso.model.system import Parameters
-from etsso.paper import files
-from etsso.paper.config.model import Theory
-from etsso.paper.problems import problem
+from etsso.paper.settings import Theory
+from etsso.problems.paper import problem
+from etsso.study import files
 
 Samples = Iterator[tuple[str, str, int, float]]
 FITS: dict[str, dict[str, Any]] = {"penalised": {}, "plain": {"penalty": 0}}

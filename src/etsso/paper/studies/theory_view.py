@@ -5,9 +5,9 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.ticker import LogLocator
 
-from etsso.paper import metrics
 from etsso.paper.show import style
 from etsso.paper.show.render import publish
+from etsso.study import metrics
 
 # quantity: result, what is measured, what grows, scale of the vertical axis
 PANELS = {

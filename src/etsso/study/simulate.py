@@ -11,13 +11,13 @@ import pandas as pd
 
 from etsso.core.arrays import Array
 from etsso.core.estimators import quantiles
-from etsso.paper.config.model import Case
-from etsso.paper.runs import raw
-from etsso.paper.runs.own import load_function
 from etsso.qml.search import log_expected_improvement
 from etsso.running.driver import run
 from etsso.running.optimizer import Optimizer
 from etsso.running.result import EstimateWarning, Result
+from etsso.study import raw
+from etsso.study.own import load_function
+from etsso.study.settings import Case
 
 SCORED = 20  # without a true quantile, how many of a run's recommendations get fresh replications
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from etsso.paper import files
+from etsso.study import files
 
 VERSION = 1
 Tables = dict[str, pd.DataFrame]

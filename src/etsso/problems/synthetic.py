@@ -15,7 +15,7 @@ import numpy as np
 from scipy import optimize, special, stats
 
 from etsso.core.arrays import Array
-from etsso.paper.problems import ackley, levy, rastrigin
+from etsso.problems.paper import ackley, levy, rastrigin
 
 
 def _ellipsoid(z: Array) -> float:

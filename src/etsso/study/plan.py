@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 import etsso
-from etsso.paper.config.model import Case, Experiment
-from etsso.paper.files import slug
-from etsso.paper.runs.own import source
+from etsso.study.files import slug
+from etsso.study.own import source
+from etsso.study.settings import Case, Experiment
 
 PACKAGE = Path(etsso.__file__).parent
 # eTSSO-Q has one level, so variants that change only these share its runs.
@@ -41,8 +41,8 @@ def method_code(plus: bool = False) -> list[Path]:
         "model/*.py",
         "qml/*.py",
         "running/*.py",
-        "paper/problems.py",
-        "paper/runs/simulate.py",
+        "problems/paper.py",
+        "study/simulate.py",
         *["plus/*.py"] * plus,
     )
     return [path for path in files if path.name not in ("plots.py", "simopt.py", "__init__.py")]

@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from etsso.core.validation import SettingsError
-from etsso.paper.config import syntax
-from etsso.paper.config.resolve import resolve
-from etsso.paper.files import slug, write
+from etsso.study import syntax
+from etsso.study.files import slug, write
+from etsso.workflow.resolve import resolve
 
 USAGE = """./reproduce [target] [--configfile FILE ...] [--config KEY=VALUE ...] [Snakemake's arguments]
 

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from etsso.paper import files
-from etsso.paper.config.model import Experiment
-from etsso.paper.metrics import RUN, first_reach, gap_closed
-from etsso.paper.runs import raw
+from etsso.study import files, raw
+from etsso.study.metrics import RUN, first_reach, gap_closed
+from etsso.study.settings import Experiment
 
 DETAILS = ("allocations", "trace")  # long tables, carried over for each first run only
 

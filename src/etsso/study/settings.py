@@ -1,12 +1,12 @@
-"""The typed model of a study. docs/configuration.md describes each key."""
+"""The typed model of an experiment. docs/configuration.md describes each key."""
 
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from etsso.core.settings import MAX_DIMENSION, Bounds, Budget, Level, Levels, Positive
+from etsso.core.settings import MAX_DIMENSION, Bounds, Budget, Level, Positive
 from etsso.core.validation import Caseless, Strict, Whole, validate
-from etsso.paper import problems
+from etsso.problems import paper as problems
 from etsso.running.optimizer import check_budget
 from etsso.running.settings import MethodName, Options, Settings
 
@@ -105,38 +105,6 @@ class Sweep(Strict):
 class Sensitivity(Strict):
     seed: Seed
     sweeps: dict[str, Sweep]
-
-
-Sizes = Annotated[tuple[Annotated[Count, Field(ge=5)], ...], Field(min_length=2)]
-
-
-class Theory(Strict):
-    repeats: Annotated[Count, Field(ge=2)]
-    runs: Count
-    sample_sizes: Sizes
-    design_sizes: Sizes
-    crossing_replications: Sizes
-    budgets: Sizes
-
-
-class Study(Strict):
-    outdir: Annotated[str, BeforeValidator(lambda v: str(v) if type(v) is int else v)] | None = None
-    seed: Seed
-    run: Names
-    illustration_levels: Levels
-    experiments: dict[str, Experiment]
-    sensitivity: Sensitivity
-    theory: Theory
-    coverage_runs: Count
-
-    def swept(self) -> dict[str, Experiment]:
-        """The experiments of the sensitivity study, with its variants and run counts."""
-        return {
-            name: self.experiments[name].model_copy(update={"macroreps": sweep.macroreps, "variants": sweep.variants})
-            for sweep in self.sensitivity.sweeps.values()
-            for name in sweep.experiments
-            if name in self.run
-        }
 
 
 def merge(base: Any, top: Any) -> Any:

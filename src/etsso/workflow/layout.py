@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from etsso.core.validation import SettingsError
-from etsso.paper import files
-from etsso.paper.config.resolve import resolve
 from etsso.paper.contents import needs, subjects
-from etsso.paper.files import slug
-from etsso.paper.runs.plan import Plan
+from etsso.study import files
+from etsso.study.files import slug
+from etsso.study.plan import Plan
+from etsso.workflow.resolve import resolve
 
 NOTEBOOKS = ["tour", "one_run", "curves"]
 

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from etsso.paper import files
 from etsso.paper.outputs import Outputs
 from etsso.paper.show import tabular
+from etsso.study import files
 
 
 def _claims(pattern: str) -> Callable[[Outputs], pd.DataFrame]:

@@ -5,9 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from etsso.core.validation import SettingsError, nearest, validate
-from etsso.paper.config import syntax
-from etsso.paper.config.model import MAIN, Experiment, Study, merge, overlay
-from etsso.paper.runs.own import load_function
+from etsso.paper.settings import Study
+from etsso.study import syntax
+from etsso.study.own import load_function
+from etsso.study.settings import MAIN, Experiment, merge, overlay
 
 COMMITTED = "paper_tables/settings.json"
 

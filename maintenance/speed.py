@@ -21,9 +21,9 @@ import etsso
 from etsso.core.arrays import Array
 from etsso.core.space import latin_hypercube
 from etsso.model import CoKriging
-from etsso.paper.config.resolve import resolve
-from etsso.paper.runs.simulate import one_run
 from etsso.paper.show import tabular
+from etsso.study.simulate import one_run
+from etsso.workflow.resolve import resolve
 
 Rows = Iterator[tuple[str, str, float]]  # work, measure, value
 ROOT = Path.cwd()

@@ -1,0 +1,1 @@
+"""Tools that keep the checkout's committed files current. They are not installed; run them from its root."""

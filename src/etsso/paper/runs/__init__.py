@@ -1,1 +1,0 @@
-"""From settings to raw runs to tidy tables."""

@@ -1,0 +1,1 @@
+"""Test problems: the paper's, the benchmark's, and SimOpt's."""

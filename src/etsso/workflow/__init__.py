@@ -1,0 +1,1 @@
+"""What Snakemake and the command line call: resolving settings, laying out jobs, and running one."""
