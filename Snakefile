@@ -4,22 +4,31 @@ import sys
 
 from snakemake.utils import min_version
 
-from etsso.paper.contents import ORDER
-from etsso.paper.runs.plan import code, method_code
-from etsso.paper.workflow import NOTEBOOKS, Layout, call
+from etsso.benchmark.settings import benchmark_files, benchmark_jobs, benchmark_path
+from etsso.paper.contents import ITEMS
+from etsso.workflow.layout import NOTEBOOKS, Layout
 
 min_version("9.27")
 
-layout = Layout(workflow.basedir, config)
-path = layout.path
-ENVIRONMENT = workflow.current_basedir.join("environment.yml")
-# Every job is one call of a Python function; `call` builds its arguments.
-RUN = "{params.python:q} {params.call:q} > {log:q} 2>&1"
+layout = Layout(workflow.basedir, config, workflow.configfiles)
+path, stamp, OUTDIR = layout.path, layout.stamp, layout.outdir
+ETSSO = [sys.executable, "-m", "etsso"]  # the `etsso` command of this environment, whatever is on the PATH
+
+
+report: "workflow/report.rst"
 
 
 localrules:
     all,
     settings,
+
+
+onstart:
+    layout.start(workflow.dag)
+
+
+onerror:
+    layout.explain(workflow.dag)
 
 
 rule all:
@@ -29,17 +38,13 @@ rule all:
         layout.products(*layout.items),
 
 
-include: "workflow/rules/simulate.smk"
-include: "workflow/rules/aggregate.smk"
-include: "workflow/rules/figures.smk"
-include: "workflow/rules/tables.smk"
-include: "workflow/rules/report.smk"
+include: "workflow/rules/runs.smk"
+include: "workflow/rules/outputs.smk"
 include: "workflow/rules/studies.smk"
-include: "workflow/rules/benchmark.smk"
 
 
 # ./reproduce figure4, ./reproduce table6, and so on
-for item in ORDER:
+for item in ITEMS:
 
     rule:
         name:

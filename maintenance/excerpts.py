@@ -1,4 +1,4 @@
-"""The tables quoted in the README and docs. `python -m etsso.paper.show.excerpts` refreshes them; a test checks them.
+"""The tables quoted in the README and docs. `python -m maintenance.excerpts` refreshes them; a test checks them.
 
 A page marks one with <!-- name --> and <!-- end -->.
 """
@@ -38,14 +38,20 @@ EXCERPTS: dict[str, Callable[[Outputs], pd.DataFrame]] = {
 def refreshed(root: Path) -> dict[Path, str]:
     """Each page as it should read."""
 
+    reference = Outputs(root / "reference")
+
     def fill(match: re.Match) -> str:
-        return f"<!-- {match[1]} -->\n{tabular.markdown(EXCERPTS[match[1]](Outputs(root, [])))}<!-- end -->"
+        return f"<!-- {match[1]} -->\n{tabular.markdown(EXCERPTS[match[1]](reference))}<!-- end -->"
 
     marked = re.compile(f"<!-- ({'|'.join(EXCERPTS)}) -->.*?<!-- end -->", re.DOTALL)
     pages = [root / "README.md", *root.glob("docs/*.md")]
     return {page: marked.sub(fill, page.read_text(encoding="utf-8")) for page in pages}
 
 
-if __name__ == "__main__":
-    for page, text in refreshed(Path.cwd()).items():
+def refresh(root: Path) -> None:
+    for page, text in refreshed(root).items():
         files.write(page, text)
+
+
+if __name__ == "__main__":
+    refresh(Path.cwd())

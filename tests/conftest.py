@@ -24,24 +24,23 @@ class Checkout:
 
     def __init__(self, root):
         self.root = root
-        for folder in ("config", "workflow", "src", "examples", "figures", "paper_tables"):
-            shutil.copytree(ROOT / folder, root / folder, ignore=shutil.ignore_patterns("__pycache__"))
-        for file in ("Snakefile", "environment.yml"):
-            shutil.copy(ROOT / file, root)
+        for folder in ("config", "workflow", "src", "examples", "figures", "paper_tables", "reference"):
+            shutil.copytree(ROOT / folder, root / folder)
+        shutil.copy(ROOT / "Snakefile", root)
 
-    def start(self, *arguments):
+    def start(self, *arguments, command=("etsso", "reproduce"), stderr=subprocess.STDOUT):
         return subprocess.Popen(
-            [sys.executable, "-m", "etsso.paper.launch", self.root, *arguments],
+            [sys.executable, "-m", *command, *arguments],
             cwd=self.root,
             env=os.environ | {"PYTHONPATH": str(self.root / "src")},
             stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
+            stderr=stderr,
             text=True,
             start_new_session=True,
         )
 
-    def reproduce(self, *arguments, code=0):
-        process = self.start(*arguments)
+    def reproduce(self, *arguments, code=0, **options):
+        process = self.start(*arguments, **options)
         output = process.communicate()[0]
         assert process.returncode == code, output
         return output

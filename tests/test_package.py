@@ -1,4 +1,5 @@
 import re
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -38,7 +39,7 @@ def test_a_run_loads_no_heavy_module():
     assert b"95% interval" in subprocess.check_output([sys.executable, "-c", script])
 
 
-def test_quoted_tables_equal_the_committed_ones():
+def test_quoted_tables_equal_the_reference():
     assert [page.name for page, text in refreshed(ROOT).items() if text != page.read_text(encoding="utf-8")] == []
 
 
@@ -46,3 +47,15 @@ def test_the_library_manuals_examples_run(tmp_path):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/library.md").read_text(encoding="utf-8"), re.DOTALL)
     output = subprocess.check_output([sys.executable, "-c", "\n".join(blocks)], cwd=tmp_path, text=True)
     assert output.count("Minimum of the 0.95 quantile") == 2
+
+
+def test_a_clone_with_autocrlf_keeps_its_scripts_runnable(tmp_path):
+    def git(*arguments):
+        subprocess.run(["git", "-c", "core.autocrlf=true", *arguments], cwd=tmp_path, check=True, capture_output=True)
+
+    for name in (".gitattributes", "reproduce"):
+        shutil.copy(ROOT / name, tmp_path)
+    git("init")
+    git("add", ".")
+    git("checkout-index", "--all", "--prefix=clone/")
+    assert b"\r" not in (tmp_path / "clone/reproduce").read_bytes()

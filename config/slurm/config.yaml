@@ -11,14 +11,13 @@ default-resources:
 set-resources:
   simulate:
     runtime: 30
-# One submission for a few short jobs, which then run side by side.
+# One submission for a few short jobs. Never group `simulate`: when one job of a group fails, Snakemake deletes
+# the outputs of all.
 groups:
-  simulate: simulate
   aggregate: aggregate
   figure: show
   table: show
   compare: show
 group-components:
-  simulate: 2
   aggregate: 2
   show: 2

@@ -11,6 +11,8 @@ from typing import Any
 MOVED = {
     "etsso.algorithm": ["etsso.qml.algorithm"],
     "etsso.allocation": ["etsso.qml.allocation"],
+    "etsso.benchmark.__main__": ["etsso.workflow.released"],
+    "etsso.benchmark.config": ["etsso.benchmark.settings", "etsso.workflow.released"],
     "etsso.benchmark.suite": ["etsso.problems.synthetic"],
     "etsso.checkpoint": ["etsso.running.checkpoint"],
     "etsso.design": ["etsso.core.design"],
@@ -18,8 +20,9 @@ MOVED = {
     "etsso.estimators": ["etsso.core.estimators"],
     "etsso.levels": ["etsso.qml.levels"],
     "etsso.optimizer": ["etsso.running.optimizer"],
+    "etsso.paper.__main__": ["etsso.workflow.released"],
     "etsso.paper.config": [],
-    "etsso.paper.config.model": ["etsso.study.settings", "etsso.paper.settings"],
+    "etsso.paper.config.model": ["etsso.study.settings", "etsso.study.sweep", "etsso.paper.settings"],
     "etsso.paper.config.resolve": ["etsso.workflow.resolve"],
     "etsso.paper.config.syntax": ["etsso.study.syntax"],
     "etsso.paper.files": ["etsso.study.files"],
@@ -34,7 +37,7 @@ MOVED = {
     "etsso.paper.runs.simulate": ["etsso.study.simulate"],
     "etsso.paper.show.excerpts": ["maintenance.excerpts"],  # only from a checkout's root, as before
     "etsso.paper.studies.speed": ["maintenance.speed"],
-    "etsso.paper.workflow": ["etsso.workflow.layout"],
+    "etsso.paper.workflow": ["etsso.workflow.layout", "etsso.workflow.released"],
     "etsso.plots": ["etsso.running.plots"],
     "etsso.result": ["etsso.running.result"],
     "etsso.search": ["etsso.core.space", "etsso.qml.search"],

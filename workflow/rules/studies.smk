@@ -1,92 +1,92 @@
 rule sensitivity:
-    """Each open choice varied in turn, on tuning seeds."""
+    """The search for the readings closest to the paper, on tuning seeds."""
     input:
         lambda _: layout.tidy(layout.sweep.experiments, "sensitivity"),
-        code("paper/studies/sensitivity.py", "paper/show/style.py"),
+        lambda _: layout.products("comparison"),
     output:
         multiext(path("figures/sensitivity"), ".pdf", ".png"),
-        multiext(path("paper_tables/sensitivity"), ".csv", ".md", ".tex"),
+        expand(path("paper_tables/{name}.{suffix}"), name=["sensitivity", "effects", "claims"], suffix=["csv", "md", "tex"]),
         path("results/captions/sensitivity.txt"),
     params:
-        python=sys.executable,
-        call=lambda w: call(
-            "studies.sensitivity:render", outdir=layout.outdir, names=list(layout.sweep.experiments),
-        ),
+        stamp=lambda w: stamp("paper.studies.sensitivity", "paper/published.yaml"),
     log:
         path("results/logs/sensitivity.log"),
-    benchmark:
-        path("results/benchmarks/sensitivity.tsv")
-    conda:
-        ENVIRONMENT
     shell:
-        RUN
+        "{ETSSO:q} step sensitivity {OUTDIR:q} > {log:q} 2>&1"
 
 
 rule theory_check:
     """The measurements behind one theoretical result."""
-    input:
-        method_code(),
-        code("paper/studies/theory.py"),
     output:
         path("results/theory/{check}.csv"),
     params:
-        python=sys.executable,
-        call=lambda w: call(
-            "studies.theory:measure",
-            output=path(f"results/theory/{w.check}.csv"),
-            settings=layout.study.theory.model_dump(),
-            seed=layout.study.seed,
-        ),
+        stamp=lambda w: stamp("paper.studies.theory", values=[layout.study.theory.model_dump(), layout.study.seed]),
     log:
         path("results/logs/theory/{check}.log"),
-    benchmark:
-        path("results/benchmarks/theory/{check}.tsv")
-    conda:
-        ENVIRONMENT
     shell:
-        RUN
+        "{ETSSO:q} step theory {OUTDIR:q} {wildcards.check} > {log:q} 2>&1"
 
 
 rule theory:
     """The paper's theorems and lemmas, numerically."""
     input:
         [path(f"results/theory/{check}.csv") for check in ("covariance", "estimation", "crossing", "limits")],
-        code("paper/studies/theory_view.py", "paper/show/style.py"),
     output:
         multiext(path("figures/theory"), ".pdf", ".png"),
         multiext(path("paper_tables/theory"), ".csv", ".md", ".tex"),
         path("results/captions/theory.txt"),
     params:
-        python=sys.executable,
-        call=lambda w: call("studies.theory_view:render", outdir=layout.outdir),
+        stamp=lambda w: stamp("paper.studies.theory_view"),
     log:
         path("results/logs/theory.log"),
-    benchmark:
-        path("results/benchmarks/theory.tsv")
-    conda:
-        ENVIRONMENT
     shell:
-        RUN
+        "{ETSSO:q} step theory {OUTDIR:q} > {log:q} 2>&1"
 
 
 rule coverage:
     """How often result.interval holds the true quantile."""
-    input:
-        method_code(True),
-        code("paper/studies/coverage.py"),
     output:
         multiext(path("paper_tables/coverage"), ".csv", ".md", ".tex"),
         path("results/captions/coverage.txt"),
     params:
-        python=sys.executable,
-        call=lambda w: call(
-            "studies.coverage:render", outdir=layout.outdir, runs=layout.study.coverage_runs, seed=layout.study.seed,
-        ),
+        stamp=lambda w: stamp("paper.studies.coverage", values=[layout.study.coverage_runs, layout.study.seed]),
     log:
         path("results/logs/coverage.log"),
-    benchmark:
-        path("results/benchmarks/coverage.tsv")
-    conda:
-        ENVIRONMENT
     shell:
-        RUN
+        "{ETSSO:q} step coverage {OUTDIR:q} > {log:q} 2>&1"
+
+
+rule benchmark_job:
+    """One method on one problem: tuning, then the reported runs. Raw runs that are still current are reused."""
+    output:
+        path("results/benchmark/{job}.csv"),
+    params:
+        stamp=lambda w: stamp("benchmark.running", values=benchmark_jobs()[w.job]),
+    log:
+        path("results/logs/benchmark/{job}.log"),
+    shell:
+        "{ETSSO:q} step benchmark {OUTDIR:q} {wildcards.job:q} > {log:q} 2>&1"
+
+
+rule benchmark_report:
+    """The benchmark's tables and curves."""
+    input:
+        lambda _: benchmark_files(OUTDIR),
+    output:
+        expand(path("benchmark/{table}.{suffix}"), table=["summary", "results", "targets", "ablation"], suffix=["csv", "md"]),
+        multiext(path("benchmark/curves"), ".csv", ".pdf", ".png"),
+        path("benchmark/runs.csv"),
+        path("benchmark/tuning.csv"),
+    params:
+        stamp=lambda w: stamp("benchmark.report", values=benchmark_path().read_text(encoding="utf-8")),
+    log:
+        path("results/logs/benchmark_report.log"),
+    shell:
+        "{ETSSO:q} step benchmark {OUTDIR:q} > {log:q} 2>&1"
+
+
+rule benchmark:
+    """eTSSO-QML+ against its peers. The runs are never committed, so asking for them forces a real rebuild."""
+    input:
+        lambda _: benchmark_files(OUTDIR),
+        rules.benchmark_report.output,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from etsso.benchmark.config import Benchmark
+from etsso.benchmark.settings import Benchmark
 from etsso.paper.show import style
 from etsso.study import metrics
 

@@ -10,9 +10,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import etsso
 from etsso.core.arrays import Array
+from etsso.study import raw
+from etsso.study.settings import Case
 
 Trace = list[tuple[int, Array]]  # replications spent, and the point then recommended
 Simulator = Callable[[Array, int, np.random.Generator], Array]
@@ -121,3 +124,14 @@ def optimise(
     if objective.spent > budget:
         raise RuntimeError(f"{method} spent {objective.spent} of {budget} replications")
     return trace
+
+
+def solve(case: Case, simulate: Any, method: str, seed: int) -> raw.Tables:
+    """A peer's run as the study engine's tables. Its design is its recommendations."""
+    spent, points = zip(
+        *optimise(method, simulate, case.box, case.quantile, case.budget, seed, r0=case.r0), strict=True
+    )
+    design = pd.DataFrame(np.array(points), columns=[f"x{j + 1}" for j in range(len(case.box))])
+    history = design.assign(iteration=design.index, replications=spent, best=design.index)
+    runs = pd.DataFrame({"replications": spent[-1:]})
+    return {"runs": runs, "history": history, "design": design.assign(point=design.index)}

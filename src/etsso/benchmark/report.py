@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.stats import mannwhitneyu
 
 from etsso.benchmark import curves
-from etsso.benchmark.config import Benchmark, load
+from etsso.benchmark.settings import Benchmark, load
 from etsso.paper.show import tabular
 from etsso.study import files, metrics
 

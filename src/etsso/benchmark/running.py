@@ -1,23 +1,22 @@
 """One job: tune a method's batch size on one problem, run it on other seeds, and score it on the truth."""
 
-import time
-import zlib
-from collections.abc import Callable
-from dataclasses import dataclass
+import tempfile
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from etsso.benchmark.config import Case
-from etsso.benchmark.peers import Simulator, optimise
+from etsso.benchmark import peers
+from etsso.benchmark.settings import Case
 from etsso.core.arrays import Array
-from etsso.core.space import latin_hypercube
-from etsso.problems import paper as problems
-from etsso.problems import simopt
-from etsso.problems.synthetic import Misleading, Synthetic
-from etsso.study import files
+from etsso.running.driver import Simulator
+from etsso.study import files, plan
+from etsso.study.aggregate import collect
+from etsso.study.settings import MAIN, Experiment, overlay
+from etsso.study.simulate import simulate
+from etsso.study.subject import Subject
 
 START_POINTS = 50  # x_0, from which G is measured, is the truly best of so many Latin hypercube points
 LEAST_BATCH = 5
@@ -25,60 +24,62 @@ LEAST_BATCH = 5
 
 @dataclass(frozen=True)
 class Task:
+    """A problem of the benchmark as an experiment of the study engine, whose raw runs go to `store`."""
+
     name: str
     case: Case
-    simulate: Simulator
-    bounds: Array
-    truth: Callable[[Array], Any]  # the target quantile at a point
-    minimum: float  # NaN if unknown; `truth` is then a costly estimate
+    experiment: Experiment
+    store: Path | None = None
 
     @classmethod
     def build(cls, name: str, case: Case, score_replications: int) -> "Task":
-        level = case.quantile
+        values: dict[str, Any] = {"family": case.family, "parameters": case.arguments}
         if case.family == "paper":
-            paper = problems.problem(**case.arguments)
-            minimum = paper.optimum(level)[1]
-            return cls(name, case, paper.simulate, np.array(paper.bounds), lambda x: paper.quantile(x, level), minimum)
-        if case.family == "simopt":
-            model = simopt.problem(**case.arguments)
+            values = {"problem" if key == "name" else key: value for key, value in case.arguments.items()}
+        scoring = {"score_replications": score_replications, "scored_answers": 1, "start_points": START_POINTS}
+        values |= scoring | {"quantile": case.quantile, "budget": case.budget}
+        return cls(name, case, Experiment.model_validate(values))
 
-            def estimate(x: Array) -> float:  # one stream for all points, so that differences are precise
-                return float(np.quantile(model.simulate(x, score_replications, np.random.default_rng(0)), level))
+    @property
+    def simulate(self) -> Simulator:
+        return Subject.of(self.experiment).simulate
 
-            return cls(name, case, model.simulate, np.array(model.bounds), estimate, np.nan)
-        own = (Misleading if case.family == "misleading" else Synthetic)(quantile=level, **case.arguments)
-        return cls(name, case, own.simulate, np.array(own.bounds), own.true_quantile, 0.0)
+    @property
+    def bounds(self) -> Array:
+        return np.array(self.experiment.box)
 
-    def run(self, method: str, master: int, number: int, options: dict[str, Any]) -> pd.DataFrame:
-        """A row per recommendation. The seed, and so x_0, is the same for every method."""
-        seed = int(np.random.SeedSequence([master, zlib.crc32(self.name.encode()), number]).generate_state(1)[0])
-        simulating = 0.0
+    @property
+    def minimum(self) -> float:
+        """NaN if unknown; `truth` is then a costly estimate."""
+        optimum = Subject.of(self.experiment).optimum
+        return optimum()[1] if optimum else np.nan
 
-        def timed(x: Array, n: int, rng: np.random.Generator) -> Array:
-            nonlocal simulating
-            started = time.process_time()
-            losses = self.simulate(x, n, rng)
-            simulating += time.process_time() - started
-            return losses
+    def truth(self, x: Array) -> float:
+        return float(Subject.of(self.experiment).score(np.array([x]))[0])
 
-        started = time.process_time()
-        trace = optimise(method, timed, self.bounds, self.case.quantile, self.case.budget, seed, **options)
-        seconds = time.process_time() - started - simulating
-        if np.isnan(self.minimum):
-            trace, start = trace[-1:], np.nan
-        else:
-            low, high = self.bounds.T
-            design = latin_hypercube(START_POINTS, len(low), np.random.default_rng([seed, 1]))
-            start = min(float(self.truth(low + (high - low) * unit)) for unit in design)
-        rows = pd.DataFrame([(spent, float(self.truth(x))) for spent, x in trace], columns=["replications", "value"])
-        return rows.assign(run=number, start=start, minimum=self.minimum, seconds=seconds, batch=options.get("r0"))
+    def run(self, method: str, master: int, number: int, options: dict[str, Any], count: int = 1) -> pd.DataFrame:
+        """A row per scored recommendation of `count` runs. The seeds, and so x_0, are the same for every method."""
+        changes = options | {"first_run": number, "macroreps": count}
+        experiment = Experiment.model_validate(overlay(self.experiment.model_dump(), changes))
+        task, foreign = plan.task(self.name, experiment, method, master), method in peers.PEERS
+        with tempfile.TemporaryDirectory() as scratch:
+            chunks = plan.chunks(task, experiment, [Path(peers.__file__)] * foreign)
+            paths = [Path(self.store or scratch, chunk) for chunk in chunks]
+            for path in paths:
+                if not path.exists():
+                    simulate(str(path), task, peers.solve if foreign else None)
+            tables = collect(paths, MAIN, experiment)[1]
+        rows = tables["history"].dropna(subset="true")[["replications", "true", "run"]]
+        rows = rows.merge(tables["runs"][["run", "start", "optimiser_seconds"]])
+        rows = rows.rename(columns={"true": "value", "optimiser_seconds": "seconds"})
+        return rows.assign(minimum=self.minimum, batch=options.get("r0"))
 
 
 def tune(task: Task, method: str, seed: int, runs: int, evaluations: list[int | None]) -> pd.DataFrame:
     """The mean final value with each batch size, best first."""
     sizes = dict.fromkeys(count and max(task.case.budget // count, LEAST_BATCH) for count in evaluations)
     rows = [
-        (size, np.mean([task.run(method, seed, i, peer_options(size))["value"].iloc[-1] for i in range(runs)]))
+        (size, task.run(method, seed, 0, peer_options(size), runs).groupby("run")["value"].last().mean())
         for size in sizes
     ]
     return pd.DataFrame(rows, columns=["batch", "value"]).sort_values("value", kind="stable")
@@ -101,12 +102,13 @@ def job(
     tuning: dict[str, Any] | None = None,
     options: dict[str, Any] | None = None,
 ) -> None:
-    task, parts = Task.build(name, Case(**case), score_replications), []
-    options = dict(options or {})
+    """`output` is results/benchmark/<problem>/<label>.csv, and the raw runs go to results/raw."""
+    task = replace(Task.build(name, Case(**case), score_replications), store=Path(output).parents[2] / "raw")
+    options, parts = dict(options or {}), []
     if tuning:
         parts.append(tune(task, method, **tuning).assign(phase="tuning"))
         options = peer_options(parts[0]["batch"].iloc[0])
     if options.pop("target_only", False):  # the ablation without lower levels; a block must see the target
         options |= {"levels": [task.case.quantile], "r0": round(2 / (1 - task.case.quantile))}
-    parts += [task.run(method, seed, number, options).assign(phase="report") for number in range(runs)]
+    parts.append(task.run(method, seed, 0, options, runs).assign(phase="report"))
     files.write(Path(output), pd.concat(parts).assign(problem=name, method=label).to_csv(index=False))

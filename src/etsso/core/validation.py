@@ -1,12 +1,12 @@
 """Strict settings models, and errors that say what to change."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from difflib import get_close_matches
 from typing import Annotated, Any, TypeVar, get_args
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, field_validator, model_validator
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -37,6 +37,15 @@ class Strict(BaseModel):
     @classmethod
     def _accept_numpy(cls, values: Any) -> Any:
         return {key: _plain(value) for key, value in values.items()} if isinstance(values, dict) else values
+
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _true_is_no_number(cls, value: Any, read: Callable[[Any], Any]) -> Any:
+        """pydantic reads `penalty: true` as 1. False as 0, for off, is what people mean."""
+        result = read(value)
+        if value is True and result is not True:
+            raise ValueError("must be a number, not true; leave it out for its default")
+        return result
 
 
 def nearest(name: object, names: Iterable[str]) -> str:

@@ -1,12 +1,14 @@
 """The typed model of config/paper.yaml. docs/configuration.md describes each key."""
 
+from datetime import date
 from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
 from etsso.core.settings import Levels
 from etsso.core.validation import Strict
-from etsso.study.settings import Count, Experiment, Names, Seed, Sensitivity
+from etsso.study.settings import Count, Experiment, Names, Seed
+from etsso.study.sweep import Sensitivity
 
 Sizes = Annotated[tuple[Annotated[Count, Field(ge=5)], ...], Field(min_length=2)]
 
@@ -21,7 +23,7 @@ class Theory(Strict):
 
 
 class Study(Strict):
-    outdir: Annotated[str, BeforeValidator(lambda v: str(v) if type(v) is int else v)] | None = None
+    outdir: Annotated[str, BeforeValidator(lambda v: str(v) if type(v) in (int, date) else v)] | None = None
     seed: Seed
     run: Names
     illustration_levels: Levels
@@ -32,9 +34,10 @@ class Study(Strict):
 
     def swept(self) -> dict[str, Experiment]:
         """The experiments of the sensitivity study, with its variants and run counts."""
-        return {
-            name: self.experiments[name].model_copy(update={"macroreps": sweep.macroreps, "variants": sweep.variants})
-            for sweep in self.sensitivity.sweeps.values()
-            for name in sweep.experiments
-            if name in self.run
-        }
+        return self.sensitivity.applied(self.part("experiments")[0])
+
+    def part(self, name: str) -> tuple[dict[str, Experiment], int]:
+        """The experiments and the master seed behind results/experiments or results/sensitivity."""
+        if name == "sensitivity":
+            return self.swept(), self.sensitivity.seed
+        return {name: self.experiments[name] for name in self.run}, self.seed

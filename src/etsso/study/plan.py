@@ -4,18 +4,18 @@ A raw file's folder is named by a digest of everything that its runs depend on: 
 A change therefore reruns exactly what it affects, and overwrites nothing.
 """
 
-import hashlib
 import json
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-import etsso
-from etsso.study.files import slug
+from etsso.study.digest import digest, package_code, user_code
+from etsso.study.files import PACKAGE, slug
 from etsso.study.own import source
 from etsso.study.settings import Case, Experiment
 
-PACKAGE = Path(etsso.__file__).parent
+QUICK_BUDGET = 10_000
 # eTSSO-Q has one level, so variants that change only these share its runs.
 MULTI_LEVEL_ONLY = {
     "levels",
@@ -36,16 +36,8 @@ def code(*patterns: str) -> list[Path]:
 
 @cache
 def method_code(plus: bool = False) -> list[Path]:
-    files = code(
-        "core/*.py",
-        "model/*.py",
-        "qml/*.py",
-        "running/*.py",
-        "problems/paper.py",
-        "study/simulate.py",
-        *["plus/*.py"] * plus,
-    )
-    return [path for path in files if path.name not in ("plots.py", "simopt.py", "__init__.py")]
+    """All of our code that a run of the paper's methods, or of eTSSO-QML+, depends on."""
+    return [path for path in package_code("study.simulate") if plus or path.parent.name != "plus"]
 
 
 def task(name: str, experiment: Experiment, method: str, seed: int) -> dict[str, Any]:
@@ -55,16 +47,18 @@ def task(name: str, experiment: Experiment, method: str, seed: int) -> dict[str,
     return {"experiment": name, "method": method, "seed": seed, "case": case}
 
 
-def chunks(job: dict[str, Any], experiment: Experiment) -> list[str]:
+def chunks(job: dict[str, Any], experiment: Experiment, more_code: Sequence[Path] = ()) -> list[str]:
     """The raw files of a task, relative to results/raw: each holds runs first-last."""
-    own = [source(reference) for reference in (experiment.simulator, experiment.true_quantile) if reference]
-    digest = hashlib.sha256(json.dumps(job, sort_keys=True).encode())
-    for path in method_code(job["method"] == "qml+") + own:
-        digest.update(path.read_bytes())
-    folder = f"{slug(job['experiment'])}/{job['method'].replace('+', 'plus')}-{digest.hexdigest()[:12]}"
+    case, sources = dict(job["case"]), [*method_code(job["method"] == "qml+"), *more_code]
+    for key in ("simulator", "true_quantile"):
+        if case[key]:  # known by its code and its name, not by where it lies
+            sources += user_code(source(case[key]))
+            case[key] = case[key].rpartition(":")[2]
+    folder = f"{slug(job['experiment'])}/{job['method'].replace('+', 'plus')}-{digest(job | {'case': case}, sources)}"
     # Starting Python costs a second, so quick runs share a job. Nothing is assumed of the user's simulator.
-    size, total = 1 if own else 50 if experiment.budget <= 10_000 else 10, experiment.macroreps
-    return [f"{folder}/{first}-{min(first + size, total) - 1}.zip" for first in range(0, total, size)]
+    size = 1 if experiment.simulator else 50 if experiment.budget <= QUICK_BUDGET else 10
+    end = experiment.first_run + experiment.macroreps
+    return [f"{folder}/{first}-{min(first + size, end) - 1}.zip" for first in range(experiment.first_run, end, size)]
 
 
 class Plan:

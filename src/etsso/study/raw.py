@@ -3,6 +3,7 @@
 import io
 import json
 import platform
+import re
 import zipfile
 from collections.abc import Iterable
 from importlib.metadata import version
@@ -23,9 +24,18 @@ def concatenate(parts: Iterable[Tables]) -> Tables:
     return {name: pd.concat([p[name] for p in parts if name in p], ignore_index=True) for name in names}
 
 
+def processor() -> str:
+    """Its model and widest vector instructions, which decide how sums are rounded."""
+    info = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
+    model = re.search(r"model name\s*: (.*)", info)
+    vectors = [name.upper() for name in ("avx512f", "avx2", "asimd") if name in info.split()]
+    return ", ".join([model[1] if model else platform.processor() or platform.machine(), *vectors[:1]])
+
+
 def write(path: Path, task: dict[str, Any], tables: Tables) -> None:
     versions = {name: version(name) for name in ("etsso", "numpy", "scipy", "pandas")}
     meta = {"format": VERSION, **task, "versions": versions | {"python": platform.python_version()}}
+    meta["processor"] = processor()
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("meta.json", json.dumps(meta, indent=1))

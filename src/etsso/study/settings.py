@@ -1,20 +1,25 @@
 """The typed model of an experiment. docs/configuration.md describes each key."""
 
+import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from etsso.core.settings import MAX_DIMENSION, Bounds, Budget, Level, Positive
-from etsso.core.validation import Caseless, Strict, Whole, validate
+from etsso.core.validation import Caseless, Listed, Whole, validate
+from etsso.problems import families
 from etsso.problems import paper as problems
 from etsso.running.optimizer import check_budget
 from etsso.running.settings import MethodName, Options, Settings
 
 MAIN = "main"  # the name of an experiment's own settings, beside its variants
+SCORED = 20
+SOURCES = {"problem", "family", "simulator"}  # an experiment has one of these
+PROBLEM_KEYS = {"noise", "spread", "noise_base", "noise_growth", "noise_power"}
+NOISE_NAMES = {"gaussian": "normal", "gauss": "normal", "t": "student", "studentt": "student", "exp": "exponential"}
 
 Count = Annotated[Whole, Field(ge=1, le=10**6)]
 Seed = Annotated[Whole, Field(ge=0)]
-Listed = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
 Distinct = AfterValidator(lambda values: tuple(dict.fromkeys(values)))
 Names = Annotated[tuple[str, ...], Field(min_length=1), Listed, Distinct]
 Variants = dict[str, dict[str, Any] | None]
@@ -27,6 +32,11 @@ class Case(Options):
     simulator: str | None = None
     true_quantile: str | None = None
     score_replications: Count | None = None
+    scored_answers: Count = SCORED
+    start_points: Count | None = None
+    family: Annotated[families.Family, Caseless] | None = None
+    parameters: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies defaults)
+    maximize: bool = False
     bounds: Bounds | None = None
     dimension: Annotated[Whole, Field(ge=1, le=MAX_DIMENSION)] | None = None
     noise: Annotated[Literal["normal", "lognormal", "exponential", "student", "pareto"], Caseless] | None = None
@@ -38,10 +48,34 @@ class Case(Options):
     quantile: Level
     budget: Budget
 
+    @field_validator("bounds", mode="before")
+    @classmethod
+    def _one_range(cls, bounds: Any) -> Any:
+        flat = isinstance(bounds, list) and len(bounds) == 2 and not any(isinstance(b, list | tuple) for b in bounds)
+        return [bounds] if flat else bounds
+
+    @field_validator("levels", "methods", "grid", mode="before", check_fields=False)
+    @classmethod
+    def _several_in_a_string(cls, value: Any) -> Any:
+        """`0.6 0.9` or `qml, q`. A comma between digits stays, as it may be a decimal one."""
+        if not isinstance(value, str | float | list):
+            return value
+        items = value if isinstance(value, list) else [value]
+        separator = re.compile(r",?\s+|(?<=\D),|(?<=\.\d),|(?<=\.\d\d),")
+        return [part for item in items for part in (separator.split(item.strip()) if isinstance(item, str) else [item])]
+
+    @field_validator("noise", mode="before")
+    @classmethod
+    def _other_names(cls, noise: Any) -> Any:
+        name = re.sub(r"'s|[\W_]", "", noise.lower()) if isinstance(noise, str) else noise
+        return NOISE_NAMES.get(name, name) if isinstance(name, str) else noise
+
     @model_validator(mode="after")
     def _describes_one_problem(self) -> Self:
-        if (self.problem is None) == (self.simulator is None):
-            raise ValueError("give either problem (one of the paper's) or simulator (your own), not both")
+        if sum(getattr(self, source) is not None for source in SOURCES) != 1:
+            raise ValueError("give either problem (one of the paper's), family, or simulator (your own), not several")
+        if self.maximize and self.problem:
+            raise ValueError(f"maximize is for your own simulator; {self.problem} is a loss")
         if self.simulator and not self.bounds:
             raise ValueError("your own simulator needs bounds")
         if self.bounds and self.dimension and len(self.bounds) not in (1, self.dimension):
@@ -57,8 +91,15 @@ class Case(Options):
     @property
     def box(self) -> tuple[tuple[float, float], ...]:
         """The bounds; a single range serves every dimension."""
+        if self.family and not self.bounds:
+            return tuple(families.member(self.family, self.quantile, self.parameters).bounds)
         bounds = self.bounds or problems.problem(self.problem).bounds
         return bounds if self.bounds and len(bounds) > 1 else bounds[:1] * (self.dimension or len(bounds))
+
+    @property
+    def sign(self) -> int:
+        """Turns the simulator's output into a loss."""
+        return -1 if self.maximize else 1
 
     def test_problem(self) -> problems.Problem:
         return problems.problem(
@@ -67,7 +108,7 @@ class Case(Options):
 
     def arguments(self, method: str, seed: int) -> dict[str, Any]:
         """The keywords of `etsso.Optimizer`: all that the optimiser is told."""
-        options = self.model_dump(include={*Options.model_fields, "quantile", "budget"})
+        options = self.model_dump(include={*Options.model_fields, "quantile", "budget", "maximize"})
         return options | {"bounds": self.box, "method": method, "seed": seed}
 
 
@@ -75,9 +116,12 @@ class Experiment(Case):
     """A case, how often and by what it is run, and how it is judged."""
 
     macroreps: Count = 10
+    first_run: Seed = 0
     methods: Annotated[tuple[MethodName, ...], Field(min_length=1), Listed, Distinct] = ("qml", "q")
     optimum: float | None = None
     threshold: Annotated[float, Field(gt=0, le=1)] = 0.99
+    g_start: Annotated[Literal["best", "first"], Caseless] = "best"
+    g_values: Annotated[Literal["exact", "estimated"], Caseless] = "exact"
     selection_radius: Positive = 0.035
     variants: Variants = {}  # noqa: RUF012 (pydantic copies defaults)
 
@@ -96,15 +140,8 @@ class Experiment(Case):
         return {MAIN: main} | {name: variant for name, variant in variants.items() if variant != main}
 
 
-class Sweep(Strict):
-    experiments: Names
-    macroreps: Count
-    variants: Variants
-
-
-class Sensitivity(Strict):
-    seed: Seed
-    sweeps: dict[str, Sweep]
+def differences(settings: Experiment, reference: Experiment) -> dict[str, object]:
+    return {key: value for key, value in settings if value != getattr(reference, key)}
 
 
 def merge(base: Any, top: Any) -> Any:
@@ -122,8 +159,10 @@ def overlay(experiment: dict[str, Any], changes: dict[str, Any]) -> dict[str, An
     merged = merge(experiment, changes)
     if "quantile" in changes and "levels" not in changes and experiment.get("levels"):
         try:
-            target = float(changes["quantile"])
-            merged["levels"] = [*(level for level in experiment["levels"] if float(level) < target), target]
+            target, sign = float(changes["quantile"]), -1 if merged.get("maximize") else 1
+            merged["levels"] = sorted(
+                [*(a for a in map(float, experiment["levels"]) if sign * a < sign * target), target]
+            )
         except (TypeError, ValueError):
             pass  # validation names the fault
     return merged

@@ -3,6 +3,7 @@
 import time
 import warnings
 import zlib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -10,16 +11,19 @@ import numpy as np
 import pandas as pd
 
 from etsso.core.arrays import Array
-from etsso.core.estimators import quantiles
-from etsso.qml.search import log_expected_improvement
-from etsso.running.driver import run
+from etsso.core.estimators import quantile_interval, quantiles
+from etsso.core.space import Space, latin_hypercube
+from etsso.running.driver import Simulator, run
 from etsso.running.optimizer import Optimizer
-from etsso.running.result import EstimateWarning, Result
+from etsso.running.result import EstimateWarning
 from etsso.study import raw
-from etsso.study.own import load_function
+from etsso.study.settings import SCORED as SCORED
 from etsso.study.settings import Case
+from etsso.study.subject import Subject
+from etsso.study.trace import Observer
 
-SCORED = 20  # without a true quantile, how many of a run's recommendations get fresh replications
+# (case, simulator, method, seed) to the tables `runs`, `history` and `design`, for a method that is not ours
+Solver = Callable[[Case, Simulator, str, int], raw.Tables]
 
 
 def run_seed(master: int, experiment: str, number: int) -> int:
@@ -27,92 +31,88 @@ def run_seed(master: int, experiment: str, number: int) -> int:
     return int(np.random.SeedSequence([master, zlib.crc32(experiment.encode()), number]).generate_state(1)[0])
 
 
-def score(case: Case, points: Array, seed: int) -> Array:
-    """The true target quantile at each point, or failing that an estimate from fresh replications."""
-    if case.simulator is None:
-        return case.test_problem().quantile(points, case.quantile)
-    if case.true_quantile:
-        return np.array([load_function(case.true_quantile)(x.copy(), case.quantile) for x in points], float).ravel()
-    n = case.score_replications or round(50 / min(case.quantile, 1 - case.quantile))
-    scores = []
-    for x in points:  # one stream for all, so that differences between scores are less noisy
-        losses = np.ravel(load_function(case.simulator)(x.copy(), n, np.random.default_rng([seed, 1]))).astype(float)
-        if len(losses) != n or not np.isfinite(losses).all():
-            raise ValueError(f"the simulator at x = {x.tolist()} did not return {n} finite losses for scoring")
-        scores.append(quantiles(losses, case.quantile))
-    return np.array(scores)
+def score(case: Case, points: Array, seed: int = 0) -> Array:
+    """`Subject.score`. It needs no seed, as all scores share one stream."""
+    return Subject.of(case).score(points)
 
 
-class Observer:
-    """Looks at the model of a one-dimensional test problem after each iteration."""
-
-    def __init__(self, case: Case, optimizer: Optimizer, trace: bool) -> None:
-        self.case, self.method, self.trace = case, optimizer.method, trace
-        self.error = np.nan
-        self.frames: list[pd.DataFrame] = []
-
-    def __call__(self, result: Result) -> None:
-        state, (low, high) = self.method.state, self.case.box[0]
-        problem, level = self.case.test_problem(), self.method.levels[state.guide]
-        in_loss_units = self.method.surrogate.in_loss_units
-        if len(state.history) == 1 and hasattr(self.method, "model"):  # a budget spent at the start leaves none
-            unit = (np.arange(self.case.prediction_points)[:, None] + 0.5) / self.case.prediction_points
-            errors = in_loss_units(self.method.model.means(unit)[:, -1], 0)[0] - problem.quantile(
-                low + (high - low) * unit, level
-            )
-            self.error = float(np.mean(errors**2))
-        if self.trace and self.method.left:
-            unit, model = np.linspace(0, 1, 201)[:, None], self.method.model
-            x, (mean, variance, spatial) = low + (high - low) * unit, model.predict(unit)
-            incumbent = model.means(self.method.design.x)[:, -1].min()
-            improvement = np.exp(log_expected_improvement(mean, np.sqrt(spatial) + 1e-12, incumbent)[0])
-            mean, variance = in_loss_units(mean, variance)
-            columns = {"mean": mean, "sd": np.sqrt(variance), "ei": improvement, "true": problem.quantile(x, level)}
-            self.frames.append(
-                pd.DataFrame({"iteration": len(state.history) - 1, "level": level, "x": x[:, 0]} | columns)
-            )
-
-
-def one_run(case: Case, method: str, seed: int, number: int, checkpoint: Path | None = None) -> raw.Tables:
+def solve(
+    case: Case, simulate: Simulator, method: str, seed: int, checkpoint: Path | None = None, slice_at: int | None = None
+) -> raw.Tables:
+    """One run of one of our methods. `slice_at` names the coordinate along which its models are traced."""
     resuming = checkpoint is not None and checkpoint.exists()
     optimizer = Optimizer.load(checkpoint) if checkpoint and resuming else Optimizer(**case.arguments(method, seed))
-    simulate = load_function(case.simulator) if case.simulator else case.test_problem().simulate
-    observed = case.simulator is None and len(case.box) == 1 and method != "qml+"
-    observer = Observer(case, optimizer, trace=number == 0) if observed else None
-    started = time.process_time()
+    observed = case.problem and method != "qml+" and (len(case.box) == 1 or slice_at is not None)
+    observer = Observer(case, optimizer, slice_at is not None, slice_at or 0) if observed else None
     with warnings.catch_warnings(category=EstimateWarning, action="ignore"):  # they are recorded below
         result = run(optimizer, simulate, checkpoint=checkpoint, callback=observer)
-    seconds = time.process_time() - started
-
-    history, design = result.history, result.design
-    scored = np.arange(len(design))
-    if case.simulator and not case.true_quantile:
-        marks = np.searchsorted(history["replications"], np.linspace(0, history["replications"].max(), SCORED))
-        scored = np.unique(history["best"].to_numpy()[marks])
-    design["true"] = pd.Series(score(case, result.points[scored], seed), index=scored)
-    # x_0 is the best of the paper's initial design, whatever design the method itself starts from.
-    initial = np.array([request.x for request in Optimizer(**case.arguments("q", seed)).ask()])
     summary = {
-        "seed": seed,
         "replications": result.replications,
         "estimate": result.fun,
-        "start": score(case, initial, seed).min(),
+        "low": result.interval[0],
+        "high": result.interval[1],
         "initial_mse": observer.error if observer else np.nan,
         "doubts": "; ".join(result.doubts),
-        "seconds": seconds,
     }
-    tables = {"runs": pd.DataFrame([summary]), "history": history, "design": design, "allocations": result.allocations}
+    tables = {"history": result.history, "design": result.design, "allocations": result.allocations}
     if observer and observer.frames:
         tables["trace"] = pd.concat(observer.frames)
+    return {"runs": pd.DataFrame([summary])} | tables
+
+
+def one_run(
+    case: Case, method: str, seed: int, number: int, checkpoint: Path | None = None, solver: Solver | None = None
+) -> raw.Tables:
+    """Solve, time and score."""
+    subject, simulating = Subject.of(case), 0.0
+
+    def timed(x: Array, n: int, rng: np.random.Generator) -> Any:
+        nonlocal simulating
+        before = time.process_time()
+        losses = subject.simulate(x, n, rng)
+        simulating += time.process_time() - before
+        return losses
+
+    started, slice_at = time.process_time(), 0 if number == 0 and len(case.box) == 1 else None
+    tables = solver(case, timed, method, seed) if solver else solve(case, timed, method, seed, checkpoint, slice_at)
+    seconds = time.process_time() - started
+    measures = {"seconds": seconds, "optimiser_seconds": seconds - simulating} | _judge(subject, tables, seed)
+    tables["runs"] = tables["runs"].assign(seed=seed, **measures)
     return {name: table.assign(run=number)[["run", *table]] for name, table in tables.items()}
 
 
-def simulate(output: str, task: dict[str, Any]) -> None:
+def _judge(subject: Subject, tables: raw.Tables, seed: int) -> dict[str, float]:
+    """Add `true` to the design. Returns the true quantile of x_0 and, for a user, a fresh look at the answer."""
+    case, history, design = subject.case, tables["history"], tables["design"]
+    points, scored = design.filter(regex=r"^x\d+$").to_numpy(), np.arange(len(design))
+    if not subject.truth:
+        marks = np.linspace(history["replications"].max(), 0, case.scored_answers)
+        scored = np.unique(history["best"].to_numpy()[np.searchsorted(history["replications"], marks)])
+    design["true"] = pd.Series(subject.score(points[scored]), index=scored)
+    measures = {"start": np.nan}
+    if subject.truth or case.scored_answers > 1:
+        measures["start"] = case.sign * (case.sign * subject.score(_initial_points(case, seed))).min()
+    if case.simulator:  # the best of several runs is picked by its score, so its interval needs other losses
+        fresh = subject.sample(points[history["best"].iloc[-1]], np.random.default_rng([seed, 2]))
+        low, high = quantile_interval(fresh, case.quantile)
+        measures |= {"fresh": float(quantiles(fresh, case.quantile)), "fresh_low": low, "fresh_high": high}
+    return measures
+
+
+def _initial_points(case: Case, seed: int) -> Array:
+    """x_0 is the best of these, whatever design the method itself starts from."""
+    if not case.start_points:
+        return np.array([request.x for request in Optimizer(**case.arguments("q", seed)).ask()])
+    space = Space(case.box)
+    return space.from_unit(latin_hypercube(case.start_points, space.dimension, np.random.default_rng([seed, 1])))
+
+
+def simulate(output: str, task: dict[str, Any], solver: Solver | None = None) -> None:
     """Make the raw file `first-last.zip`, taking over any of its runs that a neighbour already holds."""
     path, case = Path(output), Case.model_validate(task["case"])
     first, last = map(int, path.stem.split("-"))
     neighbours = [raw.read(file)[1] for file in path.parent.glob(f"{first}-*.zip") if file != path]
-    # The user's simulations may be costly, so they are checkpointed one by one.
+    # The user's simulations may be costly, so they are checkpointed.
     checkpoint = path.with_suffix(".checkpoint") if case.simulator else None
     parts = []
     for number in range(first, last + 1):
@@ -120,7 +120,7 @@ def simulate(output: str, task: dict[str, Any]) -> None:
             parts.append({name: table[table["run"] == number] for name, table in held.items()})
             continue
         seed = run_seed(task["seed"], task["experiment"], number)
-        parts.append(one_run(case, task["method"], seed, number, checkpoint))
+        parts.append(one_run(case, task["method"], seed, number, checkpoint, solver))
         print(f"run {number} done", flush=True)
     raw.write(path, task, raw.concatenate(parts))
     if checkpoint:

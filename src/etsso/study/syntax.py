@@ -8,6 +8,8 @@ from ruamel.yaml.nodes import MappingNode
 
 from etsso.core.validation import SettingsError
 
+TEXT = "tag:yaml.org,2002:str"
+
 
 def read(path: Path) -> dict[str, Any]:
     try:
@@ -29,8 +31,9 @@ def parse(text: str, source: str) -> Any:
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
     yaml = YAML(typ="safe", pure=True)
     try:
-        _check(yaml.compose(text), source, ())
-        return yaml.load(text)
+        node = yaml.compose(text)
+        _check(node, source, ())
+        return node and yaml.constructor.construct_document(node)
     except YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         line = [*text.split("\n"), ""][mark.line] if mark else ""
@@ -53,9 +56,13 @@ def _check(node: Any, source: str, path: tuple[str, ...]) -> None:
             seen.append(name)
             _check(key, source, path)
             _check(value, source, (*path, name))
+            if name == "outdir" and isinstance(value.value, str) and not value.tag.endswith("null"):
+                value.tag = TEXT  # 1.10 and 007 are names here
     elif isinstance(node.value, list):
         for item in node.value:
             _check(item, source, path)
+    elif node.tag.endswith("timestamp"):  # no setting is a date, but a name may look like one
+        node.tag = TEXT
     elif "\ufffd" in node.value:
         raise SettingsError(f"{where} is not valid UTF-8; save the file as UTF-8")
     elif node.value[:1] in ("“", "‘", "„"):
@@ -71,3 +78,14 @@ def assignment(text: str) -> dict[str, Any]:
     for key in reversed(path.split(".")):
         nested = {key: nested}
     return nested
+
+
+def assignments(items: list[str]) -> list[dict[str, Any]]:
+    """All `--config` items. A word without `=` continues the one before, as in `levels=0.6 0.9`."""
+    joined: list[str] = []
+    for item in items:
+        if joined and "=" not in item:
+            joined[-1] += f" {item}"
+        else:
+            joined.append(item)
+    return [assignment(text) for text in joined]

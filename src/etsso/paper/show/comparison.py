@@ -1,20 +1,19 @@
 """The paper's claims beside our results."""
 
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from etsso.paper.outputs import Outputs
+from etsso.paper.readings import PUBLISHED
 from etsso.paper.show import captions, verdicts
 from etsso.paper.show.style import METHODS
 from etsso.paper.show.verdicts import Finding
-from etsso.study import metrics, syntax
+from etsso.study import metrics
 from etsso.study.settings import MAIN, Experiment
 
-PUBLISHED = syntax.read(Path(__file__).parents[1] / "published.yaml")
 Claims = Iterator[tuple[str, Finding]]
 Runs = dict[str, pd.DataFrame]  # by method, indexed by run
 
@@ -70,7 +69,7 @@ def _table6(paper: dict[str, Any], settings: Experiment, runs: Runs) -> Claims:
         yield f"replications spent searching lower levels{capped}", verdicts.within(lower, ours, lower / 2, 2 * lower)
 
 
-def _claims(outputs: Outputs, name: str, reading: str, settings: Experiment) -> Claims:
+def claims(outputs: Outputs, name: str, reading: str, settings: Experiment) -> Claims:
     paper, frame = PUBLISHED[str(settings.problem)], outputs.frame("runs", name, reading=reading)
     runs: Runs = {m: frame[frame["method"] == m].set_index("run") for m in ("qml", "q") if m in settings.methods}
     if reading == MAIN or settings.test_problem() != outputs.settings(name).test_problem():
@@ -100,9 +99,8 @@ def comparison(outputs: Outputs, reference: dict[str, Experiment]) -> tuple[pd.D
                 continue
             standard = reference[settings.problem].readings()
             changed = set(captions.differences(settings, standard.get(reading, standard[MAIN]))) - {"methods"}
-            label = captions.reading(reading, settings)
-            prefix = captions.name(name) + ("" if label == MAIN else f", {label}")
-            for claim, finding in _claims(outputs, name, reading, settings):
+            prefix = captions.prefix(name, reading, settings)
+            for claim, finding in claims(outputs, name, reading, settings):
                 verdict = f"settings differ ({', '.join(sorted(changed))})" if changed else finding.verdict
                 rows.append((f"{prefix}: {claim}", *finding._replace(verdict=verdict)))
     return pd.DataFrame(rows, columns=["claim", *Finding._fields]), (

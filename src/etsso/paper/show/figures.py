@@ -16,6 +16,8 @@ from etsso.study import metrics
 from etsso.study.settings import MAIN, Experiment
 
 Captioned = tuple[Figure, str]
+FEW_RUNS = 10  # with fewer, Student's interval is wider than the runs' range, and would flatten the curves
+BANDS = f"means over runs. The main reading's bands are 95% intervals or, below {FEW_RUNS} runs, their range"
 
 
 def _quantile_functions(axes: Any, test: Problem, levels: Sequence[float]) -> str:
@@ -36,6 +38,14 @@ def figure1(levels: Sequence[float]) -> Captioned:
     minima = _quantile_functions(axes, problem("illustration"), levels)
     style.legend(figure, 3)
     return figure, f"Figure 1. True quantile functions of the introductory example. Stars mark the minima: {minima}."
+
+
+def figure2(settings: dict[str, Any]) -> Captioned:
+    return true_functions(2, "experiment1", Experiment.model_validate(settings))
+
+
+def figure3(settings: dict[str, Any]) -> Captioned:
+    return true_functions(3, "experiment2", Experiment.model_validate(settings))
 
 
 def true_functions(number: int, name: str, experiment: Experiment) -> Captioned:
@@ -65,7 +75,10 @@ def _progress(outputs: Outputs, column: str) -> tuple[Figure, Any]:
         history, main = outputs.frame("history", name), outputs.settings(name)
         for (reading, method), runs in history.groupby(["reading", "method"], sort=False):
             grid = np.linspace(runs.groupby("run")["replications"].min().max(), runs["replications"].max(), 200)
-            centre, low, high = np.array([metrics.mean(at) for at in metrics.curves(runs, column, grid).T]).T
+            curves = metrics.curves(runs, column, grid)
+            centre, low, high = np.array([metrics.mean(at) for at in curves.T]).T
+            if len(curves) < FEW_RUNS:
+                low, high = curves.min(axis=0), curves.max(axis=0)
             m, r = list(style.METHODS).index(method), list(outputs.readings[name]).index(reading)
             label = style.METHODS[method] + ("" if reading == MAIN else f", {style.plain(reading)}")
             look = (
@@ -89,14 +102,13 @@ def figure4(outputs: Outputs) -> Captioned:
         axes.axhline(optimum, c="black", lw=0.8, label="Optimum" if known else "Best score")
         scored = main.simulator and not main.true_quantile
         axes.set_ylabel(f"{'Scored' if scored else 'True'} {main.quantile:g} quantile at the best point")
-        if 0 < 3 * optimum < highest:
+        if 0 < 3 * optimum < highest and not main.maximize:
             axes.set(yscale="log", ylim=(0.92 * optimum, 1.1 * highest))
             axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5, 7) if highest < 30 * optimum else (1,)))
             axes.yaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
-    style.legend(figure, 5 if len(all_axes) > 1 else 2)
+    style.legend(figure, 4 if len(all_axes) > 1 else 2)
     return figure, (
-        "Figure 4. The target quantile at the recommended point: means over runs, with 95% bands for the main "
-        f"reading. {captions.describe_all(outputs.readings)}"
+        f"Figure 4. The target quantile at the recommended point: {BANDS}. {captions.describe_all(outputs.readings)}"
     )
 
 
@@ -106,8 +118,8 @@ def g_curves(outputs: Outputs) -> Captioned:
         threshold, lowest = outputs.settings(name).threshold, min(line.get_ydata().min() for line in axes.lines)
         axes.axhline(threshold, c="black", lw=0.8, label=f"G = {threshold:g}")
         axes.set(ylabel="Mean $G_k$", ylim=(min(lowest, 0) - 0.03, 1.03))
-    style.legend(figure, 5 if len(all_axes) > 1 else 2)
+    style.legend(figure, 4 if len(all_axes) > 1 else 2)
     return figure, (
-        "G curves. The share of the initial gap to the optimum that is closed: means over runs, with 95% bands for "
-        f"the main reading. {captions.describe_all(outputs.readings)}"
+        "G curves. The share of the initial gap to the optimum that is closed: "
+        f"{BANDS}. {captions.describe_all(outputs.readings)}"
     )

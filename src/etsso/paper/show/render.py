@@ -1,11 +1,13 @@
 """Writing one figure, table or notebook of an output folder."""
 
 import os
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from etsso.paper.contents import ITEMS
 from etsso.paper.outputs import Outputs
 from etsso.paper.show import style, tabular
 from etsso.study import files
@@ -20,30 +22,26 @@ def publish(outdir: str, item: str, content: Any, caption: str) -> None:
     files.write(Path(outdir, "results/captions", f"{item}.txt"), caption)
 
 
-def figure(outdir: str, item: str, subject: Any) -> None:
-    """`subject`: Figure 1's levels, the settings of Figure 2 or 3, or else the names of the experiments."""
-    from etsso.paper.show import figures
-
-    if item == "figure1":
-        publish(outdir, item, *figures.figure1(subject))
-    elif item in ("figure2", "figure3"):
-        number, experiment = int(item[-1]), Experiment.model_validate(subject)
-        publish(outdir, item, *figures.true_functions(number, str(experiment.problem), experiment))
-    else:
-        publish(outdir, item, *getattr(figures, item)(Outputs(outdir, subject)))
+def build(outdir: str | Path, item: str, subject: Any, reference: dict[str, Experiment]) -> tuple[Any, str]:
+    """A figure or table, and its caption. `subject` is the item's entry in `contents.subjects`."""
+    make = getattr(import_module(f"etsso.{ITEMS[item].sources[0]}"), item)
+    if item in ("figure1", "figure2", "figure3"):  # they show no runs
+        return make(subject)
+    outputs = Outputs(outdir, subject)
+    return make(outputs, reference) if "paper/published.yaml" in ITEMS[item].sources else make(outputs)
 
 
-def table(outdir: str, item: str, subject: list[str]) -> None:
-    from etsso.paper.show import tables
+def figure(outdir: str, item: str, subject: Any, reference: dict[str, Any] | None = None) -> None:
+    """Build and publish a figure or a table."""
+    experiments = {name: Experiment.model_validate(settings) for name, settings in (reference or {}).items()}
+    publish(outdir, item, *build(outdir, item, subject, experiments))
 
-    publish(outdir, item, *getattr(tables, item)(Outputs(outdir, subject)))
+
+table = figure
 
 
 def comparison(outdir: str, subject: list[str], reference: dict[str, Any]) -> None:
-    from etsso.paper.show.comparison import comparison
-
-    experiments = {name: Experiment.model_validate(settings) for name, settings in reference.items()}
-    publish(outdir, "comparison", *comparison(Outputs(outdir, subject), experiments))
+    table(outdir, "comparison", subject, reference)
 
 
 def notebook(source: str, output: str, outdir: str) -> None:

@@ -8,10 +8,14 @@ import pandas as pd
 from jinja2 import Environment
 from markupsafe import Markup
 
+from etsso.core.settings import CommonOptions
+from etsso.paper.contents import ITEMS
 from etsso.paper.outputs import Outputs
-from etsso.paper.show import captions, tabular, verdicts
+from etsso.paper.show import captions, finding, tabular, verdicts
 from etsso.paper.show.style import METHODS
-from etsso.study import files
+from etsso.qml.settings import QmlOptions
+from etsso.study import agreement, files
+from etsso.study.settings import PROBLEM_KEYS
 
 
 def _times(outputs: Outputs) -> pd.DataFrame:
@@ -20,24 +24,37 @@ def _times(outputs: Outputs) -> pd.DataFrame:
     return times.assign(experiment=times["experiment"].map(captions.name), method=times["method"].map(METHODS))
 
 
+def _unused(outputs: Outputs) -> set[str]:
+    """Settings of methods and problems that the study does not have."""
+    readings = [reading for variants in outputs.readings.values() for reading in variants.values()]
+    methods = {method for reading in readings for method in reading.methods}
+    unused = set() if "qml+" in methods else {"plus"}
+    if methods == {"qml+"}:
+        unused |= set(QmlOptions.model_fields) - set(CommonOptions.model_fields)
+    if not any(reading.problem for reading in readings):
+        unused |= PROBLEM_KEYS | {"prediction_points", "selection_radius"}
+    return unused if any(reading.family for reading in readings) else unused | {"parameters"}
+
+
 def _settings(outputs: Outputs) -> pd.DataFrame:
     columns = {captions.name(name): outputs.settings(name).model_dump() for name in outputs.names}
-    table = pd.DataFrame(columns, dtype=object).dropna(how="all").drop("variants")
+    table = pd.DataFrame(columns, dtype=object).dropna(how="all").drop(["variants", *_unused(outputs)], errors="ignore")
     text = table.map(lambda value: None if value is None else json.dumps(value, ensure_ascii=False).replace('"', ""))
     return text.rename_axis("setting").reset_index()
 
 
+def _section(outputs: Outputs, item: str) -> dict[str, str]:
+    section = {"caption": outputs.captions[item]}
+    if ITEMS[item].kind == "table":
+        return section | {"table": Markup(tabular.hypertext(outputs.table(item)))}
+    return section | {"image": base64.b64encode(outputs.figure(item).read_bytes()).decode()}
+
+
 def report(output: str, outdir: str, notebooks: list[str]) -> None:
-    outputs, sections = Outputs(outdir), []
-    texts = dict(outputs.captions)
-    note = texts.pop("comparison")
-    for item, caption in texts.items():
-        section = {"caption": caption}
-        if item.startswith("table"):
-            section["table"] = Markup(tabular.hypertext(outputs.table(item)))
-        else:
-            section["image"] = base64.b64encode(outputs.figure(item).read_bytes()).decode()
-        sections.append(section)
+    outputs = Outputs(outdir)
+    sections = {item: _section(outputs, item) for item in outputs.captions}
+    note, altered = sections.pop("comparison")["caption"], Path(outdir, "results/altered.txt")
+    standing = agreement.compare(outputs, Outputs.reference())
     comparison = outputs.table("comparison")
     parts = [claim.rpartition(": ") for claim in comparison["claim"]]
     comparison["claim"] = [claim for _, _, claim in parts]
@@ -64,7 +81,12 @@ def report(output: str, outdir: str, notebooks: list[str]) -> None:
             tally=marked(pd.DataFrame(tally).fillna(0)),
             note=note,
             verdicts={name: marked(rows) for name, rows in groups},
-            sections=sections,
+            altered=altered.read_text(encoding="utf-8").splitlines() if altered.exists() else [],
+            finding=finding.sentences(outputs),
+            opening=[sections.pop(item) for item in ("answers", "finding") if item in sections],
+            agreement=standing.summary() if standing.verdict else None,
+            sections=sections.values(),
+            processor=summary.get("processor"),
             settings=marked(_settings(outputs)),
             times=marked(_times(outputs)),
             seed=summary["seed"],

@@ -10,13 +10,13 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
+from etsso.paper.show.captions import METHODS as METHODS
 from etsso.study import files
 
 WIDTH = 7.2  # inches: a full page; one column is about half
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 LINES = ["-", "--", "-.", ":"]
 MARKERS = "os^Dv"
-METHODS = {"qml": "eTSSO-QML", "q": "eTSSO-Q", "qml+": "eTSSO-QML+"}
 STYLE: Any = {
     "font.size": 8,
     "axes.titlesize": 8.5,
@@ -52,6 +52,12 @@ def panels(
 
 def title(axes: Any, text: str, width: int = 38) -> None:
     axes.set_title("\n".join(textwrap.fill(line, width) for line in plain(text).split("\n")))
+
+
+def stripes(axes: Any, rows: int) -> None:
+    """Shade every other row, to lead the eye from its label."""
+    for row in range(0, rows, 2):
+        axes.axhspan(row - 0.5, row + 0.5, color="0.95", zorder=0, lw=0)
 
 
 def legend(figure: Figure, columns: int = 4) -> None:

@@ -1,4 +1,4 @@
-"""Tables 3 to 6. Each function returns the table and its caption."""
+"""Tables 3 to 6, and the answers to the user's own problems. Each function returns the table and its caption."""
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,31 @@ from etsso.study.settings import MAIN
 Captioned = tuple[pd.DataFrame, str]
 
 
+def answers(outputs: Outputs) -> Captioned:
+    rows = []
+    for name in outputs.names:
+        for (reading, method), runs in outputs.frame("runs", name).groupby(["reading", "method"], sort=False):
+            best = runs.loc[runs["regret"].idxmin()]
+            columns = ["fresh", "fresh_low", "fresh_high"] if "fresh" in best else ["estimate", "low", "high"]
+            x = ", ".join(f"{value:.6g}" for value in best.filter(regex=r"^x\d+$"))
+            rows.append(
+                {"experiment": name, "reading": reading, "method": METHODS[method], "recommended x": f"[{x}]"}
+                | dict(zip(("quantile", "low", "high"), best[columns], strict=True))
+                | {"runs": len(runs), "best score": best["true"], "median score": runs["true"].median()}
+                | {"warnings": best["doubts"]}
+            )
+    return pd.DataFrame(rows).dropna(axis=1, how="all"), (
+        "Each method's recommended x, from the run that scored best. Its quantile and 95% interval (low to high) "
+        "come from replications that had no part in finding or picking it, if the simulator is your own. The median "
+        f"score says what a single run gives. {captions.describe_all(outputs.readings)}"
+    )
+
+
 def table3(outputs: Outputs) -> Captioned:
     (name,) = outputs.names
     method = outputs.settings(name).methods[0]
     allocations, design, history, runs = (
-        outputs.frame(table, reading=MAIN, method=method, run=0)
+        outputs.frame(table, reading=MAIN, method=method, run=outputs.settings(name).first_run)
         for table in ("allocations", "design", "history", "runs")
     )
     table = allocations.pivot(index="iteration", columns="point", values="replications").fillna(0).astype(int)
@@ -54,7 +74,9 @@ def table5(outputs: Outputs) -> Captioned:
     rows = [
         {"reading": captions.reading(reading, outputs.settings(name, reading)), "method": METHODS[method]}
         | {str(k): round(x, 3) for k, x in enumerate(design.query("iteration > 0")["x1"][:40], 1)}
-        for (reading, method), design in outputs.frame("design", run=0).groupby(["reading", "method"], sort=False)
+        for (reading, method), design in outputs.frame("design", run=outputs.settings(name).first_run).groupby(
+            ["reading", "method"], sort=False
+        )
     ]
     return pd.DataFrame(rows), (
         "Table 5. The points that each method added in the first run, in order (40 at most). A dash: the budget "
@@ -76,7 +98,7 @@ def table6(outputs: Outputs) -> Captioned:
             "median regret": runs["regret"].median(),
             "median least regret visited": runs["visited_regret"].median(),
             "median regret allowed": (
-                (1 - outputs.settings(name, reading).threshold) * (runs["start"] - runs["optimum"])
+                (1 - outputs.settings(name, reading).threshold) * (runs["start"] - runs["optimum"]).abs()
             ).median(),
             "median iterations": runs["iterations"].median(),
         }
@@ -88,6 +110,6 @@ def table6(outputs: Outputs) -> Captioned:
     return pd.DataFrame(rows), (
         f"Table 6. Runs that ever reach G ≥ {thresholds} and runs that end there. S is the number of replications "
         "spent on first reaching it, averaged over the runs that do; a dash means that no run did. Regret is the "
-        f"final quantile less the optimum; beside it are the least regret of any design point and the regret that "
-        f"the threshold allows. {captions.describe_all(outputs.readings)}"
+        f"final quantile's distance from the optimum; beside it are the least regret of any design point and the "
+        f"regret that the threshold allows. {captions.describe_all(outputs.readings)}"
     )

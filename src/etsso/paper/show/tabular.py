@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from etsso.paper.outputs import DASH
 from etsso.study import files
+from etsso.study.loader import DASH
 
 LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -23,6 +23,8 @@ LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "≤": r"$\leq$",
     "×": r"$\times$",
     "θ": r"$\theta$",
+    "σ": r"$\sigma$",
+    "²": r"$^2$",
     DASH: "--",
 }
 ROWS_A_PAGE = 40
@@ -35,6 +37,11 @@ def cell(value: Any) -> str:
     if isinstance(value, float | int | np.number):
         return f"{value:,.0f}" if 1000 <= abs(float(value)) < 1e12 else f"{value + 0:.4g}"
     return str(value)
+
+
+def rough(value: float) -> str:
+    """Three significant digits, for an estimate."""
+    return cell(float(f"{value:.3g}"))
 
 
 def _rows(table: pd.DataFrame) -> list[list[str]]:

@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-import etsso
+from etsso.core.estimators import sectioning
 from etsso.core.space import latin_hypercube
 from etsso.model import CoKriging, cholesky, correlation
 from etsso.model.system import Parameters
 from etsso.paper.settings import Theory
 from etsso.problems.paper import problem
+from etsso.running.driver import minimize
+from etsso.running.result import EstimateWarning
 from etsso.study import files
 
 Samples = Iterator[tuple[str, str, int, float]]
@@ -28,7 +30,7 @@ def covariance(settings: Theory, rng: np.random.Generator) -> Samples:
     limit = levels[0] * (1 - levels[1]) / densities.prod()  # of n cov
     for n in settings.sample_sizes:
         for _ in range(10 * settings.repeats):
-            error = n * etsso.sectioning(rng.standard_normal(n), levels, round(n**0.4))[1][0, 1] / limit - 1
+            error = n * sectioning(rng.standard_normal(n), levels, round(n**0.4))[1][0, 1] / limit - 1
             yield "covariance", "relative bias", n, error
             yield "covariance", "relative MSE", n, error**2
 
@@ -59,7 +61,7 @@ def crossing(settings: Theory, rng: np.random.Generator) -> Samples:
     for n in settings.crossing_replications:
         for _ in range(settings.repeats):
             x = latin_hypercube(6, 1, rng)
-            y, noise = zip(*(etsso.sectioning(test.simulate(p, n, rng), [0.6, 0.8, 0.95], 5) for p in x), strict=True)
+            y, noise = zip(*(sectioning(test.simulate(p, n, rng), [0.6, 0.8, 0.95], 5) for p in x), strict=True)
             for series, options in FITS.items():
                 model = CoKriging.fit(x, np.array(y), np.array(noise), rng, bounds=test.bounds, **options)
                 yield "crossing", series, n, 100.0 * (np.diff(model.means(grid)).min() < 0)
@@ -78,8 +80,8 @@ def limits(settings: Theory, rng: np.random.Generator) -> Samples:
     for budget in settings.budgets:
         for seed in rng.integers(2**31, size=settings.runs):
             for rule in ("flat", "printed"):
-                with warnings.catch_warnings(category=etsso.EstimateWarning, action="ignore"):
-                    result = etsso.minimize(
+                with warnings.catch_warnings(category=EstimateWarning, action="ignore"):
+                    result = minimize(
                         test.simulate, test.bounds, 0.95, budget, "qml", seed, budget_rule=rule, **options
                     )
                 x, series = np.sort(result.points[:, 0]), f"{rule} budget rule"

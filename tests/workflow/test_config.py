@@ -11,10 +11,11 @@ from etsso.paper.settings import Study
 from etsso.study import syntax
 from etsso.study.plan import Plan
 from etsso.study.settings import Experiment
-from etsso.workflow.launch import anchor
-from etsso.workflow.resolve import resolve
+from etsso.workflow.resolve import anchor, resolve
 
 CLEAN = "# réglages\nrun: [experiment2]\nexperiments:\n  experiment2: {budget: 1000000, methods: [qml]}\n"
+OWN = f"experiments: {{m: {{simulator: '{ROOT}/examples/newsvendor.py:simulate', bounds: [[0, 9], [1, 9]], "
+OWN += "quantile: 0.9, budget: 999, %s}}\n"
 
 
 @pytest.fixture
@@ -60,6 +61,16 @@ def test_read_as_meant(load, content):
         ("experiments: {levy: {levels: [0,6, 0,95]}}", "levels.*decimal commas"),
         ("experiments: {levy: {budget: 100}}", "experiments.levy.budget.*least workable"),
         ("outdir: café".encode("cp1252"), "UTF-8"),
+        ("defaults: {penalty: true}", "penalty: must be a number, not true"),
+        ("defaults: {plus: {race: true}}", "plus.race: must be a number"),
+        ("macroreps: 1e6", "macroreps.*limit of 10,000.*budget"),
+        (OWN % "noise: normal", "m.noise: describes the paper's problems"),
+        (OWN % "variants: {v: {spread: sd}}", "m.spread: describes the paper's problems"),
+        (OWN % "" + "noise: normal", "noise: describes the paper's problems"),
+        ("simulator: a.py:f", "write experiments.<its name>.simulator"),
+        ("maximize: true", "maximize is for your own simulator"),
+        ("outdir: $NO_SUCH_VARIABLE/x", "NO_SUCH_VARIABLE is not set"),
+        ("outdir: reference", "overwrite the committed"),
         ("outdir: .\nseed: 5", "overwrite the committed"),
         ("run: [m]\nexperiments: {m: {simulator: no.py:f, bounds: [[0, 1]], quantile: 0.9, budget: 999}}", "no.py"),
     ],
@@ -72,6 +83,42 @@ def test_faults_are_named(load, content, message):
 @pytest.mark.parametrize("item", ["experiments.levy.macroreps=3", "experiments={levy: {macroreps: 3}}"])
 def test_nested_values_on_the_command_line(item):
     assert resolve(ROOT, [syntax.assignment(item)])[0].experiments["levy"].macroreps == 3
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [
+        ("run: levy, ackley", "run: [levy, ackley]"),
+        ("run: levy ackley", "run: [levy, ackley]"),
+        ("run: all", "{}"),
+        ("experiments: {levy: {bounds: [-5, 5]}}", "experiments: {levy: {bounds: [[-5, 5]]}}"),
+        ("noise: Gaussian", "defaults: {noise: normal}"),
+        ("noise: log-normal", "defaults: {noise: lognormal}"),
+        ("outdir: 2026-12-20", "outdir: '2026-12-20'"),
+        ("outdir: 1.10", "outdir: '1.10'"),
+        ("outdir: $HOME/x", "outdir: ~/x"),
+        ("macroreps: 5", "defaults: {macroreps: 5}"),
+        ("levels: 0.6 0.9", "levels: [0.6, 0.9]"),
+        ("levels: 0.6, 0.9", "levels: [0.6, 0.9]"),
+        ("methods: q, qml", "methods: [q, qml]"),
+        ("penalty: false", "penalty: 0"),
+        (OWN % "", OWN % "" + "run: [m]"),
+    ],
+)
+def test_other_spellings(load, typed, meant):
+    assert load(typed) == load(meant)
+
+
+def test_an_own_experiment_may_maximise_beside_the_papers(load):
+    study = load(OWN % "maximize: true" + "run: all\ndefaults: {noise: student}")
+    assert study.experiments["m"].arguments("q", 0)["maximize"]
+    assert (study.experiments["m"].noise, study.experiments["levy"].noise) == (None, "student")
+
+
+def test_words_on_the_command_line_continue_their_item():
+    study = resolve(ROOT, syntax.assignments(["macroreps=5", "levels=0.6", "0.9", "run=levy", "ackley"]))[0]
+    assert (study.run, study.experiments["levy"].levels) == (("levy", "ackley"), (0.6, 0.9))
+    assert {experiment.macroreps for experiment in study.experiments.values()} == {5}
 
 
 def test_only_the_papers_settings_write_to_the_checkout(load, tmp_path):

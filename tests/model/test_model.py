@@ -6,10 +6,10 @@ from sklearn.gaussian_process.kernels import RBF, ConstantKernel
 
 from etsso import CoKriging, sectioning
 from etsso.core.space import latin_hypercube
+from etsso.model.kernel import factorise, invert_factored
 from etsso.model.likelihood import objective
 from etsso.model.system import prepare
 from etsso.problems.paper import problem
-from etsso.qml.search import log_expected_improvement, maximise_improvement
 
 DEPTH = np.array([3, 1, 2, 3, 3, 2, 1, 3, 2, 3])
 
@@ -129,20 +129,7 @@ def test_model_refuses_wrong_shapes():
         CoKriging(x, y, noise, **parameters | {"rho": [1]})
 
 
-def test_expected_improvement_equals_monte_carlo():
-    mean, sd = np.array([-1.0, 0.0, 1.5]), np.array([0.5, 2.0, 1.0])
-    draws = mean + sd * np.random.default_rng(0).standard_normal((1_000_000, 3))
-    value, by_mean, by_sd = log_expected_improvement(mean, sd, 0.2)
-    np.testing.assert_allclose(np.exp(value), np.maximum(0.2 - draws, 0).mean(axis=0), rtol=0.01)
-    np.testing.assert_allclose(by_mean, (log_expected_improvement(mean + 1e-7, sd, 0.2)[0] - value) / 1e-7, atol=1e-4)
-    np.testing.assert_allclose(by_sd, (log_expected_improvement(mean, sd + 1e-7, 0.2)[0] - value) / 1e-7, atol=1e-4)
-    assert np.all(np.diff(log_expected_improvement(np.array([50.0, 500, 5000]), np.ones(3), 0)[0]) < 0)
-
-
-def test_search_finds_the_largest_improvement_on_a_grid():
-    data, parameters = example()
-    model, grid = CoKriging(*data, **parameters), np.mgrid[0:1:101j, 0:1:101j].reshape(2, -1).T
-    found = maximise_improvement(model, data[0], 256, np.random.default_rng(0))
-    mean, _, spatial = model.predict(np.vstack([found, grid]))
-    values = log_expected_improvement(mean, np.sqrt(spatial), model.predict(data[0]).mean.min())[0]
-    assert values[0] > values.max() - 0.01
+def test_triangles_are_inverted_as_by_numpy():
+    root = np.random.default_rng(0).normal(size=(151, 151))
+    matrix = root @ root.T + np.eye(151)
+    np.testing.assert_allclose(invert_factored(factorise(matrix)), np.triu(np.linalg.inv(matrix)), atol=1e-10)

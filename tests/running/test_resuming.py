@@ -111,6 +111,6 @@ def test_another_runs_or_a_newer_checkpoint_is_refused(saved):
 
 
 def test_format_1_checkpoints_open_and_finish(method):
-    optimizer = etsso.Optimizer.load(Path(__file__).parent / "data" / f"format1-{method}.checkpoint")
+    optimizer = etsso.Optimizer.load(Path(__file__).parents[1] / "data" / f"format1-{method}.checkpoint")
     assert 300 <= optimizer.replications < 600
     assert np.sum(etsso.run(optimizer, simulate).x ** 2) < 1

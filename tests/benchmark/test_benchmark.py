@@ -8,10 +8,11 @@ import pandas as pd
 import pytest
 from scipy.stats import binomtest
 
-from etsso.benchmark import config, report, running
+from etsso.benchmark import report, running
+from etsso.benchmark import settings as config
 from etsso.benchmark.peers import optimise
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 BENCHMARK = config.load(ROOT / "config/benchmark.yaml")
 SYNTHETIC = [name for name, case in BENCHMARK.problems.items() if case.family in ("synthetic", "misleading")]
 

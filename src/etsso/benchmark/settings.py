@@ -1,6 +1,5 @@
 """config/benchmark.yaml, checked, and the jobs that it asks of the workflow."""
 
-import json
 from functools import cache
 from pathlib import Path
 from typing import Any, Literal
@@ -10,6 +9,7 @@ from pydantic import PositiveInt
 from etsso.core.settings import Budget, Level
 from etsso.core.validation import Strict, validate
 from etsso.study import syntax
+from etsso.study.files import PROJECT
 
 
 class Case(Strict):
@@ -58,16 +58,17 @@ def load(path: str | Path) -> Benchmark:
     return validate(Benchmark, syntax.read(Path(path)))
 
 
+def benchmark_path() -> Path:
+    """The working folder's, if it has one."""
+    local = Path("config/benchmark.yaml")
+    return local if local.exists() else PROJECT / local
+
+
 @cache
 def benchmark_jobs() -> dict[str, dict[str, Any]]:
     """Read only on request, so that other targets do not depend on the file."""
-    return load("config/benchmark.yaml").jobs()
+    return load(benchmark_path()).jobs()
 
 
 def benchmark_files(outdir: str) -> list[str]:
     return [str(Path(outdir, f"results/benchmark/{job}.csv")) for job in benchmark_jobs()]
-
-
-def benchmark_call(function: str, **keywords: Any) -> list[str]:
-    """The arguments with which Python runs `function`."""
-    return ["-m", "etsso.benchmark", function, json.dumps(keywords)]

@@ -1,0 +1,38 @@
+"""Verdict rules, table formats and the further studies."""
+
+import numpy as np
+import pandas as pd
+
+from etsso.paper.show import tabular, verdicts
+from etsso.paper.show.verdicts import FAILS, HOLDS, OPEN
+from etsso.paper.studies import coverage, theory, theory_view
+from etsso.study.metrics import Estimate
+
+
+def test_verdict_rules():
+    assert [verdicts.same_share(91, 100, np.arange(100) < k).verdict for k in (84, 70)] == [HOLDS, FAILS]
+    assert verdicts.same_share(91, 100, [True]).verdict == OPEN
+    assert [verdicts.same_mean(paper, 40, np.arange(80, 120)).verdict for paper in (103, 120)] == [HOLDS, FAILS]
+    assert verdicts.same_mean(100, 40, np.full(40, np.nan)).verdict == FAILS
+    differences = Estimate(5, 1, 9), Estimate(5, -9, 19), Estimate(1, -3, 5), Estimate(np.nan)
+    assert [verdicts.positive(d, 21, 5).verdict for d in differences] == [HOLDS, OPEN, FAILS, OPEN]
+
+
+def test_names_stay_plain_text_and_gaps_become_dashes():
+    table = pd.DataFrame({"name": ["a_b 5% $x$ <i>|"], "S": [np.nan]})
+    assert r"a\_b 5\% \$x\$ \textless{}i\textgreater{}\textbar{} & --" in tabular.latex(table, "")
+    assert r"| a_b 5% \$x\$ \<i>\| | – |" in tabular.markdown(table)
+    assert "&lt;i&gt;" in tabular.hypertext(table)
+
+
+def test_theory_and_coverage_studies_run_small(tmp_path):
+    sizes = {"repeats": 2, "runs": 1, "sample_sizes": [100, 10_000], "design_sizes": [8, 12], "budgets": [400, 800]}
+    sizes["crossing_replications"] = [10, 20]
+    for check in ("covariance", "estimation", "crossing", "limits"):
+        theory.measure(str(tmp_path / f"results/theory/{check}.csv"), sizes, 0)
+    theory_view.render(str(tmp_path))
+    table = pd.read_csv(tmp_path / "paper_tables/theory.csv")
+    assert table["result"].nunique() == 6
+    assert table.query("series == 'relative MSE'")["mean"].is_monotonic_decreasing
+    coverage.render(str(tmp_path), 1, 0)
+    assert len(pd.read_csv(tmp_path / "paper_tables/coverage.csv")) == 9

@@ -1,0 +1,69 @@
+"""The reference, and what is drawn from it. Nothing here reads a file that ./reproduce overwrites."""
+
+import json
+
+import pandas as pd
+import pytest
+from conftest import ROOT
+
+from etsso.paper.contents import ITEMS, subjects
+from etsso.paper.outputs import Outputs
+from etsso.paper.show import captions, figures, inspection, render
+from etsso.study.settings import Experiment
+from etsso.workflow.resolve import resolve
+
+REFERENCE = Outputs.reference()
+
+
+def test_it_is_small_says_where_it_is_from_and_has_the_papers_settings():
+    assert sum(path.stat().st_size for path in REFERENCE.folder.rglob("*")) < 5e6
+    assert all(s["processor"] and s["versions"]["numpy"] for s in REFERENCE.summaries.values())
+    assert resolve(ROOT, [])[0].part("experiments") == REFERENCE.study.part("experiments")
+
+
+@pytest.mark.parametrize("item", [item for item in subjects(REFERENCE.study) if ITEMS[item].kind == "table"])
+def test_its_tables_follow_from_its_runs(item, tmp_path):
+    built = render.build(REFERENCE.folder, item, subjects(REFERENCE.study)[item], REFERENCE.study.experiments)
+    render.publish(str(tmp_path), item, *built)
+    ours, stored = (outputs.table(item) for outputs in (Outputs(tmp_path, []), REFERENCE))
+    # The headings of Table 3 are coordinates, which the reference rounds.
+    pd.testing.assert_frame_equal(ours.set_axis(stored.columns, axis=1), stored, rtol=1e-3, atol=2e-3)
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("workflow/notebooks/*.ipynb")), ids=lambda path: path.stem)
+def test_notebooks_can_be_read_without_running_them(path):
+    cells = [cell for cell in json.loads(path.read_bytes())["cells"] if cell["cell_type"] == "code"]
+    assert all(cell["outputs"] and "error" not in {o["output_type"] for o in cell["outputs"]} for cell in cells)
+    assert "image/png" in path.read_text()
+
+
+def test_without_a_run_the_reference_is_shown_and_any_run_can_be_picked(tmp_path):
+    outputs, chosen = Outputs.latest(tmp_path), {"method": "q", "reading": "printed", "run": 17}
+    assert outputs.folder == REFERENCE.folder
+    points = inspection.overview(outputs, "rastrigin", **chosen).axes[5].collections[0].get_offsets()
+    assert points[:, 1].tolist() == outputs.frame("design", "rastrigin", **chosen)["x5"].tolist()
+    x, truth = inspection.iteration(outputs, "rastrigin", 2, coordinate=3, **chosen).axes[0].lines[1].get_data()
+    assert abs(x[truth.argmin()] - 0.5) < 0.6
+    with pytest.raises(ValueError, match="runs 0 to 39"):
+        inspection.overview(outputs, "levy", run=40)
+
+
+def test_the_band_of_two_runs_is_their_range():
+    class Two(Outputs):
+        def frame(self, *arguments, **where):
+            return super().frame(*arguments, **where).query("run < 2")
+
+    (axes,) = figures.g_curves(Two(REFERENCE.folder, ["levy"]))[0].axes
+    assert max(band.get_paths()[0].vertices[:, 1].max() for band in axes.collections) <= 1
+
+
+def test_captions_are_true_of_each_method():
+    own = Experiment(simulator="a.py:f", bounds=[0, 1], quantile=0.9, budget=9000, methods="qml+")
+    assert captions.describe("own", own).endswith("10 runs. eTSSO-QML+: blocks of 10 replications.")
+    assert "eTSSO-Q: r_0 = 28, 10 initial points" in captions.describe("own", own.altered({"methods": "q, qml+"}))
+
+
+def test_alterations_are_listed():
+    study, paper = resolve(ROOT, [{"seed": 3, "experiments": {"levy": {"budget": 500_000}}}])
+    lines = [f"Master seed 3, not {paper.seed}.", "Levy: budget = 500000 (was 1000000)."]
+    assert (captions.alterations(study, paper), captions.alterations(paper, paper)) == (lines, [])

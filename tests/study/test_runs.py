@@ -1,0 +1,64 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from etsso.study import metrics, raw, simulate
+from etsso.study.aggregate import measure
+from etsso.study.settings import Case, Experiment
+
+
+def test_measures_of_a_run_by_hand():
+    key = {"reading": "main", "method": "qml", "run": 0}
+    history = {
+        "iteration": range(4),
+        "replications": [10, 20, 50, 100],
+        "best": [0, 1, 2, 1],
+        "level": [0.6, 0.6, 0.9, 0.9],
+    }
+    tables = {
+        "runs": pd.DataFrame([key | {"start": 101.0}]),
+        "design": pd.DataFrame(key | {"point": range(3), "true": [101, 11, 1.5]}),
+        "history": pd.DataFrame(key | history),
+    }
+    own = Experiment(simulator="a.py:f", bounds=[(0, 1)], quantile=0.9, budget=100, optimum=1)
+    run = measure(tables, own)["runs"].iloc[0]
+    assert (run.S, run.reaches, run.ends_there, run.regret, run.lower_replications) == (50, True, False, 10, 10)
+    assert run.mean_G == pytest.approx((30 * 0.9 + 50 * 0.995) / 100)
+
+    def final(tables, **changes):
+        return measure(tables, own.model_copy(update=changes))["runs"].iloc[0]
+
+    tables["history"]["estimate"] = [51, 21, 2, 6]
+    assert pytest.approx(45 / 50) == final(tables, g_values="estimated").G
+    tables["design"].loc[0, "true"] = 1001
+    assert pytest.approx(0.99) == final(tables, g_start="first").G
+    tables["design"]["true"] *= -1
+    tables["runs"]["start"] *= -1
+    mirrored = final(tables, maximize=True, optimum=-1)
+    assert (mirrored.S, mirrored.regret, mirrored.G) == (run.S, run.regret, run.G)
+
+
+def test_intervals_equal_scipys():
+    wilson = stats.binomtest(7, 40).proportion_ci(method="wilson")
+    assert metrics.share(np.arange(40) < 7)[1:] == pytest.approx((100 * wilson.low, 100 * wilson.high))
+    values = [1.0, 4, 2, 8]
+    assert metrics.mean(values)[1:] == pytest.approx(tuple(stats.ttest_1samp(values, 0).confidence_interval()))
+
+
+def test_more_macroreps_reuse_finished_runs(tmp_path, capsys):
+    case = Case(problem="experiment2", quantile=0.95, budget=300).model_dump(mode="json")
+    task = {"experiment": "e", "method": "q", "seed": 1, "case": case}
+    for file in ("grown/0-1.zip", "grown/0-2.zip", "direct/0-2.zip"):
+        simulate.simulate(str(tmp_path / file), task)
+    assert capsys.readouterr().out.count("done") == 2 + 1 + 3
+    grown, direct = (raw.read(tmp_path / folder / "0-2.zip")[1] for folder in ("grown", "direct"))
+    pd.testing.assert_frame_equal(grown["history"], direct["history"])
+
+
+def test_format_1_raw_runs_open():
+    meta, tables = raw.read(Path(__file__).parents[1] / "data/format1-raw.zip")
+    assert Case.model_validate(meta["case"]).budget == tables["allocations"]["replications"].sum() == 300
+    assert set(tables) == {"runs", "history", "design", "allocations", "trace"}
