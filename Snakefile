@@ -1,18 +1,16 @@
 """Rebuilds Section 6 of the paper. Settings: config/paper.yaml, with --configfile and --config merged over it."""
 
-import sys
-
 from snakemake.utils import min_version
 
 from etsso.benchmark.settings import benchmark_files, benchmark_jobs, benchmark_path
 from etsso.paper.contents import ITEMS
-from etsso.workflow.layout import NOTEBOOKS, Layout
+from etsso.workflow.layout import NOTEBOOKS, SHELL_PREFIX, Layout
 
 min_version("9.27")
 
 layout = Layout(workflow.basedir, config, workflow.configfiles)
-path, stamp, OUTDIR = layout.path, layout.stamp, layout.outdir
-ETSSO = [sys.executable, "-m", "etsso"]  # the `etsso` command of this environment, whatever is on the PATH
+path, stamp, outdir = layout.path, layout.stamp, lambda wildcards: layout.outdir
+shell.prefix(SHELL_PREFIX)
 
 
 report: "workflow/report.rst"

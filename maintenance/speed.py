@@ -21,12 +21,19 @@ import etsso
 from etsso.core.arrays import Array
 from etsso.core.space import latin_hypercube
 from etsso.model import CoKriging
+from etsso.paper.outputs import Outputs
 from etsso.paper.show import tabular
+from etsso.study import agreement
 from etsso.study.simulate import one_run
 from etsso.workflow.resolve import resolve
 
 Rows = Iterator[tuple[str, str, float]]  # work, measure, value
 ROOT = Path.cwd()
+# Fixed work, whatever readings the tables report: 116 iterations at nine levels, or the same on one common design.
+LONG_RUN = {"r0": 4000, "initial_points": 20, "sections": 10, "budget_rule": "flat", "allocation": "cumulative"}
+LONG_RUN |= {"level_points": "accurate", "sigma2_bounds": (1e-6, 0.1), "theta_bounds": (0.005, 20), "grid": None}
+LONG_RUN |= {"tolerance_rule": "adaptive", "tolerance_scale": 1, "floor_scale": 0.1, "max_points": 300}
+SEEDS = 5
 
 
 def timed(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
@@ -102,14 +109,21 @@ def three_levels() -> Rows:
 
 def runs() -> Rows:
     experiments = resolve(ROOT, [])[0].experiments
-    case, work = experiments["ackley"], "One Ackley run at Table 6's settings"
-    test = case.test_problem()
-    drawing = timed(lambda: test.simulate(np.zeros(5), case.budget, np.random.default_rng(0)))[0]
-    yield work, "drawing its losses (s)", drawing
-    for method in case.methods:
-        seconds = timed(partial(etsso.minimize, test.simulate, **case.arguments(method, 0)), 2)[0]
-        yield work, f"{method} (s)", seconds
-        yield work, f"{method}, ratio to drawing", seconds / drawing
+    case, work = experiments["ackley"].altered(LONG_RUN), "A long Ackley run"
+    test, common = case.test_problem(), case.altered({"level_points": "all"})
+    solves = {"qml": (case, "qml"), "qml, one common design": (common, "qml"), "q": (case, "q")}
+    times = pd.DataFrame(index=range(SEEDS), columns=["drawing", *solves], dtype=float)
+    for seed in times.index:  # in turns, as a shared machine's speed drifts
+        draw = partial(test.simulate, np.zeros(5), case.budget, np.random.default_rng(seed))
+        times.loc[seed, "drawing"] = timed(draw)[0]
+        for name, (settings, method) in solves.items():
+            times.loc[seed, name] = timed(
+                partial(etsso.minimize, test.simulate, **settings.arguments(method, seed)), 2
+            )[0]
+    yield work, "drawing its losses (s)", times["drawing"].median()
+    for name in solves:
+        yield work, f"{name} (s)", times[name].median()
+        yield work, f"{name}, ratio to drawing", (times[name] / times["drawing"]).median()
     for factor in (1, 10):
         scaled = case.altered({"budget": factor * case.budget, "r0": factor * (case.r0 or 1000)})
         tracemalloc.start()
@@ -132,7 +146,7 @@ def importing() -> Rows:
 
 
 def workflow() -> Rows:
-    """A clean run of each scale in a scratch folder. The paper's tables must equal the committed ones."""
+    """A clean run of each scale in a scratch folder."""
     for work, flags in {"./reproduce, quick": ["--configfile", "config/quick.yaml"], "./reproduce": []}.items():
         with tempfile.TemporaryDirectory() as folder:
             command = [ROOT / "reproduce", "--cores", "2", *flags, "--config", f"outdir={folder}"]
@@ -144,9 +158,12 @@ def workflow() -> Rows:
             yield work, "largest job (MB)", jobs["max_rss"].max()
             yield work, "again, with nothing to do (s)", timed(reproduce, 2)[0]
             if not flags:
-                tables = list(Path(folder, "paper_tables").iterdir())
-                differing = [f for f in tables if f.read_bytes() != (ROOT / "paper_tables" / f.name).read_bytes()]
-                yield work, f"of {len(tables)} table files, differing from the committed ones", len(differing)
+                verdicts = agreement.compare(Outputs(folder), Outputs.reference()).table["verdict"]
+                yield (
+                    work,
+                    f"of {len(verdicts)} comparisons, identical to the reference",
+                    (verdicts == "identical").sum(),
+                )
 
 
 def main() -> None:

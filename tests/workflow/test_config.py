@@ -62,7 +62,7 @@ def test_read_as_meant(load, content):
         ("experiments: {levy: {budget: 100}}", "experiments.levy.budget.*least workable"),
         ("outdir: café".encode("cp1252"), "UTF-8"),
         ("defaults: {penalty: true}", "penalty: must be a number, not true"),
-        ("defaults: {plus: {race: true}}", "plus.race: must be a number"),
+        ("defaults: {effort: true}", "effort: must be a number"),
         ("macroreps: 1e6", "macroreps.*limit of 10,000.*budget"),
         (OWN % "noise: normal", "m.noise: describes the paper's problems"),
         (OWN % "variants: {v: {spread: sd}}", "m.spread: describes the paper's problems"),

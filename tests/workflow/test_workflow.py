@@ -1,6 +1,5 @@
 """The workflow from outside, in a copy of the project whose path has a space."""
 
-import json
 import os
 import re
 import signal
@@ -149,10 +148,9 @@ def test_wrong_settings_give_no_traceback(checkout):
 
 def test_snakemake_finds_fault_only_with_the_absence_of_conda():
     """Jobs run in the environment that holds Snakemake; a copy of it for each rule could not hold etsso."""
-    lint = subprocess.run([sys.executable, "-m", "snakemake", "--lint", "json"], cwd=ROOT, capture_output=True)
-    found = [entry for entries in json.loads(lint.stdout).values() for entry in entries]
-    titles = {item["title"] for entry in found for item in entry["lints"]}
-    assert titles == {"Specify a conda environment or container for each rule."}
+    lint = subprocess.run([sys.executable, "-m", "snakemake", "--lint"], cwd=ROOT, capture_output=True, text=True)
+    titles = re.findall(r"^ +\* (.*):$", lint.stdout + lint.stderr, re.MULTILINE)
+    assert set(titles) == {"Specify a conda environment or container for each rule."}
 
 
 def test_the_slurm_profile_never_groups_simulations():

@@ -9,13 +9,14 @@ rule figure:
     wildcard_constraints:
         item="|".join(name for name, item in ITEMS.items() if item.kind == "figure"),
     params:
+        outdir=outdir,
         stamp=lambda w: layout.item_stamp(w.item),
     log:
         path("results/logs/{item}.log"),
     benchmark:
         path("results/benchmarks/{item}.tsv")
     shell:
-        "{ETSSO:q} step show {OUTDIR:q} {wildcards.item} > {log:q} 2>&1"
+        "etsso step show {params.outdir:q} {wildcards.item} > {log:q} 2>&1"
 
 
 rule table:
@@ -29,13 +30,14 @@ rule table:
     wildcard_constraints:
         item="|".join(name for name, item in ITEMS.items() if item.kind == "table" and name != "comparison"),
     params:
+        outdir=outdir,
         stamp=lambda w: layout.item_stamp(w.item),
     log:
         path("results/logs/{item}.log"),
     benchmark:
         path("results/benchmarks/{item}.tsv")
     shell:
-        "{ETSSO:q} step show {OUTDIR:q} {wildcards.item} > {log:q} 2>&1"
+        "etsso step show {params.outdir:q} {wildcards.item} > {log:q} 2>&1"
 
 
 # The paper's claims beside our results.
@@ -52,13 +54,14 @@ rule notebook:
     output:
         path("results/notebooks/{name}.html"),
     params:
+        outdir=outdir,
         stamp=lambda w: layout.page_stamp(f"workflow/notebooks/{w.name}.ipynb", "paper.show.inspection"),
     log:
         path("results/logs/notebooks/{name}.log"),
     benchmark:
         path("results/benchmarks/notebooks/{name}.tsv")
     shell:
-        "{ETSSO:q} step notebook {OUTDIR:q} {wildcards.name} > {log:q} 2>&1"
+        "etsso step notebook {params.outdir:q} {wildcards.name} > {log:q} 2>&1"
 
 
 rule page:
@@ -69,10 +72,11 @@ rule page:
     output:
         path("results/report.html"),
     params:
+        outdir=outdir,
         stamp=lambda w: layout.page_stamp("paper.show.report", "paper/show/report.html.jinja"),
     log:
         path("results/logs/report.log"),
     benchmark:
         path("results/benchmarks/report.tsv")
     shell:
-        "{ETSSO:q} step report {OUTDIR:q} > {log:q} 2>&1"
+        "etsso step report {params.outdir:q} > {log:q} 2>&1"

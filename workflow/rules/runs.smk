@@ -2,12 +2,14 @@ rule simulate:
     """A chunk of macro-replications. Its folder is named by a digest of the settings and the code."""
     output:
         path("results/raw/{chunk}.zip"),
+    params:
+        outdir=outdir,
     log:
         path("results/logs/simulate/{chunk}.log"),
     benchmark:
         path("results/benchmarks/simulate/{chunk}.tsv")
     shell:
-        "{ETSSO:q} step simulate {OUTDIR:q} {wildcards.chunk} > {log:q} 2>&1"
+        "etsso step simulate {params.outdir:q} {wildcards.chunk} > {log:q} 2>&1"
 
 
 rule aggregate:
@@ -21,13 +23,14 @@ rule aggregate:
         part=r"experiments|sensitivity",
         experiment=r"[^/]+",
     params:
+        outdir=outdir,
         stamp=lambda w: stamp("study.aggregate", values=layout.summary(w.part, w.experiment)),
     log:
         path("results/logs/aggregate/{part}/{experiment}.log"),
     benchmark:
         path("results/benchmarks/aggregate/{part}/{experiment}.tsv")
     shell:
-        "{ETSSO:q} step aggregate {OUTDIR:q} {wildcards.part} {wildcards.experiment} > {log:q} 2>&1"
+        "etsso step aggregate {params.outdir:q} {wildcards.part} {wildcards.experiment} > {log:q} 2>&1"
 
 
 rule settings:
@@ -36,8 +39,9 @@ rule settings:
         path("paper_tables/settings.json"),
         path("results/altered.txt"),
     params:
+        outdir=outdir,
         stamp=lambda w: stamp("paper.show.captions", values=[layout.study.model_dump(), layout.reference.model_dump()]),
     log:
         path("results/logs/settings.log"),
     shell:
-        "{ETSSO:q} step settings {OUTDIR:q} > {log:q} 2>&1"
+        "etsso step settings {params.outdir:q} > {log:q} 2>&1"

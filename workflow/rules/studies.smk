@@ -8,11 +8,12 @@ rule sensitivity:
         expand(path("paper_tables/{name}.{suffix}"), name=["sensitivity", "effects", "claims"], suffix=["csv", "md", "tex"]),
         path("results/captions/sensitivity.txt"),
     params:
+        outdir=outdir,
         stamp=lambda w: stamp("paper.studies.sensitivity", "paper/published.yaml"),
     log:
         path("results/logs/sensitivity.log"),
     shell:
-        "{ETSSO:q} step sensitivity {OUTDIR:q} > {log:q} 2>&1"
+        "etsso step sensitivity {params.outdir:q} > {log:q} 2>&1"
 
 
 rule theory_check:
@@ -20,11 +21,12 @@ rule theory_check:
     output:
         path("results/theory/{check}.csv"),
     params:
+        outdir=outdir,
         stamp=lambda w: stamp("paper.studies.theory", values=[layout.study.theory.model_dump(), layout.study.seed]),
     log:
         path("results/logs/theory/{check}.log"),
     shell:
-        "{ETSSO:q} step theory {OUTDIR:q} {wildcards.check} > {log:q} 2>&1"
+        "etsso step theory {params.outdir:q} {wildcards.check} > {log:q} 2>&1"
 
 
 rule theory:
@@ -36,11 +38,12 @@ rule theory:
         multiext(path("paper_tables/theory"), ".csv", ".md", ".tex"),
         path("results/captions/theory.txt"),
     params:
+        outdir=outdir,
         stamp=lambda w: stamp("paper.studies.theory_view"),
     log:
         path("results/logs/theory.log"),
     shell:
-        "{ETSSO:q} step theory {OUTDIR:q} > {log:q} 2>&1"
+        "etsso step theory {params.outdir:q} > {log:q} 2>&1"
 
 
 rule coverage:
@@ -49,11 +52,12 @@ rule coverage:
         multiext(path("paper_tables/coverage"), ".csv", ".md", ".tex"),
         path("results/captions/coverage.txt"),
     params:
+        outdir=outdir,
         stamp=lambda w: stamp("paper.studies.coverage", values=[layout.study.coverage_runs, layout.study.seed]),
     log:
         path("results/logs/coverage.log"),
     shell:
-        "{ETSSO:q} step coverage {OUTDIR:q} > {log:q} 2>&1"
+        "etsso step coverage {params.outdir:q} > {log:q} 2>&1"
 
 
 rule benchmark_job:
@@ -61,32 +65,34 @@ rule benchmark_job:
     output:
         path("results/benchmark/{job}.csv"),
     params:
+        outdir=outdir,
         stamp=lambda w: stamp("benchmark.running", values=benchmark_jobs()[w.job]),
     log:
         path("results/logs/benchmark/{job}.log"),
     shell:
-        "{ETSSO:q} step benchmark {OUTDIR:q} {wildcards.job:q} > {log:q} 2>&1"
+        "etsso step benchmark {params.outdir:q} {wildcards.job:q} > {log:q} 2>&1"
 
 
 rule benchmark_report:
     """The benchmark's tables and curves."""
     input:
-        lambda _: benchmark_files(OUTDIR),
+        lambda _: benchmark_files(layout.outdir),
     output:
         expand(path("benchmark/{table}.{suffix}"), table=["summary", "results", "targets", "ablation"], suffix=["csv", "md"]),
         multiext(path("benchmark/curves"), ".csv", ".pdf", ".png"),
         path("benchmark/runs.csv"),
         path("benchmark/tuning.csv"),
     params:
+        outdir=outdir,
         stamp=lambda w: stamp("benchmark.report", values=benchmark_path().read_text(encoding="utf-8")),
     log:
         path("results/logs/benchmark_report.log"),
     shell:
-        "{ETSSO:q} step benchmark {OUTDIR:q} > {log:q} 2>&1"
+        "etsso step benchmark {params.outdir:q} > {log:q} 2>&1"
 
 
 rule benchmark:
     """eTSSO-QML+ against its peers. The runs are never committed, so asking for them forces a real rebuild."""
     input:
-        lambda _: benchmark_files(OUTDIR),
+        lambda _: benchmark_files(layout.outdir),
         rules.benchmark_report.output,

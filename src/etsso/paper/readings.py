@@ -1,6 +1,7 @@
 """How a reading stands to the text, and how close its results come to the paper's. See docs/deviations.md."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,12 +28,17 @@ ALLOWED: dict[str, set] = {
 }
 
 
+def contradicts(settings: dict[str, Any]) -> bool:
+    given = {key: tuple(value) if isinstance(value, list) else value for key, value in settings.items()}
+    return any(given[key] not in values for key, values in ALLOWED.items() if key in given)
+
+
 def standing(settings: Experiment) -> str:
     """Against the text; within it, but with something of ours added; or as stated.
 
     Every reading needs an r_0, an initial design and a number of sections, so those count as no addition.
     """
-    if any(getattr(settings, key) not in values for key, values in ALLOWED.items()):
+    if contradicts(dict(settings)):
         return AGAINST
     bounds = (settings.theta_bounds, WIDE_THETA), (settings.sigma2_bounds, WIDE_SIGMA2)
     narrowed = any(low > least or high < most for (low, high), (least, most) in bounds)

@@ -25,14 +25,34 @@ from etsso.plus.state import Finalist, PlusState
 
 Batch = tuple[Array, int | Counts]
 
+# Tuning constants, chosen on the benchmark's tuning problems and seeds. Pairs are a + b · dimension.
+LEAST_BLOCK, MOST_BLOCKS = 10, 100_000  # replications in a block; blocks in a run, beyond which they grow
 LEAST_TO_EXPLORE = 150  # blocks; with fewer, kriging alone does better
 MOST_POINTS = 14_000  # exploring stops here; a larger budget buys more blocks a point
+SURVEY_SHARES, SURVEY_BLOCKS = (0.02, 0.3), 30  # of the budget, and between those, blocks a dimension
+SURVEY_POINTS, KRIGED_SURVEY = 200, 60  # at most: a dimension, and in all when only kriging follows
+GENERATIONS = 75, 20  # that exploring should afford: two or three runs
+OFFSPRING, OFFSPRING_RANGE = 16, (32, 120)  # at most, a dimension and in all
+FIRST_STEP, GLOBAL_STEP, NICHE_STEP, HOP_STEP = 0.2, 0.25, 0.07, 0.15  # of a new run; the last per length of its hop
+NICHE_DISTANCE = 0.15  # from earlier runs, as a share of the cube's diagonal
 NARROW = 0.02  # a population this narrow has chosen its basin
+NOISY = 1.4  # scores that spread less than this many standard errors are mostly noise
+STALLS, NARROW_STALL = 10, 5  # noisy generations that end a run, and what one counts in a narrow population
+DOUBLING_ROOM = 120  # replications double only while the budget holds this many such generations
+RESTART_ROOM = 15  # generations that a new run must be able to afford
+REFIT_GROWTH = 1.2  # the gap needs a fifth more data to change much
+HOPS, PROBES = 6, 30  # per offspring; at most, a dimension
 RACE_ROUNDS = 3
+NEAREST, NEAREST_SHARE = (30, 10), 0.7  # the polish looks at so many points, or this share of the winner's if more
+MODELLED, MOST_MODELLED = (50, 10), 120  # and models so many of them
+
+
+def _grown(pair: tuple[int, int], dimension: int) -> int:
+    return pair[0] + pair[1] * dimension
 
 
 def block_size(settings: PlusRunSettings) -> int:
-    return settings.r0 or max(10, settings.search_budget // 100_000)
+    return settings.r0 or max(LEAST_BLOCK, settings.search_budget // MOST_BLOCKS)
 
 
 class Plus:
@@ -44,9 +64,9 @@ class Plus:
         self.total, self.d = settings.search_budget // self.blocks.size, settings.dimension
         exploring = self.plus.explore * self.total
         self.explores = exploring >= LEAST_TO_EXPLORE
-        # As large a population as leaves room for two or three runs.
-        largest = np.clip(16 * self.d, 32, 120)
-        self.offspring = int(np.clip(exploring / (75 + 20 * self.d), 5 + 3 * np.log(self.d or 1), largest))
+        largest = np.clip(OFFSPRING * self.d, *OFFSPRING_RANGE)
+        smallest = 5 + 3 * np.log(self.d or 1)  # CMA-ES's usual size, and one more
+        self.offspring = int(np.clip(exploring / _grown(GENERATIONS, self.d), smallest, largest))
         self._gap: tuple[int, Gap] | None = None
 
     @staticmethod
@@ -56,8 +76,8 @@ class Plus:
     def advance(self, rng: np.random.Generator) -> list[Order]:
         state, stage, points = self.state, self.state.stage, len(self.design)
         self.blocks.extend(self.design.losses)
-        # The gap needs a fifth more data to change much, but a decision deserves all of them.
-        stale = self.total - self.left >= 1.2 * self.blocks.counts[: state.fitted].sum()
+        # Between refits the gap may lag, but a decision deserves all the data.
+        stale = self.total - self.left >= REFIT_GROWTH * self.blocks.counts[: state.fitted].sum()
         if stale or stage in ("hop", "race") or not (self.explores and self.left):
             state.fitted = points
         x, blocks = getattr(self, stage)(np.arange(state.batch, points), rng)
@@ -68,8 +88,8 @@ class Plus:
         return list(map(Order, x, (np.broadcast_to(blocks, len(x)) * self.blocks.size).tolist()))
 
     def new(self, _: Counts, rng: np.random.Generator) -> Batch:
-        blocks = max(self.d + 1, int(min(0.3 * self.total, max(0.02 * self.total, 30 * self.d))))
-        points = self.settings.initial_points or min(blocks, 200 * self.d if self.explores else 60)
+        blocks = max(self.d + 1, int(np.clip(SURVEY_BLOCKS * self.d, *np.multiply(SURVEY_SHARES, self.total))))
+        points = self.settings.initial_points or min(blocks, SURVEY_POINTS * self.d if self.explores else KRIGED_SURVEY)
         self.state.stage = "survey"
         return latin_hypercube(points, self.d, rng), 1 if self.explores else max(1, blocks // points)
 
@@ -77,7 +97,7 @@ class Plus:
         self.recommend(points)
         if self.explores and self.left_to_explore > self.offspring:
             elite = np.argsort(self.score(points)[0], kind="stable")[: self.d]
-            return self.start_run(self.design.x[elite].mean(axis=0), 0.2, rng)
+            return self.start_run(self.design.x[elite].mean(axis=0), FIRST_STEP, rng)
         self.state.axes = np.eye(self.d).tolist()
         return self.polish(points, rng)
 
@@ -100,18 +120,18 @@ class Plus:
         state.population = evolution.evolve(state.population, self.design.x[points[1:]], scores)
         width = np.linalg.norm(evolution.axes(state.population), 2)
         signal = np.diff(np.quantile(scores, [0.16, 0.84]))[0] / 2
-        if signal < 1.4 * np.median(noise):  # the ranking is mostly noise
-            state.stalls += 5 if width < NARROW else 1
-            if 120 * state.blocks * len(points) <= self.total:
+        if signal < NOISY * np.median(noise):
+            state.stalls += NARROW_STALL if width < NARROW else 1
+            if DOUBLING_ROOM * state.blocks * len(points) <= self.total:
                 state.blocks *= 2
         record, record_noise = self.score([state.best])
         beaten = width < NARROW and scores.min() - 2 * signal > record[0] + 2 * record_noise[0]
-        settled = state.stalls >= 10 or width < 1e-6 or signal == 0
+        settled = state.stalls >= STALLS or width < 1e-6 or signal == 0
         if not (beaten or settled) and self.affords(state.blocks * len(points)):
             return evolution.sample(state.population, self.offspring, rng), state.blocks
         size = len(self.design) - state.first
         state.finalists.append(Finalist(population=state.population, points=size, visits=[int(points[0])]))
-        if self.plus.restarts and self.affords(15 * len(points) + self.plus.probe * self.total):
+        if self.plus.restarts and self.affords(RESTART_ROOM * len(points) + self.plus.probe * self.total):
             return self.restart(rng)
         return self.race(points[:0], rng)
 
@@ -119,16 +139,18 @@ class Plus:
         state, x = self.state, self.design.x
         kind = self.plus.restarts[(len(state.starts) - 1) % len(self.plus.restarts)]
         if kind == "global":
-            return self.start_run(rng.uniform(0.1, 0.9, self.d), 0.25, rng)
+            return self.start_run(rng.uniform(0.1, 0.9, self.d), GLOBAL_STEP, rng)
         if kind == "local":
             return self.start_run(x[state.best], NARROW * 5 ** rng.random(), rng)
         if kind == "niche":
             known = np.array(state.starts + [finalist["population"]["mean"] for finalist in state.finalists])
             scores = self.score(np.arange(len(x)))[0]
-            return self.start_run(restarts.best_beyond(x, scores, known, 0.15 * self.d**0.5)[0], 0.07, rng)
+            return self.start_run(
+                restarts.best_beyond(x, scores, known, NICHE_DISTANCE * self.d**0.5)[0], NICHE_STEP, rng
+            )
         state.stage, blocks = "hop", int(self.plus.probe * self.total)
-        hops = restarts.hops(x[state.best], 6 * self.offspring, rng)
-        probes = restarts.probes(x[state.best], min(blocks, 30 * self.d), rng)
+        hops = restarts.hops(x[state.best], HOPS * self.offspring, rng)
+        probes = restarts.probes(x[state.best], min(blocks, PROBES * self.d), rng)
         each = blocks // max(len(probes), 1)
         return np.vstack([hops, probes]), np.repeat([1, each], [len(hops), len(probes)])
 
@@ -137,7 +159,7 @@ class Plus:
         x, scores = self.design.x, self.score(points)[0]
         mean, length = restarts.best_beyond(x[points], scores, x[[self.state.best]], restarts.SHORTEST_HOP)
         self.recommend(points)
-        return self.start_run(mean, 0.15 * max(length, restarts.SHORTEST_HOP), rng)
+        return self.start_run(mean, HOP_STEP * max(length, restarts.SHORTEST_HOP), rng)
 
     def race(self, points: Counts, rng: np.random.Generator) -> Batch:
         """Successive halving. Its replications also let the gap see each finalist's own tail."""
@@ -157,8 +179,10 @@ class Plus:
         winner = state.finalists[0]
         axes = evolution.axes(winner["population"], power=0.25)  # the learnt shape is noisy: go half way
         distance = np.linalg.norm((self.design.x - winner["population"]["mean"]) @ np.linalg.inv(axes), axis=1)
-        near = np.argsort(distance, kind="stable")[: max(30 + 10 * self.d, int(0.7 * winner["points"]))]
-        thinned = near[np.linspace(0, len(near) - 1, min(50 + 10 * self.d, 120)).astype(int)]
+        near = np.argsort(distance, kind="stable")[
+            : max(_grown(NEAREST, self.d), int(NEAREST_SHARE * winner["points"]))
+        ]
+        thinned = near[np.linspace(0, len(near) - 1, min(_grown(MODELLED, self.d), MOST_MODELLED)).astype(int)]
         state.local, state.axes, state.step = sorted({*thinned.tolist(), *winner["visits"]}), axes.tolist(), 0
         return self.polish(points[:0], rng)
 

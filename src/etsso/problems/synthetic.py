@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import optimize, special
 
 from etsso.core.arrays import Array
 from etsso.problems.paper import ackley, levy, rastrigin
@@ -47,15 +47,15 @@ LANDSCAPES: dict[str, Callable[[Array], float]] = {
 
 
 def _mixture_quantile(level: float) -> float:
-    return optimize.brentq(lambda t: 0.9 * stats.norm.cdf(t) + 0.1 * stats.norm.cdf(t, 5, 3) - level, -50, 50)
+    return optimize.brentq(lambda t: 0.9 * special.ndtr(t) + 0.1 * special.ndtr((t - 5) / 3) - level, -50, 50)
 
 
 # Each noise: how to draw it, and its quantile function.
 NOISES: dict[str, tuple[Callable[[np.random.Generator, int], Array], Callable[[float], float]]] = {
-    "normal": (lambda rng, n: rng.standard_normal(n), stats.norm.ppf),
-    "student": (lambda rng, n: rng.standard_t(3, n), stats.t(3).ppf),
-    "pareto": (lambda rng, n: rng.pareto(2, n), stats.lomax(2).ppf),
-    "lognormal": (lambda rng, n: rng.lognormal(0, 1, n), stats.lognorm(1).ppf),
+    "normal": (lambda rng, n: rng.standard_normal(n), special.ndtri),
+    "student": (lambda rng, n: rng.standard_t(3, n), lambda p: special.stdtrit(3, p)),
+    "pareto": (lambda rng, n: rng.pareto(2, n), lambda p: (1 - p) ** -0.5 - 1),
+    "lognormal": (lambda rng, n: rng.lognormal(0, 1, n), lambda p: np.exp(special.ndtri(p))),
     "mixture": (
         lambda rng, n: np.where(rng.random(n) < 0.1, rng.normal(5, 3, n), rng.standard_normal(n)),
         _mixture_quantile,

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shlex
 import sys
 from functools import cached_property
 from pathlib import Path
@@ -19,6 +20,8 @@ NOTEBOOKS = ["tour", "one_run", "curves"]
 STARTED = "results/started.json"  # the settings that the jobs read
 CAUSE = "The job failed:\n"  # in a log, heads the part that is shown on the terminal
 FAILURES_SHOWN = 3
+# In every rule, `etsso` is that of this environment, whatever is on the PATH. Snakemake halves the braces.
+SHELL_PREFIX = "set -euo pipefail; etsso() {{ " + shlex.quote(sys.executable) + ' -m etsso "$@"; }}; '
 
 
 class Layout:

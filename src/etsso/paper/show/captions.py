@@ -68,6 +68,10 @@ def _methods(settings: Experiment, methods: tuple[str, ...]) -> list[str]:
     return sentences
 
 
+def assignments(settings: dict[str, object]) -> str:
+    return ", ".join(f"{key} = {_value(value)}" for key, value in settings.items())
+
+
 def _value(value: object) -> str:
     if isinstance(value, tuple):
         return _value(value[0]) if len(value) == 1 else f"[{', '.join(map(_value, value))}]"
@@ -81,11 +85,7 @@ def describe_all(readings: dict[str, dict[str, Experiment]]) -> str:
         main = variants[MAIN]
         text = describe("", main)
         for label, variant in list(variants.items())[1:]:
-            text += (
-                f" The reading '{label}' sets "
-                + ", ".join(f"{k} = {_value(v)}" for k, v in differences(variant, main).items())
-                + "."
-            )
+            text += f" The reading '{label}' sets {assignments(differences(variant, main)) or 'the same'}."
         if main.simulator and not main.true_quantile:
             text += " Quantiles are scored on fresh replications."
         if main.simulator and main.optimum is None:

@@ -14,6 +14,7 @@ from etsso.paper.show.verdicts import Finding
 from etsso.study import metrics
 from etsso.study.settings import MAIN, Experiment
 
+CAPPED = ", capped by the effort rule"
 Claims = Iterator[tuple[str, Finding]]
 Runs = dict[str, pd.DataFrame]  # by method, indexed by run
 
@@ -65,8 +66,11 @@ def _table6(paper: dict[str, Any], settings: Experiment, runs: Runs) -> Claims:
             yield f"QML {claim}", verdicts.positive(metrics.mean(runs["qml"][column] - runs["q"][column]))
     if "qml" in runs:
         lower, ours = PUBLISHED["lower_replications"], metrics.mean(runs["qml"]["lower_replications"])
-        capped = ", capped by the effort rule" * (settings.tolerance_rule == "effort")
+        capped = CAPPED * (settings.tolerance_rule == "effort")
         yield f"replications spent searching lower levels{capped}", verdicts.within(lower, ours, lower / 2, 2 * lower)
+        whole = metrics.mean(runs["qml"]["lower_replications"] + runs["qml"]["initial_replications"])
+        claim = f"replications on lower levels with the initial design{capped}"
+        yield claim, verdicts.within(lower, whole, lower / 2, 2 * lower)
 
 
 def claims(outputs: Outputs, name: str, reading: str, settings: Experiment) -> Claims:

@@ -1,83 +1,152 @@
-"""The figure and table of the sensitivity study: a row for each variant."""
+"""The search for the readings closest to the paper: every reading, and which open choices decide the outcome."""
 
-import re
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from scipy.special import stdtrit
 
+from etsso.paper import readings
 from etsso.paper.outputs import Outputs
 from etsso.paper.show import captions, style
 from etsso.paper.show.render import publish
-from etsso.study import metrics
-from etsso.study.settings import MAIN
+from etsso.paper.studies import claims
+from etsso.study.settings import MAIN, differences
+from etsso.study.sweep import Sweep
 
 GROUPS = ["reading", "method"]
-
-
-def _one_dimensional(runs: pd.DataFrame) -> bool:
-    return "selected" in runs
-
-
-def _place(variant: str) -> str:
-    """Sorts the default first, and like-named variants together."""
-    return "" if variant == MAIN else re.sub(r"^(\d+) (.*)", lambda m: f"{m[2]} {int(m[1]):09}", variant.lower())
+LEAST_GAP = 1e-3  # a logarithm cannot show a gap of zero, and the threshold lies ten times higher
+OUTCOMES = {"Table 4": "True selections (points)", "Table 6": "Gap left, 1 − G (factor)"}
+SHOWN = 12  # effects in each panel
 
 
 def table(runs: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    columns = {}
+    """A row per reading, closest first: each cell of its table, and its mean distance from the paper's."""
+    rows: dict[tuple[str, str], dict[str, Any]] = {}
+    distances: dict[tuple[str, str], list[float]] = {}
     for name, frame in runs.items():
-        groups, title = frame.groupby(GROUPS, sort=False), captions.name(name)
-        if _one_dimensional(frame):
-            columns[f"{title} selections (%)"] = 100 * groups["selected"].mean()
-        else:
-            columns[f"{title} reach (%)"] = 100 * groups["reaches"].mean()
-            columns[f"{title} regret"] = groups["regret"].median()
-    joined = pd.concat(columns, axis=1, sort=False).reset_index()
-    joined = joined.sort_values("reading", key=lambda names: names.map(_place), kind="stable")
-    joined = joined.assign(
-        method=joined["method"].map(style.METHODS), reading=joined["reading"].replace(MAIN, "default")
-    )
-    return joined.rename(columns={"reading": "variant"})
-
-
-def figure(runs: dict[str, pd.DataFrame], threshold: float) -> Figure:
-    variants = sorted(set(pd.concat(runs.values())["reading"]), key=_place)
-    picture, all_axes = style.panels(len(runs), 4, height=1.2 + 0.2 * len(variants), width=8.5, sharey=True)
-    for axes, (name, frame) in zip(all_axes, runs.items(), strict=True):
+        one = "selected" in frame
         for (reading, method), part in frame.groupby(GROUPS, sort=False):
-            if _one_dimensional(frame):
-                centre, low, high = metrics.share(part["selected"])
-            else:
-                low, centre, high = np.quantile(np.maximum(1 - part["G"], 1e-4), [0.25, 0.5, 0.75])
-            m = list(style.METHODS).index(method)
-            row = variants.index(reading) + 0.3 * m - 0.15
-            axes.plot([low, high], [row, row], c=style.COLOURS[m], lw=0.8)
-            axes.plot(centre, row, style.MARKERS[m], c=style.COLOURS[m], ms=3.5, label=style.METHODS[method])
-            if reading == MAIN:
-                axes.axvline(centre, c=style.COLOURS[m], lw=0.5, ls=":")
-        if _one_dimensional(frame):
-            axes.set(xlabel="True selections (%)", xlim=(0, 102))
-        else:
-            axes.axvline(1 - threshold, c="black", lw=0.8, label=f"G = {threshold:g}")
-            axes.set(xlabel="Gap left, 1 − G", xscale="log")
-        for row in range(0, len(variants), 2):
-            axes.axhspan(row - 0.5, row + 0.5, color="0.95", zorder=0, lw=0)
-        style.title(axes, captions.name(name))
-    labels = [style.plain("default" if variant == MAIN else variant) for variant in variants]
-    all_axes[0].set(yticks=range(len(variants)), yticklabels=labels, ylim=(len(variants) - 0.5, -0.5))
-    style.legend(picture)
+            key, cell = ("Table 4" if one else "Table 6", reading), f"{captions.name(name)} {method.upper()}"
+            row = rows.setdefault(key, {"table": key[0], "variant": reading, "distance": np.nan, "runs": len(part)})
+            row[f"{cell} (%)"] = 100 * part["selected" if one else "reaches"].mean()
+            row[f"{cell} {'MSE' if one else 'S'}"] = part["initial_mse" if one else "S"].mean()
+            if method in readings.PUBLISHED.get(name, {}).get("selected" if one else "reaches", ()):
+                distances.setdefault(key, []).append(readings.distance(name, method, part))
+                row["distance"] = np.mean(distances[key])
+    return pd.DataFrame(rows.values()).sort_values(["table", "distance"], kind="stable")
+
+
+def _described(found: pd.DataFrame, outputs: Outputs) -> pd.DataFrame:
+    """Add how each reading stands to the text, and where it departs from the printed one."""
+    texts, changes = [], []
+    for row in found.itertuples():
+        name = next(n for n in outputs.names if (n == "experiment2") == (row.table == "Table 4"))
+        settings = outputs.settings(name, row.variant)
+        printed = outputs.readings[name].get("printed", outputs.settings(name))
+        changed = {k: v for k, v in differences(settings, printed).items() if k not in ("macroreps", "first_run")}
+        texts.append(readings.standing(settings))
+        changes.append(captions.assignments(changed))
+    found.insert(2, "text", texts)
+    return found.assign(**{"settings beside the printed": changes})
+
+
+def effects(runs: dict[str, pd.DataFrame], sweeps: dict[str, Sweep]) -> pd.DataFrame:
+    """Main effects, by least squares over all drawn readings: each level against its factor's first."""
+    rows = []
+    for which in OUTCOMES:
+        chosen = [frame for frame in runs.values() if ("selected" in frame) == (which == "Table 4")]
+        if not chosen:
+            continue
+        frame = pd.concat(chosen)
+        frame["outcome"] = 100 * frame["selected"] if which == "Table 4" else np.log10((1 - frame["G"]).clip(LEAST_GAP))
+        outcomes = frame.groupby(GROUPS)["outcome"].mean().unstack()
+        design, texts = _dummies(sweeps, set(outcomes.index))
+        for method in outcomes if len(design) > design.shape[1] + 1 else ():
+            for (factor, level, base), *estimate in _regress(design, outcomes.loc[design.index, method]):
+                values = estimate if which == "Table 4" else 10 ** np.array(estimate)
+                rows.append((which, factor, level, base, texts[factor, level], style.METHODS[method], *values))
+    return pd.DataFrame(
+        rows, columns=["table", "choice", "level", "against", "text", "method", "effect", "low", "high"]
+    )
+
+
+def _dummies(sweeps: dict[str, Sweep], names: set[str]) -> tuple[pd.DataFrame, dict[tuple[str, str], str]]:
+    """A column for each level but its factor's first, which a sweep without that factor is taken to have."""
+    design: dict[str, dict[str, str]] = {}
+    levels: dict[str, dict[str, Any]] = {}
+    for name, sweep in sweeps.items():
+        if drawn := {reading: chosen for reading, chosen in sweep.design(name).items() if reading in names}:
+            design |= drawn
+            levels |= {factor: levels.get(factor, {}) | given for factor, given in sweep.factors.items() if given}
+    columns, texts = {}, {}
+    for factor, given in levels.items():
+        for level in list(given)[1:]:
+            column = {reading: float(chosen.get(factor) == level) for reading, chosen in design.items()}
+            if any(column.values()):
+                columns[factor, level, next(iter(given))] = column
+                texts[factor, level] = readings.AGAINST if readings.contradicts(given[level]) else "allowed"
+    return pd.DataFrame(columns), texts
+
+
+def _regress(design: pd.DataFrame, outcome: pd.Series) -> Iterator[tuple]:
+    """Each column's name, coefficient and 95% interval."""
+    x, y = np.c_[design.to_numpy(), np.ones(len(design))], outcome.to_numpy(dtype=float)
+    inverse, freedom = np.linalg.pinv(x), len(x) - x.shape[1]
+    coefficients = inverse @ y
+    errors = np.sqrt(np.sum((y - x @ coefficients) ** 2) / freedom) * np.linalg.norm(inverse, axis=1)
+    half = stdtrit(freedom, 0.975) * errors
+    return zip(design.columns, coefficients, coefficients - half, coefficients + half, strict=False)
+
+
+def figure(found: pd.DataFrame, threshold: float = 0.99) -> Figure:
+    """The largest `effects` on each table, largest first."""
+    picture, panels = style.panels(max(found["table"].nunique(), 1), columns=1, height=3.3, width=6.4)
+    for axes, (which, part) in zip(
+        panels, found.sort_values("table", ascending=False).groupby("table", sort=False), strict=False
+    ):
+        factor = which == "Table 6"
+        part = part.assign(
+            label=part["choice"]
+            + ": "
+            + part["level"]
+            + " vs "
+            + part["against"]
+            + (part["text"] == readings.AGAINST).map({True: " †", False: ""}),
+            size=np.abs(np.log(part["effect"]) if factor else part["effect"]),
+        )
+        order = list(part.groupby("label")["size"].max().nlargest(SHOWN).index)
+        for row in part[part["label"].isin(order)].itertuples():
+            m = list(style.METHODS.values()).index(row.method)
+            height = order.index(row.label) + 0.3 * m - 0.15
+            axes.plot([row.low, row.high], [height, height], c=style.COLOURS[m], lw=0.8)
+            axes.plot(row.effect, height, style.MARKERS[m], c=style.COLOURS[m], ms=3.5, label=row.method)
+        axes.axvline(1 if factor else 0, c="black", lw=0.8)
+        axes.set(yticks=range(len(order)), yticklabels=map(style.plain, order), ylim=(len(order) - 0.5, -0.5))
+        axes.set(title=f"{which}: {'left' if factor else 'right'} is better", xlabel=OUTCOMES[str(which)])
+        if factor:
+            axes.set_xscale("log", base=2)
+            axes.xaxis.set_major_formatter("×{x:g}")
+        style.stripes(axes, len(order))
+    picture.supxlabel("† goes against the text", fontsize=7, x=0.02, ha="left")
+    if len(found):
+        panels[0].legend(*[part[:2] for part in panels[0].get_legend_handles_labels()], loc="lower left")
     return picture
 
 
 def render(outdir: str, names: list[str]) -> None:
-    outputs = Outputs(outdir, names, "sensitivity")
-    runs, threshold = {name: outputs.frame("runs", name) for name in names}, outputs.settings(names[0]).threshold
-    defaults = captions.describe_all({name: {MAIN: outputs.settings(name)} for name in names})
+    outputs, reported = Outputs(outdir, names, "sensitivity"), Outputs(outdir)
+    runs = {name: outputs.frame("runs", name).query("reading != @MAIN", local_dict={"MAIN": MAIN}) for name in names}
+    found = effects(runs, reported.study.sensitivity.active)
     caption = (
-        f"Sensitivity, on tuning seeds. Reach: runs that ever have G ≥ {threshold:g}. Regret: the median of the final "
-        "true quantile less the optimum. A dash: not run for that problem, or its default. The figure shows "
-        f"medians and quartiles of the gap left, and 95% intervals for selections. The defaults: {defaults}"
+        "What each open choice is worth, on tuning seeds: main effects over the drawn readings, with 95% intervals. "
+        "For Table 6 the effect is the factor by which a choice multiplies the final gap, 1 − G, in the geometric mean "
+        f"over runs and problems. The figure shows the {SHOWN} largest."
     )
-    publish(outdir, "sensitivity", figure(runs, threshold), caption)
-    publish(outdir, "sensitivity", table(runs), caption)
+    publish(outdir, "effects", found, caption)
+    publish(outdir, "claims", *claims.table(outputs, reported))
+    listing = "Every reading that was tried, on tuning seeds, closest first. docs/replication.md defines the distance."
+    publish(outdir, "sensitivity", _described(table(runs), outputs), listing)
+    publish(outdir, "sensitivity", figure(found), caption)
