@@ -9,4 +9,5 @@ experiments:
     budget: 10000
     macroreps: 5
     methods: [qml, q, qml+]
+    confirmation: null  # the library's share, in place of the paper's none
     score_replications: 20000

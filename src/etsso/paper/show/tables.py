@@ -22,12 +22,13 @@ def answers(outputs: Outputs) -> Captioned:
                 {"experiment": name, "reading": reading, "method": METHODS[method], "recommended x": f"[{x}]"}
                 | dict(zip(("quantile", "low", "high"), best[columns], strict=True))
                 | {"runs": len(runs), "best score": best["true"], "median score": runs["true"].median()}
-                | {"warnings": best["doubts"]}
+                | {"warned": "no" if pd.isna(best["doubts"]) else "yes"}
             )
-    return pd.DataFrame(rows).dropna(axis=1, how="all"), (
+    return pd.DataFrame(rows), (
         "Each method's recommended x, from the run that scored best. Its quantile and 95% interval (low to high) "
         "come from replications that had no part in finding or picking it, if the simulator is your own. The median "
-        f"score says what a single run gives. {captions.describe_all(outputs.readings)}"
+        f"score says what a single run gives. Warnings are in the `doubts` column of the runs. "
+        f"{captions.describe_all(outputs.readings)}"
     )
 
 
