@@ -88,7 +88,7 @@ def test_it_leaves_the_low_quantiles_optimum():
     result = solve(levy.simulate, 100_000, levy.bounds, 0.99)
     regret = levy.quantile([result.x, np.ones(5)], 0.99) - levy.optimum(0.99)[1]
     assert regret[0] < 0.25 * regret[1]
-    assert set(result.history["stage"]) == {"survey", "explore", "hop", "race", "polish"}
+    assert set(result.history["stage"]) == {"survey", "explore", "hop", "polish", "sound", "refine", "final"}
 
 
 @pytest.mark.parametrize("budget", BUDGETS)
@@ -134,7 +134,7 @@ def test_the_answer_moves_with_the_level(quantile):
 
 @pytest.mark.parametrize("budget", BUDGETS)
 def test_given_settings_are_honoured(budget):
-    options = {"initial_points": 1, "r0": 7, "levels": [0.6, 0.9]}
+    options = {"initial_points": 1, "r0": 7, "levels": [0.6, 0.9], "common_random_numbers": False}
     first = etsso.Optimizer(SQUARE, 0.9, budget, "qml+", **options).ask()
     result = solve(noisy_bowl, budget, **options)
     assert len(first) == 1 and first[0].n % 7 == 0
@@ -156,7 +156,7 @@ def test_resuming_after_every_step_changes_nothing(tmp_path):
         optimizer.save(tmp_path / "run")
         optimizer = etsso.Optimizer.load(tmp_path / "run")
     assert optimizer.result() == solve(noisy_bowl, 6000)
-    assert {"hop", "race"} <= set(optimizer.result().history["stage"])
+    assert {"explore", "refine", "final"} <= set(optimizer.result().history["stage"])
 
 
 def test_a_penalty_does_not_flatten_the_local_model():

@@ -46,8 +46,32 @@ def test_optimising_the_network_beats_its_starting_solution():
         ({"name": "SSCONT-1", "bounds": [(0, 1)]}, "2 finite"),
         ({"name": "SSCONT-1", "bounds": [(-1, 1), (0, 1)]}, "only within"),
         ({"name": "SSCONT-1", "demand_meen": 3}, "demand_mean"),
+        ({"name": "SSCONT-1", "s": 3}, "what SSCONT-1 optimises"),
+        ({"name": "SSCONT-1", "demand_mean": -3}, "cannot build"),
+        ({"name": "SSCONT-1", "demand_mean": "many"}, "cannot build"),
     ],
 )
 def test_mistakes_are_named(arguments, message):
     with pytest.raises(etsso.SettingsError, match=message):
         simopt.problem(**arguments)
+
+
+def test_a_gain_passed_to_minimize_warns():
+    model = simopt.problem("CNTNEWS-1", [(0, 1)])
+    with pytest.warns(etsso.EstimateWarning, match="is a gain"):
+        etsso.minimize(model.simulate, model.bounds, 0.5, 200)
+
+
+def test_a_factor_of_the_problem_is_accepted():
+    cheap, dear = (simopt.problem("MM1-1", [(2, 9)], cost=cost) for cost in (0.1, 1.1))
+    losses = [model.simulate([3], 2, np.random.default_rng(0)) for model in (cheap, dear)]
+    np.testing.assert_allclose(losses[1] - losses[0], 3**2)
+
+
+@pytest.mark.parametrize("name", [*simopt.CONSTRAINTS, "IRONORE-1"])
+def test_simopt_itself_finds_every_point_feasible(name):
+    bounds = {"RMITD-1": [(0, 200)] * 3, "IRONORE-1": [(10, 150), (1000, 9000), (10, 150), (10, 150)]}.get(name)
+    model, own = simopt.problem(name, bounds), simopt._build(name, {})
+    requests = etsso.Optimizer(model.bounds, 0.9, 5000, **model.space).ask()
+    assert all(own.check_deterministic_constraints(tuple(request.x)) for request in requests)
+    assert np.isfinite(model.simulate(requests[0].x, 1, np.random.default_rng(0))).all()

@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,7 @@ from scipy import stats
 
 from etsso.study import metrics, raw, simulate
 from etsso.study.aggregate import measure
+from etsso.study.plan import Plan
 from etsso.study.settings import Case, Experiment
 
 
@@ -62,3 +64,19 @@ def test_format_1_raw_runs_open():
     meta, tables = raw.read(Path(__file__).parents[1] / "data/format1-raw.zip")
     assert Case.model_validate(meta["case"]).budget == tables["allocations"]["replications"].sum() == 300
     assert set(tables) == {"runs", "history", "design", "allocations", "trace"}
+
+
+def test_an_experiment_takes_the_librarys_space_and_failures(tmp_path):
+    (tmp_path / "model.py").write_text(
+        "def simulate(x, n, rng):\n    return 1 / (rng.random() > 0.01) - x.sum() + 0.1 * rng.random(n)\n"
+        "def size(x):\n    return x @ x\n"
+    )
+    constraints = [{"fun": f"{tmp_path}/model.py:size", "ub": 13}, {"A": [1, -1], "lb": 0}]
+    space = {"bounds": [[0, 5]] * 2, "integrality": True, "constraints": constraints, "x0": [1, 0]}
+    own = Experiment(simulator=f"{tmp_path}/model.py:simulate", quantile=0.7, budget=900, on_failure="redraw", **space)
+    plan = Plan({"own": own.altered({"macroreps": 1, "methods": "qml+", "max_request": 5})}, 0)
+    ((file, task),) = plan.tasks.items()
+    simulate.simulate(str(tmp_path / file), json.loads(task))
+    tables = raw.read(tmp_path / file)[1]
+    assert tables["history"][["x1", "x2"]].iloc[-1].tolist() == [3, 2]
+    assert tables["runs"]["failures"][0] > 0

@@ -30,6 +30,7 @@ print("loading the model")
 def simulate(x, n, rng):
     with open("calls", "a") as calls:
         print(n, file=calls)
+    time.sleep(1.1 * (len(open("calls").readlines()) == 8))  # long enough for a save to fall due
     while pathlib.Path("hold").exists() and len(open("calls").readlines()) > 8:
         time.sleep(0.05)
     return 9 * (x[0] - 0.4) ** 2 + 0.2 * rng.standard_normal(n)

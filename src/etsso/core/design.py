@@ -7,11 +7,13 @@ import numpy as np
 
 from etsso.core.arrays import Array, Counts
 from etsso.core.estimators import sectioned
+from etsso.core.space import Space
 
 
 class Order(NamedTuple):
     point: int | Array  # the index of a design point, or a new point in the unit cube
     n: int
+    stream: int | None = None  # new points with the same one get the same random numbers
 
 
 def _grown(table: np.ndarray, rows: int) -> np.ndarray:
@@ -21,7 +23,9 @@ def _grown(table: np.ndarray, rows: int) -> np.ndarray:
 class Design:
     """Points of the unit cube, each with its losses in the order in which they were drawn."""
 
-    def __init__(self, dimension: int) -> None:
+    def __init__(self, dimension: int, space: Space | None = None) -> None:
+        self.space = space or Space(np.tile([0.0, 1.0], (dimension, 1)))
+        self.unseen = 0  # replications that were spent, but gave the design no loss
         self.x: Array = np.empty((0, dimension))
         self.losses: list[Array] = []
         self.counts: Counts = np.empty(0, dtype=np.int64)
@@ -32,7 +36,7 @@ class Design:
 
     @property
     def spent(self) -> int:
-        return int(self.counts.sum())
+        return int(self.counts.sum()) + self.unseen
 
     def extend(self, x: Array) -> None:
         """Add points that have no losses yet."""
@@ -41,7 +45,7 @@ class Design:
         self.counts = _grown(self.counts, len(x))
 
     def record(self, point: int, losses: Array) -> None:
-        self.losses[point] = np.concatenate([self.losses[point], losses])
+        self.losses[point] = np.concatenate([self.losses[point], losses]) if self.counts[point] else losses
         self.counts[point] += len(losses)
 
     def estimates(self, levels: Sequence[float], sections: int) -> tuple[Array, Array]:

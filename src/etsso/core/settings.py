@@ -1,13 +1,16 @@
 """The settings that all methods share. docs/configuration.md describes them."""
 
 import math
+from functools import cache
 from itertools import pairwise
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from etsso.core.validation import Strict, Whole
+from etsso.core.constraints import Constraints
+from etsso.core.space import Space, box
+from etsso.core.validation import Caseless, Strict, Whole
 
 MAX_DIMENSION = 50
 MAX_POINTS = 500
@@ -34,6 +37,21 @@ def _no_decimal_commas(levels: Any) -> Any:
     return levels
 
 
+def _points(x0: Any) -> Any:
+    """A number, a point or several points."""
+    return () if x0 is None or not np.size(x0) else np.atleast_2d(x0).tolist()
+
+
+@cache
+def _dimension(bounds: tuple, integrality: tuple) -> int:
+    low, high, _ = box(bounds, integrality)
+    return int(np.sum(low < high))
+
+
+def _flags(flags: Any) -> Any:
+    return [False] if flags is None else np.ravel(flags).tolist()
+
+
 Level = Annotated[float, AfterValidator(_probability)]
 Levels = Annotated[tuple[Level, ...], Field(min_length=1, max_length=MAX_LEVELS), BeforeValidator(_no_decimal_commas)]
 Range = Annotated[tuple[float, float], AfterValidator(_ordered)]
@@ -50,6 +68,11 @@ class CommonOptions(Strict):
     r0: Annotated[Whole, Field(ge=2)] | None = None
     initial_points: Annotated[Whole, Field(ge=1, le=MAX_POINTS)] | None = None
     confirmation: Annotated[float, Field(ge=0, le=0.5)] | None = None
+    x0: Annotated[tuple[tuple[float, ...], ...], Field(max_length=MAX_POINTS), BeforeValidator(_points)] = ()
+    integrality: Annotated[tuple[bool, ...], Field(min_length=1), BeforeValidator(_flags)] = (False,)
+    constraints: Constraints = ()
+    on_failure: Annotated[Literal["raise", "worst", "redraw"], Caseless] = "raise"
+    max_request: Annotated[Whole, Field(ge=1)] | None = None
 
 
 class RunSettings(CommonOptions):
@@ -76,10 +99,31 @@ class RunSettings(CommonOptions):
             raise ValueError(f"levels {list(levels)} go {side} the target quantile {self.quantile:g}")
         return self
 
+    @model_validator(mode="after")
+    def _coordinates_agree(self) -> Self:
+        d = len(self.bounds)
+        if len(self.integrality) not in (1, d):
+            raise ValueError(f"integrality: give one value, or one for each of the {d} coordinates")
+        if self.x0 and d > 1 and len(self.x0[0]) != d:
+            raise ValueError(f"x0: a point needs {d} coordinates, not {len(self.x0[0])}")
+        low, high, _ = box(self.bounds, self.integrality)
+        for j in np.flatnonzero(low > high):
+            raise ValueError(f"bounds.{j}: {self.bounds[j]} holds no whole number, which integrality asks for")
+        return self
+
+    @property
+    def starts(self) -> int:
+        """How many points x0 holds. In one dimension, a flat list is several."""
+        return np.size(self.x0) // len(self.bounds)
+
+    def space(self) -> Space:
+        """Refuses an infeasible x0, and constraints that no point meets."""
+        return Space(self.bounds, getattr(self, "grid", None), self.integrality, self.constraints, self.x0)
+
     @property
     def dimension(self) -> int:
         """The number of coordinates that are not held fixed."""
-        return sum(low < high for low, high in self.bounds)
+        return _dimension(self.bounds, self.integrality)
 
     @property
     def tail(self) -> float:

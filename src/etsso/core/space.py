@@ -1,33 +1,108 @@
-"""The search space. Methods work in the unit cube of its free coordinates; simulators see the box."""
+"""The search space. Methods work in the unit cube of its free coordinates; simulators see the user's units."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from etsso.core.arrays import Array
+from etsso.core.constraints import Constraint
+from etsso.core.region import Region
+from etsso.core.validation import SettingsError
 
 
 class Space:
-    """A box. A coordinate whose bounds are equal is held fixed, and has no axis in the cube."""
+    """A box, perhaps with whole-number coordinates and constraints. It maps, rounds and checks points.
 
-    def __init__(self, bounds: ArrayLike, grid: ArrayLike | None = None) -> None:
-        self.low, self.high = np.array(bounds, dtype=float).T
+    A coordinate with one possible value has no axis in the cube. A whole one has an equal cell for each value.
+    `x0` are points that the user gave, which map back exactly.
+    """
+
+    def __init__(
+        self,
+        bounds: ArrayLike,
+        grid: ArrayLike | None = None,
+        integrality: ArrayLike = False,
+        constraints: Sequence[Constraint] = (),
+        x0: ArrayLike = (),
+    ) -> None:
+        self.low, self.high, whole = box(bounds, integrality)
         self.free = self.low < self.high
-        self.width = (self.high - self.low)[self.free]
-        self.dimension = len(self.width)
+        self.dimension = int(self.free.sum())
+        self.region = Region(self.low, self.high, whole, constraints) if whole.any() or constraints else None
+        if self.region:
+            self.low, self.high = self.region.low, self.region.high
+        self.whole = whole[self.free]
+        self.origin = self.low[self.free] - self.whole / 2
+        self.width = (self.high - self.low)[self.free] + self.whole
+        self.cells = self.whole / self.width  # in the cube; zero for a continuous axis
         self.steps = None if grid is None else np.broadcast_to(np.array(grid, float), self.low.shape)[self.free]
+        self.anchor = np.array(bounds, dtype=float)[self.free, 0]  # of the grid
+        self.x0 = np.reshape(x0, (-1, len(self.low))).astype(float)
+        self._check(self.x0)
+        self.starts = self.to_unit(self.x0)
+
+    def _check(self, x0: Array) -> None:
+        for x in x0:
+            if (x < self.low).any() or (x > self.high).any() or (self.region and not self.region.holds(x[None])[0]):
+                raise SettingsError(f"x0: {x.tolist()} is outside the bounds or breaks a constraint")
+            if self.region and (self.region.rounded(x) != x).any():
+                raise SettingsError(f"x0: {x.tolist()} must be whole where integrality says so")
+        if self.region and len(x0):
+            self.region.include(x0)
+        if self.region:
+            _ = self.region.known  # an empty region is refused now, before any simulation
 
     def from_unit(self, unit: Array) -> Array:
-        """Rows of the cube as rows of the box. Points of the grid come out as exactly low + k · step."""
-        offsets = unit * self.width
+        """Rows of the cube in the user's units. Points of the grid come out as exactly low + k · step."""
+        values = self.origin + unit * self.width
         if self.steps is not None:
-            nearest = np.round(offsets / self.steps) * self.steps
-            offsets = np.where(np.abs(offsets - nearest) < 1e-14 * self.width, nearest, offsets)
+            nearest = self.anchor + np.round((values - self.anchor) / self.steps) * self.steps
+            values = np.where(np.abs(values - nearest) < 1e-14 * self.width, nearest, values)
         x = np.tile(self.low, (len(unit), 1))
-        x[:, self.free] += offsets
-        return np.minimum(x, self.high)  # rounding can carry low + width past high
+        x[:, self.free] = values
+        for given, start in zip(self.x0, self.starts, strict=True):
+            x[(unit == start).all(axis=1)] = given
+        return self.region.rounded(x) if self.region else np.minimum(x, self.high)  # rounding can pass high
 
     def to_unit(self, x: Array) -> Array:
-        return (x - self.low)[:, self.free] / self.width
+        return (x[:, self.free] - self.origin) / self.width
+
+    def feasible(self, unit: Array) -> Array:
+        """Each row of the cube, or if that is infeasible, a point near it that is."""
+        if not self.region:
+            return unit
+        x = self.from_unit(unit)
+        unrounded = x.copy()
+        unrounded[:, self.free] = np.where(self.whole, self.origin + unit * self.width, x[:, self.free])
+        nearest = self.region.nearest(unrounded)
+        kept = (nearest == x)[:, self.free] & ~self.whole  # so that a feasible point maps to the very same x again
+        return np.where(kept, unit, self.to_unit(nearest))
+
+    def points(self, unit: Array) -> Array:
+        """What the simulator gets for feasible rows of the cube. The way there and back can round across a border."""
+        x = self.from_unit(unit)
+        return self.region.nearest(x) if self.region else x
+
+    def design(self, n: int, rng: np.random.Generator) -> Array:
+        """The user's points, then a Latin hypercube of n points, made feasible and without repeats."""
+        drawn = latin_hypercube(n, self.dimension, rng)
+        if not self.region:
+            return np.vstack([self.starts, drawn])
+        # Points that were moved all lie on the border, so each goes part of the way to another.
+        unit = self.feasible(drawn)
+        moved = (np.abs(unit - drawn) > self.cells / 2 + 1e-9).any(axis=1)
+        shares = moved[:, None] * rng.uniform(0, 0.5, (n, 1))
+        unit = np.vstack([self.starts, self.feasible(unit + shares * (rng.permutation(unit) - unit))])
+        return unit[np.sort(np.unique(unit, axis=0, return_index=True)[1])]
+
+
+def box(bounds: ArrayLike, integrality: ArrayLike) -> tuple[Array, Array, np.ndarray]:
+    """The least and the greatest value of each coordinate, and which are whole."""
+    low, high = np.array(bounds, dtype=float).T
+    whole = np.broadcast_to(np.array(integrality, dtype=bool), low.shape)
+    low[whole], high[whole] = np.ceil(low[whole]), np.floor(high[whole])
+    return low, high, whole
 
 
 def latin_hypercube(n: int, d: int, rng: np.random.Generator) -> Array:

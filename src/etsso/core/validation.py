@@ -43,14 +43,14 @@ class Strict(BaseModel):
     def _true_is_no_number(cls, value: Any, read: Callable[[Any], Any]) -> Any:
         """pydantic reads `penalty: true` as 1. False as 0, for off, is what people mean."""
         result = read(value)
-        if value is True and result is not True:
+        if value is True and type(result) in (int, float):
             raise ValueError("must be a number, not true; leave it out for its default")
         return result
 
 
 def nearest(name: object, names: Iterable[str]) -> str:
     """A sentence that offers the valid name most like `name`."""
-    matches = get_close_matches(str(name).lower(), list(names), n=1, cutoff=0)
+    matches = get_close_matches(str(name).lower(), list(names), n=1, cutoff=0.6)
     return f"Did you mean '{matches[0]}'?" if matches else ""
 
 
@@ -61,6 +61,12 @@ def _keys_at(annotation: Any, path: tuple) -> list[str]:
         return _keys_at(fields[path[0]].annotation, path[1:]) if path else list(fields)
     rest = path[1:] if getattr(annotation, "__origin__", None) is dict else path
     return [key for inner in get_args(annotation) for key in _keys_at(inner, rest)]
+
+
+def _hint(model: type[BaseModel], path: tuple) -> str:
+    if len(path) > 1 or not (foreign := getattr(model, "FOREIGN", None)):
+        return nearest(path[-1], _keys_at(model, path[:-1]))
+    return foreign.get(path[0]) or nearest(path[0], [*model.model_fields, *getattr(model, "NEIGHBOURS", ())])
 
 
 def validate(model: type[Model], values: Any, where: tuple[str, ...] = ()) -> Model:
@@ -75,7 +81,7 @@ def validate(model: type[Model], values: Any, where: tuple[str, ...] = ()) -> Mo
         if kind == "too_short" and len(value):
             continue  # an echo of faults in the items
         if kind == "extra_forbidden":
-            message = f"unknown setting. {nearest(path[-1], _keys_at(model, path[:-1]))}"
+            message = f"unknown setting. {_hint(model, path)}".strip()
         elif kind == "literal_error":
             choices = error["ctx"]["expected"]
             message = f"{value!r} is not one of {choices}. " + nearest(value, re.findall("'(.+?)'", choices))

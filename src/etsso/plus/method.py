@@ -1,54 +1,24 @@
-"""eTSSO-QML+: survey, explore with restarts, race the finalists, polish the winner.
+"""eTSSO-QML+: low levels guide the search, and the target level decides.
 
-Glossary
-    block   a few replications at one point; budgets here count blocks
-    score   a point's base level plus the gap there: an estimate of its target quantile
-    batch   the points to simulate next (n, d), and the blocks for each
-
-Each stage reads the batch just simulated, then returns the next batch or hands over to the next stage.
-A second visit to a point makes a new design point, so old data never change and the gap can be refitted
-from a checkpoint.
+`guide` spends the first part of the budget on many cheap points and a smooth model. `decide` spends the rest on the
+target quantile itself. The guide's part grows with the root of the budget, so no error of its model can last.
 """
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from etsso.core.arrays import Array, Counts
 from etsso.core.design import Design, Order
-from etsso.core.space import latin_hypercube
-from etsso.plus import evolution, restarts
-from etsso.plus.blocks import Blocks
-from etsso.plus.gap import Gap, fit_gap
-from etsso.plus.polish import LocalModel
+from etsso.plus import decide
+from etsso.plus.guide import Guide
 from etsso.plus.settings import PlusRunSettings
-from etsso.plus.state import Finalist, PlusState
+from etsso.plus.state import PlusState
+from etsso.plus.verdict import move_together
 
-Batch = tuple[Array, int | Counts]
-
-# Tuning constants, chosen on the benchmark's tuning problems and seeds. Pairs are a + b · dimension.
+# Chosen on the benchmark's tuning problems and seeds.
 LEAST_BLOCK, MOST_BLOCKS = 10, 100_000  # replications in a block; blocks in a run, beyond which they grow
-LEAST_TO_EXPLORE = 150  # blocks; with fewer, kriging alone does better
-MOST_POINTS = 14_000  # exploring stops here; a larger budget buys more blocks a point
-SURVEY_SHARES, SURVEY_BLOCKS = (0.02, 0.3), 30  # of the budget, and between those, blocks a dimension
-SURVEY_POINTS, KRIGED_SURVEY = 200, 60  # at most: a dimension, and in all when only kriging follows
-GENERATIONS = 75, 20  # that exploring should afford: two or three runs
-OFFSPRING, OFFSPRING_RANGE = 16, (32, 120)  # at most, a dimension and in all
-FIRST_STEP, GLOBAL_STEP, NICHE_STEP, HOP_STEP = 0.2, 0.25, 0.07, 0.15  # of a new run; the last per length of its hop
-NICHE_DISTANCE = 0.15  # from earlier runs, as a share of the cube's diagonal
-NARROW = 0.02  # a population this narrow has chosen its basin
-NOISY = 1.4  # scores that spread less than this many standard errors are mostly noise
-STALLS, NARROW_STALL = 10, 5  # noisy generations that end a run, and what one counts in a narrow population
-DOUBLING_ROOM = 120  # replications double only while the budget holds this many such generations
-RESTART_ROOM = 15  # generations that a new run must be able to afford
-REFIT_GROWTH = 1.2  # the gap needs a fifth more data to change much
-HOPS, PROBES = 6, 30  # per offspring; at most, a dimension
-RACE_ROUNDS = 3
-NEAREST, NEAREST_SHARE = (30, 10), 0.7  # the polish looks at so many points, or this share of the winner's if more
-MODELLED, MOST_MODELLED = (50, 10), 120  # and models so many of them
-
-
-def _grown(pair: tuple[int, int], dimension: int) -> int:
-    return pair[0] + pair[1] * dimension
+# The guide's part, without common random numbers and with them: at most a share, and a · dimension · √budget.
+GUIDE_SHARE, GUIDE_ROOT = {False: 0.75, True: 0.6}, {False: 120, True: 58}
+TWIN_DISTANCE, TWIN_SHARE, TWIN_LEAST = 0.02, 0.015, 30  # of the two points that test whether a shared stream helps
+DECIDING = ("sound", "refine", "final")
 
 
 def block_size(settings: PlusRunSettings) -> int:
@@ -59,178 +29,72 @@ class Plus:
     State = PlusState
 
     def __init__(self, settings: PlusRunSettings, design: Design, state: PlusState) -> None:
-        self.settings, self.plus, self.design, self.state = settings, settings.plus, design, state
-        self.blocks = Blocks(block_size(settings), settings.quantile, settings.levels)
-        self.total, self.d = settings.search_budget // self.blocks.size, settings.dimension
-        exploring = self.plus.explore * self.total
-        self.explores = exploring >= LEAST_TO_EXPLORE
-        largest = np.clip(OFFSPRING * self.d, *OFFSPRING_RANGE)
-        smallest = 5 + 3 * np.log(self.d or 1)  # CMA-ES's usual size, and one more
-        self.offspring = int(np.clip(exploring / _grown(GENERATIONS, self.d), smallest, largest))
-        self._gap: tuple[int, Gap] | None = None
+        self.settings, self.design, self.state = settings, design, state
+        state.block = state.block or block_size(settings)
+        self.guide = Guide(settings, design, state)
+        self.decider = decide.Decider(settings, design, state) if settings.dimension else None
 
     @staticmethod
     def least_budget(settings: PlusRunSettings) -> int:
-        return block_size(settings) * (settings.initial_points or settings.dimension + 1)
+        return block_size(settings) * ((settings.initial_points or settings.dimension + 1) + settings.starts)
 
     def advance(self, rng: np.random.Generator) -> list[Order]:
-        state, stage, points = self.state, self.state.stage, len(self.design)
-        self.blocks.extend(self.design.losses)
-        # Between refits the gap may lag, but a decision deserves all the data.
-        stale = self.total - self.left >= REFIT_GROWTH * self.blocks.counts[: state.fitted].sum()
-        if stale or stage in ("hop", "race") or not (self.explores and self.left):
-            state.fitted = points
-        x, blocks = getattr(self, stage)(np.arange(state.batch, points), rng)
-        state.batch = points
-        if points:
-            row = {"stage": stage, "replications": self.design.spent, "points": points, "best": state.best}
-            state.history.append(row | {"estimate": float(self.score([state.best])[0][0])})
-        return list(map(Order, x, (np.broadcast_to(blocks, len(x)) * self.blocks.size).tolist()))
-
-    def new(self, _: Counts, rng: np.random.Generator) -> Batch:
-        blocks = max(self.d + 1, int(np.clip(SURVEY_BLOCKS * self.d, *np.multiply(SURVEY_SHARES, self.total))))
-        points = self.settings.initial_points or min(blocks, SURVEY_POINTS * self.d if self.explores else KRIGED_SURVEY)
-        self.state.stage = "survey"
-        return latin_hypercube(points, self.d, rng), 1 if self.explores else max(1, blocks // points)
-
-    def survey(self, points: Counts, rng: np.random.Generator) -> Batch:
-        self.recommend(points)
-        if self.explores and self.left_to_explore > self.offspring:
-            elite = np.argsort(self.score(points)[0], kind="stable")[: self.d]
-            return self.start_run(self.design.x[elite].mean(axis=0), FIRST_STEP, rng)
-        self.state.axes = np.eye(self.d).tolist()
-        return self.polish(points, rng)
-
-    def start_run(self, mean: Array, step: float, rng: np.random.Generator) -> Batch:
-        state = self.state
-        state.stage, state.first, state.stalls = "explore", len(self.design), 0
-        state.population = evolution.start(mean, step)
-        state.starts.append(mean.tolist())
-        # The first runs are as cheap as can be. Later ones spread the budget over the points still allowed.
-        share = self.left_to_explore / (1.3 * max(MOST_POINTS - state.first, 1000))
-        state.blocks = max(1, round(share)) if len(state.starts) > 2 else 1
-        return evolution.sample(state.population, self.offspring, rng), state.blocks
-
-    def explore(self, points: Counts, rng: np.random.Generator) -> Batch:
-        """One generation. Its first point is the population's mean."""
-        state = self.state
-        assert state.population is not None
-        self.recommend(points)
-        scores, noise = self.score(points[1:])
-        state.population = evolution.evolve(state.population, self.design.x[points[1:]], scores)
-        width = np.linalg.norm(evolution.axes(state.population), 2)
-        signal = np.diff(np.quantile(scores, [0.16, 0.84]))[0] / 2
-        if signal < NOISY * np.median(noise):
-            state.stalls += NARROW_STALL if width < NARROW else 1
-            if DOUBLING_ROOM * state.blocks * len(points) <= self.total:
-                state.blocks *= 2
-        record, record_noise = self.score([state.best])
-        beaten = width < NARROW and scores.min() - 2 * signal > record[0] + 2 * record_noise[0]
-        settled = state.stalls >= STALLS or width < 1e-6 or signal == 0
-        if not (beaten or settled) and self.affords(state.blocks * len(points)):
-            return evolution.sample(state.population, self.offspring, rng), state.blocks
-        size = len(self.design) - state.first
-        state.finalists.append(Finalist(population=state.population, points=size, visits=[int(points[0])]))
-        if self.plus.restarts and self.affords(RESTART_ROOM * len(points) + self.plus.probe * self.total):
-            return self.restart(rng)
-        return self.race(points[:0], rng)
-
-    def restart(self, rng: np.random.Generator) -> Batch:
-        state, x = self.state, self.design.x
-        kind = self.plus.restarts[(len(state.starts) - 1) % len(self.plus.restarts)]
-        if kind == "global":
-            return self.start_run(rng.uniform(0.1, 0.9, self.d), GLOBAL_STEP, rng)
-        if kind == "local":
-            return self.start_run(x[state.best], NARROW * 5 ** rng.random(), rng)
-        if kind == "niche":
-            known = np.array(state.starts + [finalist["population"]["mean"] for finalist in state.finalists])
-            scores = self.score(np.arange(len(x)))[0]
-            return self.start_run(
-                restarts.best_beyond(x, scores, known, NICHE_DISTANCE * self.d**0.5)[0], NICHE_STEP, rng
-            )
-        state.stage, blocks = "hop", int(self.plus.probe * self.total)
-        hops = restarts.hops(x[state.best], HOPS * self.offspring, rng)
-        probes = restarts.probes(x[state.best], min(blocks, PROBES * self.d), rng)
-        each = blocks // max(len(probes), 1)
-        return np.vstack([hops, probes]), np.repeat([1, each], [len(hops), len(probes)])
-
-    def hop(self, points: Counts, rng: np.random.Generator) -> Batch:
-        """Descend from the best hop that left the incumbent's side."""
-        x, scores = self.design.x, self.score(points)[0]
-        mean, length = restarts.best_beyond(x[points], scores, x[[self.state.best]], restarts.SHORTEST_HOP)
-        self.recommend(points)
-        return self.start_run(mean, HOP_STEP * max(length, restarts.SHORTEST_HOP), rng)
-
-    def race(self, points: Counts, rng: np.random.Generator) -> Batch:
-        """Successive halving. Its replications also let the gap see each finalist's own tail."""
-        state = self.state
-        for finalist, point in zip(state.finalists, points.tolist(), strict=False):
-            finalist["visits"].append(point)
-        state.finalists.sort(
-            key=lambda f: np.average(self.score(f["visits"])[0], weights=self.blocks.counts[f["visits"]])
-        )
+        state, stage = self.state, self.state.stage
+        points = np.arange(state.batch, len(self.design))
+        orders = self.step(points, rng)
+        state.batch = len(self.design)
         if len(points):
-            del state.finalists[(len(points) + 1) // 2 :]
-            state.best = state.finalists[0]["visits"][-1]
-        blocks = int(self.plus.race * self.total / RACE_ROUNDS / len(state.finalists))
-        if len(state.finalists) > 1 and state.step < RACE_ROUNDS and blocks:
-            state.stage, state.step = "race", state.step + 1
-            return np.clip([finalist["population"]["mean"] for finalist in state.finalists], 0, 1), blocks
-        winner = state.finalists[0]
-        axes = evolution.axes(winner["population"], power=0.25)  # the learnt shape is noisy: go half way
-        distance = np.linalg.norm((self.design.x - winner["population"]["mean"]) @ np.linalg.inv(axes), axis=1)
-        near = np.argsort(distance, kind="stable")[
-            : max(_grown(NEAREST, self.d), int(NEAREST_SHARE * winner["points"]))
-        ]
-        thinned = near[np.linspace(0, len(near) - 1, min(_grown(MODELLED, self.d), MOST_MODELLED)).astype(int)]
-        state.local, state.axes, state.step = sorted({*thinned.tolist(), *winner["visits"]}), axes.tolist(), 0
-        return self.polish(points[:0], rng)
+            modelled = stage not in DECIDING or "estimate" not in state.trial
+            estimate = self.guide.estimate() if stage not in DECIDING else state.trial.get("estimate")
+            row = {"stage": stage, "replications": self.design.spent, "points": len(self.design), "best": state.best}
+            estimate = state.history[-1]["estimate"] if estimate is None else estimate
+            state.history.append(row | {"estimate": estimate, "modelled_estimate": modelled, "common": state.common})
+        return orders
 
-    def polish(self, points: Counts, rng: np.random.Generator) -> Batch:
-        state = self.state
-        state.stage, rounds = "polish", self.plus.polish_rounds - state.step
-        state.local += points.tolist()
-        state.step += 1
-        if not self.plus.polish_rounds:
-            return np.empty((0, self.d)), 0
-        x, base = self.design.x[state.local], self.blocks.levels[state.local, self.gap.window]
-        model = LocalModel.fit(x, base, self.score(state.local)[1], np.array(state.axes), self.gap)
-        state.best = state.local[model.best()]
-        if not self.left:
-            return np.empty((0, self.d)), 0
-        best = model.minimiser(rng)
-        if not rounds or self.left == 1:  # the answer must be a design point
-            return best[None], self.left
-        blocks = max(1, (self.left - 1) // rounds)
-        size = min(blocks, 5 + self.d // 2)
-        return model.propose(best, size, rng), blocks // size
+    def step(self, points: np.ndarray, rng: np.random.Generator) -> list[Order]:
+        state, budget = self.state, self.settings.search_budget
+        assert self.decider is not None
+        if state.stage == "new":
+            self.plan(0)
+            orders = self.guide.advance(points, rng)
+            return orders + self.twins(orders, rng)
+        if state.stage == "survey" and state.twins:
+            state.common = move_together(*(self.design.losses[point] for point in points[-2:]))
+            self.plan(0)
+        if state.planned != budget:  # the run has been given more
+            self.plan(self.design.spent if state.stage not in ("survey", "explore", "hop") else 0)
+            if state.stage not in ("survey", "explore", "hop"):
+                state.stage = "resume"
+        if state.stage in DECIDING:
+            return getattr(self.decider, state.stage)(points, rng) if len(points) else []
+        if orders := self.guide.advance(points, rng):
+            return orders
+        if budget - self.design.spent < decide.least_budget(self.settings, state.block) // 2:
+            return []
+        return self.decider.begin(*self.guide.handover(), rng)
 
-    def score(self, points: ArrayLike) -> tuple[Array, Array]:
-        """The estimated target quantile at design points, and the standard error of its base."""
-        points = np.asarray(points)
-        gap, noise = self.gap.predict(self.design.x[points])
-        return self.blocks.levels[points, self.gap.window] + gap, noise / np.sqrt(self.blocks.counts[points])
+    def plan(self, spent: int) -> None:
+        """Divide what is left after `spent` between the phases."""
+        state, settings = self.state, self.settings
+        if state.stage == "new" or settings.common_random_numbers != "auto":
+            state.common = settings.common_random_numbers is True
+        state.planned = settings.search_budget
+        state.limit = spent + self.guide_part(max(settings.search_budget - spent, 0), state.common)
+        state.origin = spent
 
-    def recommend(self, points: Counts) -> None:
-        """Keep the lowest upper bound, so that a lucky block does not displace a well-measured point."""
-        rivals = [self.state.best, *points.tolist(), *(f["visits"][-1] for f in self.state.finalists)]
-        scores, noise = self.score(rivals)
-        self.state.best = rivals[np.argmin(scores + 2 * noise)]
+    def guide_part(self, budget: int, common: bool) -> int:
+        part = min(GUIDE_SHARE[common] * budget, GUIDE_ROOT[common] * self.settings.dimension * np.sqrt(budget))
+        affordable = budget - part >= decide.least_budget(self.settings, self.state.block)
+        return int(part) if affordable and self.settings.plus.decide else budget
 
-    def affords(self, blocks: float) -> bool:
-        return blocks <= self.left_to_explore and len(self.design) < MOST_POINTS
-
-    @property
-    def gap(self) -> Gap:
-        points = self.state.fitted
-        if self._gap is None or self._gap[0] != points:
-            self._gap = points, fit_gap(self.design.x[:points], self.blocks, self.settings.quantile, self.plus.gap)
-        return self._gap[1]
-
-    @property
-    def left(self) -> int:
-        return self.total - int(self.blocks.counts.sum())
-
-    @property
-    def left_to_explore(self) -> float:
-        return self.left - (1 - self.plus.explore) * self.total
+    def twins(self, survey: list[Order], rng: np.random.Generator) -> list[Order]:
+        """Two neighbours on one stream, if the answer would change the plan."""
+        state, budget = self.state, self.settings.search_budget
+        if self.settings.common_random_numbers != "auto" or self.guide_part(budget, True) == budget:
+            return []
+        wanted = max(TWIN_LEAST, min(decide.first_sample(self.settings, state.block), TWIN_SHARE * budget))
+        n = int(np.ceil(wanted / state.block)) * state.block
+        if sum(order.n for order in survey) + 2 * n > budget:
+            return []
+        state.twins, x = True, rng.uniform(0.25, 0.75, self.settings.dimension)
+        return [Order(x, n, 0), Order(x + np.maximum(TWIN_DISTANCE, self.design.space.cells), n, 0)]

@@ -13,6 +13,7 @@ from scipy.linalg import cho_solve, solve_triangular
 from scipy.spatial.distance import cdist
 
 from etsso.core.arrays import Array
+from etsso.core.space import Space
 from etsso.model import cholesky
 from etsso.model.kernel import decay
 from etsso.plus.gap import Gap
@@ -36,9 +37,12 @@ class LocalModel:
     unit: float
     gap: Gap
     capped: NDArray[np.bool_]  # the points that count only as poor
+    space: Space | None = None
 
     @classmethod
-    def fit(cls, x: Array, base: Array, noise: Array, axes: Array, gap: Gap) -> "LocalModel":
+    def fit(
+        cls, x: Array, base: Array, noise: Array, axes: Array, gap: Gap, space: Space | None = None
+    ) -> "LocalModel":
         """Maximise the likelihood on a grid; `noise` holds the standard deviations of `base`."""
         # A penalty or a blow-up would set the scale of everything. Such points count only as "poor".
         gaps = gap.predict(x)[0]
@@ -65,7 +69,7 @@ class LocalModel:
             best = min(best, (deviance.min(), theta, variances[deviance.argmin()]))
         _, theta, variance = best
         factor = cholesky(variance * (1 + decay(distance / theta)) + np.diag(sd**2))
-        return cls(x, whiten, theta, variance, factor, cho_solve((factor, True), y), offset, unit, gap, capped)
+        return cls(x, whiten, theta, variance, factor, cho_solve((factor, True), y), offset, unit, gap, capped, space)
 
     def _covariance(self, a: Array, b: Array) -> Array:
         # The constant stands for the unknown mean.
@@ -110,4 +114,5 @@ class LocalModel:
         """Normal steps, with `radius` in standard deviations of the data."""
         extent = np.sqrt((self.x @ self.whiten).var(axis=0).mean() or 0.1)  # there may be only one point
         steps = rng.standard_normal(centres.shape) @ np.linalg.inv(self.whiten)
-        return np.clip(centres + radius * extent * steps, 0, 1)
+        cloud = np.clip(centres + radius * extent * steps, 0, 1)
+        return self.space.feasible(cloud) if self.space else cloud

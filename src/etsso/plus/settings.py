@@ -13,15 +13,17 @@ Restart = Annotated[Literal["hop", "niche", "local", "global"], Caseless]
 class PlusSettings(Strict):
     gap: Annotated[Literal["full", "scale", "none"], Caseless] = "full"
     restarts: tuple[Restart, ...] = ("hop", "niche", "local", "hop", "global", "local")
-    # Shares of the budget. The polish gets what they leave.
+    # Shares of the guide's part of the budget. The polish gets what they leave.
     explore: Annotated[float, Field(ge=0, le=0.8)] = 0.7
     probe: Annotated[float, Field(ge=0, le=0.2)] = 0.05
-    race: Annotated[float, Field(ge=0, le=0.15)] = 0.1
+    race: Annotated[float, Field(ge=0, le=0.15)] = 0.1  # accepted, and without effect
     polish_rounds: Annotated[Whole, Field(ge=0, le=50)] = 14
+    decide: bool = True
 
 
 class PlusOptions(CommonOptions):
     plus: PlusSettings = PlusSettings()
+    common_random_numbers: Annotated[Literal["auto"] | bool, Caseless] = "auto"
 
 
 class PlusRunSettings(RunSettings, PlusOptions):

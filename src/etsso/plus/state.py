@@ -11,7 +11,7 @@ class Finalist(TypedDict):
 
     population: Population
     points: int  # how many the run simulated
-    visits: list[int]  # the design points at its mean: the run's last, then one a round of the race
+    visits: list[int]  # the design points at its mean
 
 
 @dataclass
@@ -21,7 +21,16 @@ class PlusState:
     history: list[dict[str, Any]] = field(default_factory=list)
     batch: int = 0  # the first point of those simulations
     fitted: int = 0  # the gap is fitted to this many points
-    step: int = 0  # the round of the race or of the polish
+    step: int = 0  # the round of the polish
+    # The division of the budget
+    block: int = 0  # replications
+    planned: int = 0  # the search budget that was divided
+    origin: int = 0  # the guide's part runs from so many replications
+    limit: int = 0  # to so many
+    twins: bool = False  # the survey ends with two points on one stream
+    common: bool = False  # whether the second phase shares streams
+    # The second phase
+    trial: dict[str, Any] = field(default_factory=dict)
     # The evolution strategy
     population: Population | None = None
     first: int = 0  # this run's first point

@@ -1,13 +1,15 @@
 """The problems beyond the paper's, by the name of their family."""
 
+from dataclasses import dataclass
 from typing import Any, Literal, Protocol, runtime_checkable
 
 from etsso.core.arrays import Array
 from etsso.core.validation import SettingsError
-from etsso.problems import simopt
+from etsso.problems import applied, models, simopt
 from etsso.problems.synthetic import Misleading, Synthetic
 
-Family = Literal["synthetic", "misleading", "simopt"]
+Family = Literal["synthetic", "misleading", "applied", "simopt"]
+APPLIED: dict[str, Any] = applied.PROBLEMS | {"tandem": models.Tandem, "portfolio": models.Portfolio}
 
 
 @runtime_checkable
@@ -21,11 +23,31 @@ class Solved(Protocol):
     def simulate(self, x: Array, n: int, rng: Any) -> Array: ...
 
 
+@dataclass(frozen=True)
+class AsLoss:
+    """A SimOpt problem, with a gain negated."""
+
+    problem: simopt.Problem
+
+    @property
+    def bounds(self) -> Any:
+        return self.problem.bounds
+
+    @property
+    def space(self) -> dict[str, Any]:
+        return self.problem.space
+
+    def simulate(self, x: Array, n: int, rng: Any) -> Array:
+        return (-1 if self.problem.maximize else 1) * self.problem.simulate(x, n, rng)
+
+
 def member(family: Family, quantile: float, parameters: dict[str, Any]) -> Any:
     """An object with `simulate` and `bounds`."""
     try:
         if family == "simopt":
-            return simopt.problem(**parameters)
+            return AsLoss(simopt.problem(**parameters))
+        if family == "applied":
+            return APPLIED[parameters["name"]](quantile)
         return {"synthetic": Synthetic, "misleading": Misleading}[family](quantile=quantile, **parameters)
-    except (TypeError, ImportError) as error:
+    except (TypeError, KeyError, ImportError) as error:
         raise SettingsError(f"parameters: {error}") from error

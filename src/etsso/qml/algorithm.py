@@ -12,7 +12,6 @@ import numpy as np
 
 from etsso.core.arrays import Array, Counts
 from etsso.core.design import Design, Order
-from etsso.core.space import Space, latin_hypercube
 from etsso.qml.allocation import allocate, next_budget
 from etsso.qml.grid import Grid
 from etsso.qml.levels import accurate_depth, adapted_tolerance, modelled_levels
@@ -32,6 +31,7 @@ class Progress:
     tolerance: float = 0.0  # C_0
     guide: int = 0  # h
     best: int = 0
+    levels: list[float] = field(default_factory=list)  # kept, as their default depends on the budget
     fits: dict[str, Any] = field(default_factory=dict)  # the surrogate's memory
     history: list[dict[str, Any]] = field(default_factory=list)
 
@@ -41,10 +41,10 @@ class MultiLevel:
 
     def __init__(self, settings: QmlSettings, design: Design, state: Progress) -> None:
         self.settings, self.design, self.state = settings, design, state
-        self.levels = self.choose_levels(settings)
+        state.levels = state.levels or list(self.choose_levels(settings))
+        self.levels = tuple(state.levels)
         self.surrogate = Surrogate(settings, design, state.fits)
-        space = Space(settings.bounds, settings.grid)
-        self.grid = None if space.steps is None else Grid(space.steps / space.width)
+        self.grid = Grid.of(design.space)
 
     def advance(self, rng: np.random.Generator) -> list[Order]:
         """Run Algorithm 1 up to its next simulations. The line numbers are the paper's."""
@@ -64,7 +64,7 @@ class MultiLevel:
     def initialise(self, rng: np.random.Generator) -> list[Order]:
         points, self.state.r0 = initial_size(self.settings)
         self.state.stage = "initial"
-        return [Order(x, self.state.r0) for x in latin_hypercube(points, self.settings.dimension, rng)]
+        return [Order(x, self.state.r0) for x in self.design.space.design(points, rng)]
 
     def cross_validate(self, rng: np.random.Generator) -> list[Order]:
         """Double r_0 until the base model predicts each point within three standard errors."""
@@ -154,7 +154,7 @@ class MultiLevel:
     @property
     def left(self) -> int:
         """A."""
-        return self.settings.search_budget - self.design.spent
+        return max(self.settings.search_budget - self.design.spent, 0)
 
     @property
     def floor(self) -> int:
@@ -171,7 +171,8 @@ class MultiLevel:
 
     @staticmethod
     def least_budget(settings: QmlSettings) -> int:
-        return math.prod(initial_size(settings))
+        points, r0 = initial_size(settings)
+        return (points + settings.starts) * r0
 
 
 class SingleLevel(MultiLevel):

@@ -1,22 +1,23 @@
 """`minimize`: the ask/tell loop, with workers, progress and checkpoints."""
 
 import os
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, as_completed
-from functools import partial
+import time
+import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from etsso.core.arrays import Array
-from etsso.running.checkpoint import CheckpointError
-from etsso.running.optimizer import DEFAULT_METHOD, Optimizer, Request, SimulationError
-from etsso.running.result import Result
+from etsso.running.checkpoint import CheckpointError, locate
+from etsso.running.optimizer import DEFAULT_METHOD, Optimizer, Seed, SimulationError
+from etsso.running.result import EstimateWarning, Result
+from etsso.running.workers import Simulator as Simulator
+from etsso.running.workers import simulations
 
-Simulator = Callable[[Array, int, np.random.Generator], ArrayLike]
+SAVE_EVERY = 1.0  # seconds: what a kill can cost. Saving after every answer would dwarf a cheap simulator.
+ADJUSTABLE = {"budget", "on_failure", "max_request"}  # when a run is resumed
 
 
 def minimize(
@@ -25,33 +26,50 @@ def minimize(
     quantile: float,
     budget: float,
     method: str = DEFAULT_METHOD,
-    seed: int | None = 0,
+    seed: Seed = 0,
     *,
     checkpoint: str | os.PathLike | None = None,
-    executor: Executor | None = None,
+    executor: Any = None,
     callback: Callable[[Result], object] | None = None,
     progress: bool = False,
     **options: Any,
 ) -> Result:
     """Find the x within `bounds` where the `quantile` of `simulate(x, n, rng)` is lowest.
 
-    checkpoint: a file that is updated after every simulation, and resumed from if it exists.
-    executor:   runs independent simulations in parallel; the result does not depend on it.
+    checkpoint: a file that is kept up to date, and resumed from if it exists, also with a larger budget.
+    executor:   a `concurrent.futures` executor or a Dask client; the result does not depend on it.
     callback:   gets the result so far after each iteration, and stops the run by returning True.
     progress:   shows a bar.
-    options:    `levels`, `r0`, `initial_points` and the other fields of `etsso.settings.Options`.
+    options:    `x0`, `integrality`, `constraints`, `on_failure` and the other fields of `Options`.
     """
     if not callable(simulate):
         raise TypeError(f"simulate must be a function of (x, n, rng), not {type(simulate).__name__}")
-    optimizer = Optimizer(bounds, quantile, budget, method, seed, **options)
-    if checkpoint is not None and Path(checkpoint).exists():
-        wanted, optimizer = optimizer.settings, Optimizer.load(checkpoint)
-        found = dict(optimizer.settings)
-        changed = [name for name, value in wanted if value != found[name] and (name, seed) != ("seed", None)]
-        if changed:
-            details = ", ".join(f"{name}={found[name]!r}" for name in changed)
-            raise CheckpointError(f"{checkpoint} belongs to a run with {details}; match that or use another path")
-    return run(optimizer, simulate, checkpoint=checkpoint, executor=executor, callback=callback, progress=progress)
+    owner: Any = getattr(simulate, "__self__", None)
+    implied = {key: value for key, value in owner.space.items() if key not in options} if _is_simopt(owner) else {}
+    optimizer = Optimizer(bounds, quantile, budget, method, seed, **implied | options)
+    if _is_simopt(owner) and owner.maximize and not optimizer.settings.maximize:
+        warnings.warn(f"{owner.name}'s output is a gain; use etsso.maximize, with a low quantile", EstimateWarning, 2)
+    path = None if checkpoint is None else locate(checkpoint)
+    if path and path.exists():
+        optimizer = _resumed(path, optimizer, {*implied, *["seed"] * (seed is None)})
+    elif path:
+        optimizer.save(path, replace=False)
+    return run(optimizer, simulate, checkpoint=path, executor=executor, callback=callback, progress=progress)
+
+
+def _is_simopt(owner: object) -> bool:
+    return type(owner).__module__ == "etsso.problems.simopt"
+
+
+def _resumed(path: Path, wanted: Optimizer, unstated: set[str]) -> Optimizer:
+    optimizer = Optimizer.load(path, wanted.settings.constraints)
+    asked, found = wanted.settings.model_dump(), optimizer.settings.model_dump()
+    free = ADJUSTABLE - ({"budget"} if asked["budget"] < found["budget"] else set()) | unstated
+    if changed := [name for name in asked if asked[name] != found[name] and name not in free]:
+        details = ", ".join(f"{name}={found[name]!r}" for name in changed)
+        raise CheckpointError(f"{path} belongs to a run with {details}; match that or use another path")
+    optimizer.adjust(**{name: asked[name] for name in ADJUSTABLE})
+    return optimizer
 
 
 def maximize(
@@ -66,53 +84,78 @@ def run(
     simulate: Simulator,
     *,
     checkpoint: str | os.PathLike | None = None,
-    executor: Executor | None = None,
+    executor: Any = None,
     callback: Callable[[Result], object] | None = None,
     progress: bool = False,
+    **adjustments: Any,
 ) -> Result:
-    """Carry an optimiser, new or interrupted, to its end. The keywords are those of `minimize`."""
-    save = (lambda: None) if checkpoint is None else partial(optimizer.save, checkpoint)
-    save()  # an unwritable path should fail before any simulation is paid for
-    with tqdm(total=optimizer.settings.budget, initial=optimizer.replications, unit="rep", disable=not progress) as bar:
-        while not optimizer.done:
-            iteration, failures = optimizer.iteration, []
-            for request, outcome in _simulations(optimizer.ask(), simulate, executor):
-                try:
-                    optimizer.tell(request, _losses(optimizer, request, outcome))
-                except SimulationError as failure:
-                    failures.append(failure)
-                    if executor is None:
-                        break
-                    continue  # the other workers' results are paid for, so keep them
-                save()
-                bar.update(request.n)
-            if failures:
-                resume = "etsso.run(error.optimizer, simulate)" if checkpoint is None else "the same call"
-                failures[0].add_note(f"The work so far is kept: {resume} carries on.")
-                raise failures[0]
-            if callback and optimizer.iteration > iteration and callback(optimizer.result()) in (True,):
-                break
-    save()
+    """Carry an optimiser to its end, whether new, interrupted or finished and now given more `budget`.
+
+    The keywords are those of `minimize` and of `Optimizer.adjust`. Whatever is raised carries `optimizer`.
+    """
+    optimizer.adjust(**adjustments)
+    saver = _Saver(optimizer, checkpoint)
+    try:
+        saver.save()  # an unwritable path should fail before any simulation is paid for
+        spent, budget = optimizer.replications, optimizer.settings.budget
+        with tqdm(total=budget, initial=spent, unit="rep", disable=not progress) as bar:
+            while not optimizer.done:
+                iteration = optimizer.iteration
+                _step(optimizer, simulate, executor, saver, bar)
+                if callback and optimizer.iteration > iteration and callback(optimizer.result(warn=False)) in (True,):
+                    break
+        saver.save()
+    except BaseException as error:
+        error.optimizer = optimizer  # type: ignore[attr-defined]
+        if not isinstance(error, CheckpointError):
+            saver.save()
+        error.add_note(_advice(error, checkpoint is not None))
+        raise
     return optimizer.result()
 
 
-def _simulations(
-    requests: list[Request], simulate: Simulator, executor: Executor | None
-) -> Iterator[tuple[Request, Callable[[], ArrayLike]]]:
-    """Each request, with a call that gives its losses or raises its error."""
-    if executor is None:
-        yield from ((r, partial(simulate, r.x, r.n, r.rng)) for r in requests)
-        return
-    futures = {executor.submit(simulate, r.x, r.n, r.rng): r for r in requests}
-    try:
-        yield from ((futures[future], future.result) for future in as_completed(futures))
-    finally:
-        for future in futures:
-            future.cancel()
+def _step(optimizer: Optimizer, simulate: Simulator, executor: Any, saver: "_Saver", bar: tqdm) -> None:
+    failures = []
+    for request, outcome in simulations(optimizer.ask(), simulate, executor, saver.when_due):
+        try:
+            if isinstance(outcome, Exception):
+                optimizer.tell_error(request, outcome)
+            else:
+                optimizer.tell(request, outcome)
+        except SimulationError as failure:
+            failures.append(failure)
+            if executor is None:
+                break
+            continue  # the other workers' results are paid for, so keep them
+        saver.when_due()
+        bar.update(request.n)
+    if failures:
+        raise failures[0]
 
 
-def _losses(optimizer: Optimizer, request: Request, outcome: Callable[[], ArrayLike]) -> ArrayLike:
-    try:
-        return outcome()
-    except Exception as error:
-        raise optimizer.failure(request, f"raised {type(error).__name__}: {error}") from error
+def _advice(error: BaseException, checkpointed: bool) -> str:
+    resume = "the same call" if checkpointed else "etsso.run(error.optimizer, simulate)"
+    if isinstance(error, SimulationError):
+        return (
+            f"The work so far is kept: once the simulator is mended, {resume} carries on. That replays the same random "
+            "numbers, so if a replication just fails now and then, add on_failure='redraw' or on_failure='worst'."
+        )
+    return (
+        f"The work so far is kept: error.optimizer.result() has the best point, and {resume} carries on. "
+        "At a prompt, the error is sys.last_value."
+    )
+
+
+class _Saver:
+    def __init__(self, optimizer: Optimizer, checkpoint: str | os.PathLike | None) -> None:
+        self.optimizer, self.path = optimizer, None if checkpoint is None else locate(checkpoint)
+        self.last = time.monotonic()
+
+    def save(self) -> None:
+        if self.path:
+            self.optimizer.save(self.path)
+        self.last = time.monotonic()
+
+    def when_due(self) -> None:
+        if time.monotonic() - self.last >= SAVE_EVERY:
+            self.save()

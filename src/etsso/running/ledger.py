@@ -1,70 +1,157 @@
-"""The account of a run: what was requested, what was answered, and what the method has seen."""
+"""The account of a run: what was requested, what was answered, and what of it the method sees."""
 
+from collections.abc import Iterable
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from etsso.core.arrays import Array
 from etsso.core.design import Design, Order
+from etsso.core.space import Space
+
+# In an answer, NaN marks a failed replication, and LOST one that went down with a call that raised.
+LOST = -np.inf
+LARGEST = 1e100  # methods see no loss beyond this, as they square them
+REDRAWS = 5  # times that a replication is drawn again; a point that keeps failing must not drain the budget
 
 
 class Batch(NamedTuple):
-    """Replications start to start + n at one design point."""
+    """One request: replications start to start + n at one design point."""
 
     iteration: int
     point: int
     start: int
     n: int
+    step: int = 0
+    stream: int | None = None  # batches with the same stream and start get the same random numbers
+    parent: int | None = None  # the request whose failures this one draws again
+    singly: bool = False  # to be simulated one replication at a time
+    confirms: bool = False  # the method never sees its losses
 
 
 class Ledger:
     """Requests come in steps. A step's losses enter the design together, so the order of answers cannot matter."""
 
-    def __init__(self, dimension: int) -> None:
-        self.design = Design(dimension)
-        self.batches: list[Batch] = []  # every request so far; a request's id is its index
-        self.recorded = 0  # how many of them are in the design
-        self.told: dict[int, Array] = {}  # the losses of later ones, waiting for the rest of their step
+    def __init__(self, space: Space) -> None:
+        self.space = space
+        self.batches: list[Batch] = []  # a request's id is its index
+        self.answers: dict[int, Array] = {}  # as minimised, in the order told
         self.step = 0
         self.confirming = False  # the search is over
+        self.rebuild(np.empty((0, space.dimension)), 0, redrawing=False)
+
+    def rebuild(self, x: Array, recorded: int, redrawing: bool) -> None:
+        """Derive all else from the batches, their answers and the design points."""
+        self.design = Design(self.space.dimension, self.space)
+        self.design.extend(x)
+        self.recorded = 0  # how many batches are in the design
+        self.drawn = {batch.point: batch.start + batch.n for batch in self.batches}
+        self.replications = sum(map(len, self.answers.values()))
+        self.failures = sum(int(np.sum(~np.isfinite(values))) for values in self.answers.values())
+        self.raised = bool(self.failures) and any((values == LOST).any() for values in self.answers.values())
+        self.mended: set[int] = set()  # points whose losses in the design are not those that were told
+        self.range = (np.inf, -np.inf)  # of the recorded losses
+        self.record(recorded, redrawing)
 
     @property
     def answered(self) -> bool:
-        return len(self.told) == len(self.batches) - self.recorded
+        return len(self.answers) == len(self.batches)
 
     @property
     def waiting(self) -> list[int]:
-        return [i for i in range(self.recorded, len(self.batches)) if i not in self.told]
+        return [i for i in range(self.recorded, len(self.batches)) if i not in self.answers]
 
-    @property
-    def replications(self) -> int:
-        return self.design.spent + sum(map(len, self.told.values()))
+    def answer(self, request: int, values: Array) -> None:
+        self.answers[request] = values
+        self.replications += len(values)
+        if failed := len(values) - int(np.count_nonzero(np.isfinite(values))):
+            self.failures += failed
+            self.raised |= bool((values == LOST).any())
 
-    def losses(self, request: int) -> Array:
-        if request in self.told:
-            return self.told[request]
-        _, point, start, n = self.batches[request]
-        return self.design.losses[point][start : start + n]
+    def queue(self, orders: list[Order], iteration: int, largest: int | None) -> None:
+        """Open the next step. No request is for more than `largest` replications."""
+        new = [order.point for order in orders if isinstance(order.point, np.ndarray)]
+        fresh = iter(range(len(self.design), len(self.design) + len(new)))
+        if new:
+            self.design.extend(self.space.feasible(np.array(new)))
+        for point, n, stream in orders:
+            index = next(fresh) if isinstance(point, np.ndarray) else int(point)
+            self._add(Batch(iteration, index, 0, int(n), self.step, stream, confirms=self.confirming), largest)
+        self.step += 1
 
-    def record(self, requests: int) -> None:
-        """Move the losses of the first `requests` into the design."""
-        for i in range(self.recorded, requests):
-            self.design.record(self.batches[i].point, self.told.pop(i))
+    def _add(self, batch: Batch, largest: int | None) -> None:
+        for done in range(0, batch.n, largest or batch.n or 1):
+            start, n = self.drawn.get(batch.point, 0), min(largest or batch.n, batch.n - done)
+            self.batches.append(batch._replace(start=start, n=n, singly=self.raised))
+            self.drawn[batch.point] = start + n
+
+    def queue_redraws(self, redrawing: bool, affordable: int) -> bool:
+        """Request again what an answered step lacks: what was lost and, if `redrawing`, what failed."""
+        before = len(self.batches)
+        for parent, children in self._families(range(self.recorded, before)).items() if self.failures else ():
+            batch = self.batches[parent]
+            kept = sum(len(self._kept(i, redrawing)) for i in (parent, *children))
+            hopeless = len(children) >= (REDRAWS if kept or batch.n < REDRAWS else 2)
+            if not batch.confirms and not hopeless and (n := min(batch.n - kept, affordable)) > 0:
+                self._add(batch._replace(n=n, stream=None, parent=parent), None)
+                affordable -= n
+        return len(self.batches) > before
+
+    def _families(self, requests: Iterable[int]) -> dict[int, list[int]]:
+        families: dict[int, list[int]] = {}
+        for i in requests:
+            if (parent := self.batches[i].parent) is None:
+                families[i] = []
+            else:
+                families[parent].append(i)
+        return families
+
+    def _kept(self, request: int, redrawing: bool) -> Array:
+        """The losses that count. Unless they are drawn again, failed replications do, as infinite ones."""
+        values = self.answers[request]
+        if not self.failures:
+            return values
+        return values[np.isfinite(values)] if redrawing else np.where(np.isnan(values), np.inf, values)[values != LOST]
+
+    def record(self, requests: int, redrawing: bool) -> None:
+        """Give the design, for each order among the first `requests`, as many finite losses as it asked for."""
+        for _, group in groupby(range(self.recorded, requests), lambda i: self.batches[i].step):
+            step = list(group)
+            told = np.concatenate([self.answers[i] for i in step])
+            finite = told[np.isfinite(told)]
+            low, high = self.range = float(finite.min(initial=self.range[0])), float(finite.max(initial=self.range[1]))
+            clean = len(finite) == len(told) and max(-low, high) <= LARGEST
+            parts: dict[int, list[Array]] = {}
+            for parent, children in self._families(step).items():
+                batch = self.batches[parent]
+                self.design.unseen += sum(self.batches[i].n for i in children) + batch.n * batch.confirms
+                if batch.confirms or not clean:
+                    self.mended.add(batch.point)
+                if not batch.confirms:
+                    values = self.answers[parent] if clean else self._mend([parent, *children], redrawing)
+                    parts.setdefault(batch.point, []).append(values)
+            for point, arrays in parts.items():
+                self.design.record(point, arrays[0] if len(arrays) == 1 else np.concatenate(arrays))
         self.recorded = requests
 
-    def queue(self, orders: list[Order], iteration: int) -> None:
-        """Open the next step."""
-        design = self.design
-        new: list[Array] = []
-        drawn: dict[int, int] = {}
-        for point, n in orders:
-            if isinstance(point, np.ndarray):
-                new.append(point)
-                point = len(design) + len(new) - 1
-            start = drawn.get(point, int(design.counts[point]) if point < len(design) else 0)
-            drawn[point] = start + int(n)
-            if n:
-                self.batches.append(Batch(iteration, int(point), start, int(n)))
-        if new:
-            design.extend(np.array(new))
-        self.step += 1
+    def _mend(self, family: list[int], redrawing: bool) -> Array:
+        """An infinite loss becomes one well above all so far. Gaps that remain repeat the losses at hand."""
+        low, high = np.clip(self.range if self.range[0] <= self.range[1] else (0, 0), -LARGEST, LARGEST)
+        worst = high + ((high - low) or abs(high) or 1.0)
+        values = np.concatenate([self._kept(i, redrawing) for i in family])
+        values = np.where(np.isinf(values), worst, values.clip(-LARGEST, LARGEST))
+        return np.resize(values if len(values) else worst, self.batches[family[0]].n)
+
+    def losses(self, requests: Iterable[int], redrawing: bool) -> Array:
+        return np.concatenate([np.empty(0), *(self._kept(i, redrawing) for i in requests if i in self.answers)])
+
+    def searched(self, redrawing: bool) -> list[Array]:
+        """Each point's recorded losses as they were told, not as the method saw them."""
+        losses, requests = list(self.design.losses), dict[int, list[int]]()
+        for i, batch in enumerate(self.batches[: self.recorded] if self.mended else ()):
+            if batch.point in self.mended and not batch.confirms:
+                requests.setdefault(batch.point, []).append(i)
+        for point, ids in requests.items():
+            losses[point] = self.losses(ids, redrawing)
+        return losses

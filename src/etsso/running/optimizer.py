@@ -2,10 +2,12 @@
 
 A method is a class with a JSON-ready dataclass `State` (with `best` and `history`), a static
 `least_budget(settings)`, a constructor `(settings, design, state)` and `advance(rng) -> list[Order]`.
-It sees only the unit cube and the losses, and ends the search by ordering nothing.
+It sees only the unit cube and finite losses, and ends the search by ordering nothing.
 """
 
+import json
 import os
+import zlib
 from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import cache
@@ -17,19 +19,21 @@ from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
 from etsso.core.arrays import Array
+from etsso.core.constraints import UNSTORED
 from etsso.core.design import Order
-from etsso.core.space import Space
 from etsso.core.validation import SettingsError, validate
 from etsso.plus.method import Plus
 from etsso.qml.algorithm import MultiLevel, SingleLevel
-from etsso.running import checkpoint
-from etsso.running.ledger import Ledger
+from etsso.running import checkpoint, doubts
+from etsso.running.ledger import LOST, Ledger
 from etsso.running.losses import UnusableLossesError, checked
 from etsso.running.result import Result
 from etsso.running.settings import Settings
 
 METHODS: dict[str, Any] = {"qml": MultiLevel, "q": SingleLevel, "qml+": Plus}
 DEFAULT_METHOD = "qml+"
+CONFIRMATION_CALLS = 10  # at least, if failures are expected, so that one that raises does not take all
+Seed = int | np.random.Generator | np.random.SeedSequence | None
 
 _threads = cache(ThreadpoolController)
 
@@ -48,6 +52,8 @@ class Request:
     x: Array = field(compare=False)
     n: int
     rng: np.random.Generator = field(compare=False, repr=False)
+    singly: bool = field(default=False, repr=False)  # a call has raised, so call once for each replication
+    mark: int | None = field(default=None, repr=False)  # tells it from the requests of other runs
 
 
 def check_budget(settings: Settings, where: tuple[str, ...] = ()) -> None:
@@ -60,6 +66,12 @@ def check_budget(settings: Settings, where: tuple[str, ...] = ()) -> None:
         raise SettingsError(f"{key}: {settings.budget} is too small to start; the least workable is {trial.budget}")
 
 
+def _entropy(seed: Any) -> Any:
+    if isinstance(seed, np.random.Generator | np.random.SeedSequence | np.random.RandomState):
+        return int.from_bytes(np.random.default_rng(seed).bytes(8))
+    return np.random.SeedSequence().entropy if seed is None else seed
+
+
 class Optimizer:
     """Minimise the `quantile` of a simulator's loss over `bounds`, in at most `budget` replications."""
 
@@ -69,25 +81,38 @@ class Optimizer:
         quantile: float,
         budget: float,
         method: str = DEFAULT_METHOD,
-        seed: int | None = 0,
+        seed: Seed = 0,
         **options: Any,
     ) -> None:
-        entropy = np.random.SeedSequence().entropy if seed is None else seed
-        given = {"bounds": bounds, "quantile": quantile, "budget": budget, "method": method, "seed": entropy}
+        given = {"bounds": bounds, "quantile": quantile, "budget": budget, "method": method, "seed": _entropy(seed)}
         settings = validate(Settings, given | options)
         check_budget(settings)
-        self._set_up(settings, Ledger(settings.dimension), {})
+        self._set_up(settings)
+        self._start_method({})
 
-    def _set_up(self, settings: Settings, ledger: Ledger, state: dict[str, Any]) -> None:
-        self.settings, self._ledger = settings, ledger
-        self._space = Space(settings.bounds, settings.grid)
-        self._writer = checkpoint.Writer()
-        self._start_method(state)
+    def _set_up(self, settings: Settings) -> None:
+        self.settings, self._ledger = settings, Ledger(settings.space())
+        self._files: dict[str | Path, checkpoint.File] = {}
+        identity = settings.model_dump(include={"bounds", "quantile", "method", "seed", "maximize"})
+        self._identity = zlib.crc32(json.dumps(identity).encode())
 
     def _start_method(self, state: dict[str, Any]) -> None:
         method = METHODS[self.settings.method]
         self._state = method.State(**state)
         self.method = method(self.settings.minimising(), self._ledger.design, self._state)
+
+    def adjust(self, budget: float | None = None, on_failure: str | None = None, **others: Any) -> None:
+        """Change `budget`, `on_failure` or `max_request`. More budget reopens a finished run."""
+        for name in others.keys() - {"max_request"}:
+            raise SettingsError(f"{name}: only budget, on_failure and max_request can change once a run has begun")
+        changes = {"budget": budget or self.settings.budget, "on_failure": on_failure or self.settings.on_failure}
+        settings = validate(Settings, dict(self.settings) | changes | others)
+        if settings.budget < self.settings.budget:
+            raise SettingsError(f"budget: it can only grow, and is {self.settings.budget} already")
+        if settings != self.settings:
+            self._ledger.confirming &= settings.budget == self.settings.budget
+            self.settings = settings
+            self._start_method(vars(self._state))
 
     @property
     def done(self) -> bool:
@@ -105,42 +130,60 @@ class Optimizer:
         return len(self._state.history) - 1
 
     def ask(self) -> list[Request]:
-        """The requests still unanswered. They are independent, and asking again repeats them."""
+        """The requests still unanswered. They can run in any order, and asking again repeats them."""
         self._catch_up()
         waiting = self._ledger.waiting
         batches = [self._ledger.batches[i] for i in waiting]
-        points = self._points([batch.point for batch in batches])
-        # A stream depends on the point and on its losses so far, so methods share their initial data.
-        return [
-            Request(i, x, batch.n, self._stream(1, batch.point, batch.start))
-            for i, x, batch in zip(waiting, points, batches, strict=True)
-        ]
+        requests = []
+        for i, x, batch in zip(waiting, self._points([batch.point for batch in batches]), batches, strict=True):
+            # A stream depends on the point and on its losses so far, so methods share their initial data.
+            key = (1, batch.point) if batch.stream is None else (2, batch.stream)
+            requests.append(Request(i, x, batch.n, self._stream(*key, batch.start), batch.singly, self._mark(i)))
+        return requests
 
     def tell(self, request: Request, losses: ArrayLike) -> None:
-        """Answer a request. Unusable losses raise a SimulationError and leave the request open."""
-        ledger = self._ledger
-        if request.id in ledger.told or not ledger.recorded <= request.id < len(ledger.batches):
-            raise ValueError(f"request {request.id} is already answered, or is not from this optimiser")
+        """Answer a request. Unusable losses raise a SimulationError and leave the request open.
+
+        With `on_failure`, NaN, infinite and masked values are accepted as failed replications.
+        """
+        n = self._open(request)
         try:
-            values = checked(losses, ledger.batches[request.id].n)
+            values = checked(losses, n, finite=self.settings.on_failure == "raise")
         except UnusableLossesError as cause:
             raise self.failure(request, str(cause)) from cause.__cause__
-        ledger.told[request.id] = -values if self.settings.maximize else values
+        self._ledger.answer(request.id, -values if self.settings.maximize else values)
 
-    def result(self) -> Result:
-        """The answer, or before the end the best point so far."""
+    def tell_error(self, request: Request, error: Exception) -> None:
+        """Report a call that raised. With `on_failure`, its replications are spent, and are requested again singly."""
+        n = self._open(request)
+        if self.settings.on_failure == "raise":
+            raise self.failure(request, f"raised {type(error).__name__}: {error}") from error
+        self._ledger.answer(request.id, np.full(n, LOST if n > 1 else np.nan))
+        self._last_error = error
+
+    def result(self, warn: bool = True) -> Result:
+        """The answer, or before the end the best point so far. `warn` issues its doubts as warnings."""
         if not (self.done or self._state.history):
             raise RuntimeError("there is no result until the initial design has been simulated")
-        ledger = self._ledger
+        ledger, best = self._ledger, self._state.best
+        batches = [batch for i, batch in enumerate(ledger.batches) if i < ledger.recorded or self._confirmed(i)]
+        # Losses that confirmed the answer stay fresh until the search goes on.
+        searching = next((i for i in reversed(range(len(batches))) if not batches[i].confirms), -1)
+        fresh = ledger.losses(
+            (i for i in range(searching + 1, len(ledger.batches)) if ledger.confirming), self._redrawing
+        )
         return Result.build(
             self.settings,
-            self._space.from_unit(ledger.design.x),
-            list(ledger.design.losses),
-            ledger.batches[: ledger.recorded],
+            self._points(slice(None)),
+            ledger.searched(self._redrawing),
+            batches,
             list(self._state.history),
-            self._state.best,
-            ledger.told.get(ledger.recorded) if ledger.confirming else None,
+            best,
+            fresh if len(fresh) and self.done else None,
             self.done,
+            ledger.failures,
+            doubts.of_simulator(self.settings, ledger, best) if warn or self.done else (),
+            warn,
         )
 
     def failure(self, request: Request, cause: str) -> SimulationError:
@@ -149,50 +192,118 @@ class Optimizer:
         error.optimizer = self
         return error
 
-    def save(self, path: str | os.PathLike) -> None:
-        """Write a checkpoint, atomically. Saving again to the same file appends only what is new."""
-        self._writer.save(Path(path), self.settings, self._ledger, vars(self._state))
+    def save(self, path: str | os.PathLike, replace: bool = True) -> None:
+        """Write a checkpoint, atomically. Saving again to the same file appends only what is new.
+
+        It raises a CheckpointError if another copy of the run has saved there since this one did or was loaded.
+        """
+        ledger, state = self._ledger, dict(vars(self._state))
+        history = state.pop("history")
+        head = {"settings": self.settings.model_dump(), "state": state}
+        head |= {"step": ledger.step, "confirming": ledger.confirming, "recorded": ledger.recorded}  # type: ignore[dict-item]
+        self._file(path).save(
+            checkpoint.Snapshot(head, ledger.design.x, ledger.batches, ledger.answers, history), replace
+        )
 
     @classmethod
-    def load(cls, path: str | os.PathLike) -> "Optimizer":
-        """Open a checkpoint. The run carries on exactly as if it had never stopped."""
-        self = cls.__new__(cls)
+    def load(cls, path: str | os.PathLike, constraints: Any = None) -> "Optimizer":
+        """Open a checkpoint. The run carries on exactly as if it had never stopped.
+
+        A file holds no code, so a run with nonlinear `constraints` needs them again.
+        """
+        self, file = cls.__new__(cls), checkpoint.File(checkpoint.locate(path))
+        snapshot = file.read()
+        stored = snapshot.head["settings"]
+        if any(constraint["fun"] == UNSTORED for constraint in stored.get("constraints", ())):
+            given = validate(Settings, stored | {"constraints": constraints})
+            if given.model_dump(mode="json")["constraints"] != stored["constraints"]:
+                raise checkpoint.CheckpointError(f"{file.path} has nonlinear constraints; pass the same constraints")
+            stored = stored | {"constraints": given.constraints}
         try:
-            self._set_up(*checkpoint.restore(Path(path)))
-        except TypeError as error:
-            raise checkpoint.CheckpointError(f"{path} is damaged: {error!r}") from error
+            self._set_up(validate(Settings, stored))
+            ledger, head = self._ledger, snapshot.head
+            ledger.batches, ledger.answers = snapshot.batches, snapshot.answers
+            ledger.step, ledger.confirming = head["step"], head["confirming"]
+            x = snapshot.x.reshape(len(snapshot.x), self.settings.dimension)
+            ledger.rebuild(x, head["recorded"], self._redrawing)
+            self._start_method(head["state"] | {"history": snapshot.history})
+        except (LookupError, TypeError, ValueError) as error:
+            raise checkpoint.CheckpointError(f"{file.path} is damaged: {error!r}") from error
+        self._files = {os.fspath(path): file, file.path: file}
         return self
+
+    def _file(self, path: str | os.PathLike) -> checkpoint.File:
+        """A relative path means what it meant at first, even if the simulator has changed folder since."""
+        if os.fspath(path) not in self._files:
+            found = checkpoint.locate(path)
+            self._files[os.fspath(path)] = self._files.setdefault(found, checkpoint.File(found))
+        return self._files[os.fspath(path)]
 
     def _catch_up(self) -> None:
         """Once a step is answered, give its losses to the method and queue what it orders next.
 
         `tell` leaves this for later, so that its losses can be saved before the slow part starts.
         """
-        ledger, settings = self._ledger, self.settings
+        ledger = self._ledger
         if ledger.confirming or not ledger.answered:
             return
-        ledger.record(len(ledger.batches))
-        orders = [order for order in self._next_orders() if order.n] if settings.dimension else []
+        state = {name: list(v) if name == "history" else deepcopy(v) for name, v in vars(self._state).items()}
+        requests, x, recorded, step = len(ledger.batches), ledger.design.x, ledger.recorded, ledger.step
+        try:
+            if not ledger.queue_redraws(self._redrawing, self.settings.search_budget - ledger.replications):
+                self._next_step()
+        except BaseException:  # Ctrl-C, most likely: undo the half-made step, so that the run can carry on
+            del ledger.batches[requests:]
+            ledger.step, ledger.confirming = step, False
+            ledger.rebuild(x, recorded, self._redrawing)
+            self._start_method(state)
+            raise
+
+    def _next_step(self) -> None:
+        ledger, settings = self._ledger, self.settings
+        if ledger.failures == ledger.replications > 0:
+            cause = getattr(self, "_last_error", None)
+            error = SimulationError(
+                f"all {ledger.failures} replications so far failed; mend the simulator, and start anew"
+            )
+            raise error from cause
+        ledger.record(len(ledger.batches), self._redrawing)
+        # Threads only slow matrices this small, and would make rounding depend on the core count.
+        with _threads().limit(limits=1, user_api="blas"):
+            orders = self.method.advance(self._stream(0, ledger.step)) if settings.dimension else []
+        orders, largest = [order for order in orders if order.n], settings.max_request
         if not orders:
             ledger.confirming = True
-            answer = self._state.best if len(ledger.design) else np.empty(0)
-            orders = [Order(answer, settings.budget - settings.search_budget)]
-        if ledger.design.spent + sum(n for _, n in orders) > settings.budget:
+            n = settings.budget - max(settings.search_budget, ledger.replications)
+            orders = [Order(self._state.best if len(ledger.design) else np.empty(0), n)]
+            if settings.on_failure != "raise":
+                largest = min(largest or n, n // CONFIRMATION_CALLS + 1)
+        if ledger.replications + sum(order.n for order in orders) > settings.budget:
             raise RuntimeError(f"method {settings.method} ordered more than the budget")
-        ledger.queue(orders, len(self._state.history))
+        ledger.queue(orders, len(self._state.history), largest)
 
-    def _next_orders(self) -> list[Order]:
-        before = {name: list(v) if name == "history" else deepcopy(v) for name, v in vars(self._state).items()}
-        try:
-            # Threads only slow matrices this small, and would make rounding depend on the core count.
-            with _threads().limit(limits=1, user_api="blas"):
-                return self.method.advance(self._stream(0, self._ledger.step))
-        except BaseException:  # Ctrl-C, most likely: undo the half-made step, so that the run can carry on
-            self._start_method(before)
-            raise
+    def _open(self, request: Request) -> int:
+        """The replications that an unanswered request of this run is for."""
+        ledger = self._ledger
+        if not 0 <= request.id < len(ledger.batches) or request.mark not in (None, self._mark(request.id)):
+            raise ValueError(f"request {request.id} is not from this optimiser")
+        if request.id in ledger.answers:
+            raise ValueError(f"request {request.id} is already answered")
+        return ledger.batches[request.id].n
+
+    def _confirmed(self, request: int) -> bool:
+        return self._ledger.batches[request].confirms and request in self._ledger.answers
+
+    def _mark(self, request: int) -> int:
+        batch = self._ledger.batches[request]
+        return zlib.crc32(self._ledger.design.x[batch.point].tobytes(), self._identity ^ batch.n)
+
+    @property
+    def _redrawing(self) -> bool:
+        return self.settings.on_failure == "redraw"
 
     def _stream(self, *key: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.settings.seed, spawn_key=key))
 
-    def _points(self, indices: list[int]) -> Array:
-        return self._space.from_unit(self._ledger.design.x[indices])
+    def _points(self, indices: list[int] | slice) -> Array:
+        return self._ledger.space.points(self._ledger.design.x[indices])

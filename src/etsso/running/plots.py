@@ -41,7 +41,7 @@ def _pooled(design: Design, settings: Settings) -> tuple[Array, Array]:
     """eTSSO-QML+'s own estimates, base plus gap: its points have too few losses to show the target alone."""
     sign, settings = -1 if settings.maximize else 1, settings.minimising()
     unit = Space(settings.bounds).to_unit(design.x)
-    blocks = Blocks(block_size(settings), settings.quantile, settings.levels)
+    blocks = Blocks(min(block_size(settings), int(design.counts.min())), settings.quantile, settings.levels)
     blocks.extend([sign * losses[: len(losses) // blocks.size * blocks.size] for losses in design.losses])
     gap = fit_gap(unit, blocks, settings.quantile, settings.plus.gap)
     rise, sd = gap.predict(unit)
@@ -56,11 +56,12 @@ def plot_model(result: Result, coordinate: int = 0, ax: Any = None) -> Any:
     settings = result.settings
     if not 0 <= coordinate < len(result.x) or np.ptp(settings.bounds[coordinate]) == 0:
         raise ValueError(f"coordinate {coordinate} is held fixed, or is not one of 0 to {len(result.x) - 1}")
-    ax, table = _axes(ax), result.design
+    ax, table = _axes(ax), result.design[np.isfinite(result.design["estimate"])]
     design = Design(len(result.x))
     design.extend(result.points[table["point"]])
     for row, point in enumerate(table["point"]):
-        design.record(row, result.losses(point))
+        losses = result.losses(point)
+        design.record(row, np.resize(losses[np.isfinite(losses)], max(len(losses), 2)))  # failures have no value to fit
     y, noise = _pooled(design, settings) if settings.method == "qml+" else design.estimates((settings.quantile,), 5)
     # The earliest points fill the box, and the best-sampled ones lie near the answer.
     chosen = np.union1d(np.arange(len(design))[:PLOTTED_POINTS], np.argsort(-design.counts)[:PLOTTED_POINTS])

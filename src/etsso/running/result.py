@@ -1,6 +1,7 @@
 """What a run returns, with an interval that allows for having picked the best of many noisy points."""
 
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -9,13 +10,12 @@ import numpy as np
 
 from etsso.core.arrays import Array
 from etsso.core.estimators import quantile_interval, quantiles
+from etsso.running.doubts import of_answer
 from etsso.running.ledger import Batch
 from etsso.running.settings import Settings
 
 if TYPE_CHECKING:
     import pandas as pd
-
-LEAST_TAIL = 4  # with fewer losses expected beyond the quantile, a 95% interval has no outer end
 
 
 class EstimateWarning(UserWarning):
@@ -35,6 +35,7 @@ class Result:
     _losses: list[Array]  # as minimised
     _batches: list[Batch]
     _history: list[dict[str, Any]]
+    failures: int = 0  # of the replications
 
     @classmethod
     def build(
@@ -47,6 +48,9 @@ class Result:
         best: int,
         fresh: Array | None,
         done: bool,
+        failures: int = 0,
+        more_doubts: Iterable[str] = (),
+        warn: bool = True,
     ) -> "Result":
         """Judge point `best` on `fresh` losses, which had no part in choosing it.
 
@@ -56,27 +60,19 @@ class Result:
         sample, risk = (losses[best], 0.05 / len(losses)) if fresh is None else (fresh, 0.05)
         sign = -1 if settings.maximize else 1
         low, high = sorted(sign * end for end in quantile_interval(sample, target, risk))
+        doubts = [*more_doubts, *of_answer(settings, losses, history, best, fresh)]
         if fresh is not None:
-            batches = [*batches, Batch(len(history), best, len(losses[best]), len(fresh))]
+            if not (batches and batches[-1].confirms):
+                batches = [*batches, Batch(len(history), best, len(losses[best]), len(fresh), confirms=True)]
             losses[best] = np.r_[losses[best], fresh]
-        spent = sum(map(len, losses))
-        doubts = []
-        if len(sample) * settings.tail < LEAST_TAIL:
-            doubts.append(
-                f"the estimate rests on {len(sample)} replications, too few tail samples for the "
-                f"{settings.quantile:g} quantile; raise budget or confirmation"
-            )
-        if history and max(row.get("level", target) for row in history) < target:
-            doubts.append(
-                "the search never reached the target level, so lower quantiles chose every point; "
-                "raise budget or set tolerance_rule='effort'"
-            )
+        spent = sum(batch.n for batch in batches)
         message = "the budget is spent" if spent == settings.budget else "too little budget is left for another step"
         if not done:
-            message, doubts = "stopped before the budget was spent", []
-        for doubt in doubts:
+            message = "stopped before the budget was spent"
+            doubts.append("the run was stopped, so its estimate is flattered by selection; etsso.run carries it on")
+        for doubt in doubts if warn else ():
             warnings.warn(doubt, EstimateWarning, stacklevel=3)
-        fun = sign * float(quantiles(sample, target))
+        fun = sign * _estimate(sample, target)
         return cls(
             points[best].copy(),
             fun,
@@ -89,6 +85,7 @@ class Result:
             losses,
             batches,
             history,
+            failures,
         )
 
     def losses(self, point: int) -> Array:
@@ -116,7 +113,7 @@ class Result:
         columns = {
             "iteration": [added[i] for i in point],
             "replications": [len(self._losses[i]) for i in point],
-            "estimate": [self._sign * float(quantiles(self._losses[i], target)) for i in point],
+            "estimate": [self._sign * _estimate(self._losses[i], target) for i in point],
         }
         return _frame({"point": point} | self._coordinates(point) | columns)
 
@@ -145,12 +142,17 @@ class Result:
             "x": "[" + ", ".join(f"{value:.6g}" for value in self.x) + "]",
             "fun": f"{self.fun:.6g}, 95% interval {self.interval[0]:.6g} to {self.interval[1]:.6g}",
             "replications": f"{self.replications:,} of {settings.budget:,}, at {len(self.points):,} points",
+            **({"failed": f"{self.failures:,} of those replications"} if self.failures else {}),
             "stopped": self.message,
         }
         extreme = "Maximum" if settings.maximize else "Minimum"
         title = f"{extreme} of the {settings.quantile:g} quantile by {settings.method}"
         rows = [*lines.items(), *(("warning", doubt) for doubt in self.doubts)]
         return "\n".join([title, *(f"{name:>14}: {text}" for name, text in rows)])
+
+
+def _estimate(losses: Array, level: float) -> float:
+    return float(quantiles(losses, level)) if len(losses) else np.nan  # every replication there failed
 
 
 def _frame(data: Any) -> "pd.DataFrame":

@@ -1,6 +1,6 @@
 """Every method's settings as one set of keywords, validated before anything is simulated."""
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from etsso.core.validation import Caseless
 from etsso.plus.settings import PlusOptions, PlusRunSettings
@@ -17,3 +17,21 @@ class Settings(PlusRunSettings, QmlSettings, Options):
     """A whole run."""
 
     method: MethodName
+
+    # For messages: other libraries' keywords with what serves here, and the keywords that `minimize` keeps.
+    FOREIGN: ClassVar[dict[str, str]] = {
+        name: advice
+        for names, advice in {
+            "args kwargs": "Bind them to the simulator, with functools.partial or a lambda.",
+            "workers n_jobs n_workers num_workers parallel pool client": "Use 'executor'.",
+            "random_state rng random_seed": "Use 'seed'.",
+            "maxiter max_iter maxfev maxfun max_evals n_calls n_iter n_trials": "Use 'budget', in replications.",
+            "disp verbose show_progress_bar": "Use 'progress'.",
+            "alpha q percentile": "Use 'quantile'.",
+            "x_init init initial_guess": "Use 'x0'.",
+            "popsize n_initial_points n_init": "Use 'initial_points'.",
+            "tol atol xtol ftol": "A run ends when its 'budget' is spent, or when 'callback' returns True.",
+        }.items()
+        for name in names.split()
+    }
+    NEIGHBOURS: ClassVar[tuple[str, ...]] = ("checkpoint", "executor", "callback", "progress")

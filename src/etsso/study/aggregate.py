@@ -22,7 +22,7 @@ def measure(tables: raw.Tables, experiment: Experiment) -> raw.Tables:
     history = tables["history"].merge(truth, how="left")
     history["true"] = history.groupby(RUN)["true"].ffill()  # not every recommendation is scored
     minimiser, optimum, sign = None, experiment.optimum, experiment.sign
-    if not experiment.simulator and (solve := Subject.of(experiment).optimum):
+    if not (experiment.simulator or experiment.restricted) and (solve := Subject.of(experiment).optimum):
         minimiser, optimum = solve()
     elif optimum is None:
         optimum = sign * (sign * pd.concat([design["true"], runs["start"]])).min()

@@ -77,4 +77,8 @@ class Loader:
 
 def _without_paths(settings: dict[str, Any]) -> dict[str, Any]:
     """A simulator that has moved is the same simulator."""
-    return {key: value for key, value in settings.items() if key not in ("simulator", "true_quantile", "variants")}
+    return {
+        key: value
+        for key, value in settings.items()
+        if key not in ("simulator", "true_quantile", "constraints", "variants")
+    }

@@ -42,7 +42,9 @@ def method_code(plus: bool = False) -> list[Path]:
 
 def task(name: str, experiment: Experiment, method: str, seed: int) -> dict[str, Any]:
     """All that a simulation job is told."""
-    unused = (MULTI_LEVEL_ONLY if method == "q" else set()) | ({"plus"} if method != "qml+" else set())
+    unused = (MULTI_LEVEL_ONLY if method == "q" else set()) | (
+        {"plus", "common_random_numbers"} if method != "qml+" else set()
+    )
     case = experiment.model_dump(mode="json", include=set(Case.model_fields) - unused)
     return {"experiment": name, "method": method, "seed": seed, "case": case}
 
@@ -54,6 +56,9 @@ def chunks(job: dict[str, Any], experiment: Experiment, more_code: Sequence[Path
         if case[key]:  # known by its code and its name, not by where it lies
             sources += user_code(source(case[key]))
             case[key] = case[key].rpartition(":")[2]
+    functions = [constraint["fun"] for constraint in case["constraints"] if constraint["fun"]]
+    sources += [file for function in functions for file in user_code(source(function))]
+    case["constraints"] = [c | {"fun": c["fun"] and c["fun"].rpartition(":")[2]} for c in case["constraints"]]
     folder = f"{slug(job['experiment'])}/{job['method'].replace('+', 'plus')}-{digest(job | {'case': case}, sources)}"
     # Starting Python costs a second, so quick runs share a job. Nothing is assumed of the user's simulator.
     size = 1 if experiment.simulator else 50 if experiment.budget <= QUICK_BUDGET else 10

@@ -11,6 +11,7 @@ from etsso.problems import families
 from etsso.problems import paper as problems
 from etsso.running.optimizer import check_budget
 from etsso.running.settings import MethodName, Options, Settings
+from etsso.study.own import load_function
 
 MAIN = "main"  # the name of an experiment's own settings, beside its variants
 SCORED = 20
@@ -97,6 +98,11 @@ class Case(Options):
         return bounds if self.bounds and len(bounds) > 1 else bounds[:1] * (self.dimension or len(bounds))
 
     @property
+    def restricted(self) -> bool:
+        """Whether some of the box is ruled out, so that a problem's own optimum may be too."""
+        return bool(self.constraints) or any(self.integrality)
+
+    @property
     def sign(self) -> int:
         """Turns the simulator's output into a loss."""
         return -1 if self.maximize else 1
@@ -109,6 +115,10 @@ class Case(Options):
     def arguments(self, method: str, seed: int) -> dict[str, Any]:
         """The keywords of `etsso.Optimizer`: all that the optimiser is told."""
         options = self.model_dump(include={*Options.model_fields, "quantile", "budget", "maximize"})
+        for constraint in options["constraints"]:
+            constraint["fun"] = constraint["fun"] and load_function(constraint["fun"], "constraints.fun")
+        if self.family and not self.constraints and not any(self.integrality):
+            options |= getattr(families.member(self.family, self.quantile, self.parameters), "space", {})
         return options | {"bounds": self.box, "method": method, "seed": seed}
 
 
@@ -130,7 +140,8 @@ class Experiment(Case):
         values = self.model_dump(exclude={"variants"})
         experiment = validate(Experiment, overlay(values, changes), where)
         for method in experiment.methods:
-            check_budget(validate(Settings, experiment.arguments(method, 0), where), where)
+            check_budget(settings := validate(Settings, experiment.arguments(method, 0), where), where)
+        settings.space()  # refuses an empty one
         return experiment
 
     def readings(self, where: tuple[str, ...] = ()) -> dict[str, "Experiment"]:

@@ -12,10 +12,10 @@ import pandas as pd
 
 from etsso.core.arrays import Array
 from etsso.core.estimators import quantile_interval, quantiles
-from etsso.core.space import Space, latin_hypercube
 from etsso.running.driver import Simulator, run
 from etsso.running.optimizer import Optimizer
 from etsso.running.result import EstimateWarning
+from etsso.running.settings import Settings
 from etsso.study import raw
 from etsso.study.settings import SCORED as SCORED
 from etsso.study.settings import Case
@@ -41,14 +41,20 @@ def solve(
 ) -> raw.Tables:
     """One run of one of our methods. `slice_at` names the coordinate along which its models are traced."""
     resuming = checkpoint is not None and checkpoint.exists()
-    optimizer = Optimizer.load(checkpoint) if checkpoint and resuming else Optimizer(**case.arguments(method, seed))
-    observed = case.problem and method != "qml+" and (len(case.box) == 1 or slice_at is not None)
+    arguments = case.arguments(method, seed)
+    optimizer = (
+        Optimizer.load(checkpoint, arguments["constraints"]) if checkpoint and resuming else Optimizer(**arguments)
+    )
+    observed = (
+        case.problem and not case.restricted and method != "qml+" and (len(case.box) == 1 or slice_at is not None)
+    )
     observer = Observer(case, optimizer, slice_at is not None, slice_at or 0) if observed else None
     with warnings.catch_warnings(category=EstimateWarning, action="ignore"):  # they are recorded below
         result = run(optimizer, simulate, checkpoint=checkpoint, callback=observer)
     summary = {
         "replications": result.replications,
         "estimate": result.fun,
+        "failures": result.failures,
         "low": result.interval[0],
         "high": result.interval[1],
         "initial_mse": observer.error if observer else np.nan,
@@ -103,8 +109,8 @@ def _initial_points(case: Case, seed: int) -> Array:
     """x_0 is the best of these, whatever design the method itself starts from."""
     if not case.start_points:
         return np.array([request.x for request in Optimizer(**case.arguments("q", seed)).ask()])
-    space = Space(case.box)
-    return space.from_unit(latin_hypercube(case.start_points, space.dimension, np.random.default_rng([seed, 1])))
+    space = Settings(**case.arguments("q", seed)).space()
+    return space.points(space.design(case.start_points, np.random.default_rng([seed, 1])))
 
 
 def simulate(output: str, task: dict[str, Any], solver: Solver | None = None) -> None:

@@ -1,6 +1,7 @@
 """What a case optimises, in one form: a problem of the paper, one of a family, or the user's own simulator."""
 
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,8 @@ from etsso.core.estimators import quantiles
 from etsso.problems import families
 from etsso.running.driver import Simulator
 from etsso.running.losses import UnusableLossesError, checked
+from etsso.running.optimizer import Request
+from etsso.running.workers import outcome
 from etsso.study.own import load_function
 from etsso.study.settings import Case
 
@@ -34,10 +37,13 @@ class Subject:
             return cls(case, test.simulate, lambda x: test.quantile(x, level), lambda: test.optimum(level))
         if case.family:
             member = families.member(case.family, level, case.parameters)
-            if not isinstance(member, families.Solved):
-                return cls(case, member.simulate, None)
-            best = member.minimiser, member.true_quantile(member.minimiser)
-            return cls(case, member.simulate, lambda x: list(map(member.true_quantile, x)), lambda: best)
+            known = getattr(member, "true_quantile", None)
+            best = (
+                (member.minimiser, member.true_quantile(member.minimiser))
+                if isinstance(member, families.Solved)
+                else None
+            )
+            return cls(case, member.simulate, known and (lambda x: list(map(known, x))), best and (lambda: best))
         simulate = load_function(str(case.simulator))
         if not case.true_quantile:
             return cls(case, simulate, None)
@@ -55,7 +61,17 @@ class Subject:
         """Losses outside the budget."""
         level = self.case.quantile
         n = self.case.score_replications or round(SCORED_TAIL / min(level, 1 - level))
+        request, tolerant = Request(0, x.copy(), n, deepcopy(rng)), self.case.on_failure != "raise"
+        losses = outcome(self.simulate, request)
+        if isinstance(losses, Exception) and tolerant:
+            losses = outcome(self.simulate, Request(0, x.copy(), n, rng, singly=True))
+        if isinstance(losses, Exception):
+            raise losses
         try:
-            return checked(self.simulate(x.copy(), n, rng), n)
+            values = checked(losses, n, finite=not tolerant)
         except UnusableLossesError as cause:
             raise ValueError(f"in scoring, the simulator at x = {x.tolist()} {cause}") from None
+        failed = np.isnan(values)
+        if self.case.on_failure == "redraw" and not failed.all():
+            return values[~failed]
+        return np.where(failed, self.case.sign * np.inf, values)

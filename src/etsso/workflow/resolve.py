@@ -47,10 +47,12 @@ def _expanded(outdir: str) -> str:
 
 def anchor(layer: Any, folders: list[Path]) -> Any:
     """Make the paths of the user's functions absolute, by the first folder that has the file."""
+    if isinstance(layer, list):
+        return [anchor(item, folders) for item in layer]
     if not isinstance(layer, dict):
         return layer
     layer = {key: anchor(value, folders) for key, value in layer.items()}
-    for key in ("simulator", "true_quantile"):
+    for key in ("simulator", "true_quantile", "fun"):
         if isinstance(layer.get(key), str):
             file, _, function = layer[key].rpartition(":")
             found = [folder / os.path.expanduser(os.path.expandvars(file)) for folder in folders]

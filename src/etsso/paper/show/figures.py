@@ -98,7 +98,7 @@ def figure4(outputs: Outputs) -> Captioned:
     for axes, name in zip(all_axes, outputs.names, strict=True):
         optimum, main = outputs.frame("runs", name)["optimum"].iloc[0], outputs.settings(name)
         highest = max(line.get_ydata().max() for line in axes.lines)
-        known = main.problem or main.optimum is not None
+        known = (main.problem and not main.restricted) or main.optimum is not None
         axes.axhline(optimum, c="black", lw=0.8, label="Optimum" if known else "Best score")
         scored = main.simulator and not main.true_quantile
         axes.set_ylabel(f"{'Scored' if scored else 'True'} {main.quantile:g} quantile at the best point")

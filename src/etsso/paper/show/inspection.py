@@ -21,7 +21,7 @@ def replay(outputs: Outputs, experiment: str, method: str, reading: str, run: in
     Only eTSSO-QML and eTSSO-Q on the paper's problems have such a model; for others there is no `trace`.
     """
     settings, stored = outputs.settings(experiment, reading), _tables(outputs, experiment, method, reading, run)
-    if not settings.problem or method == "qml+":
+    if not settings.problem or settings.restricted or method == "qml+":
         return stored
     if len(stored["trace"]):  # the first run in one dimension keeps its models
         return stored

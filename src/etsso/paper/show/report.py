@@ -28,7 +28,7 @@ def _unused(outputs: Outputs) -> set[str]:
     """Settings of methods and problems that the study does not have."""
     readings = [reading for variants in outputs.readings.values() for reading in variants.values()]
     methods = {method for reading in readings for method in reading.methods}
-    unused = set() if "qml+" in methods else {"plus"}
+    unused = set() if "qml+" in methods else {"plus", "common_random_numbers"}
     if methods == {"qml+"}:
         unused |= set(QmlOptions.model_fields) - set(CommonOptions.model_fields)
     if not any(reading.problem for reading in readings):

@@ -1,0 +1,144 @@
+"""Reasons to doubt an answer. Each says what to change."""
+
+from collections import Counter
+from collections.abc import Iterator
+from math import lgamma, log
+from typing import Any
+
+import numpy as np
+
+from etsso.core.arrays import Array
+from etsso.core.estimators import quantile_interval, quantiles
+from etsso.running.ledger import Ledger
+from etsso.running.settings import Settings
+
+LEAST_TAIL = 4  # with fewer losses expected beyond the quantile, a 95% interval has no outer end
+CONTRADICTION_RISK = 0.002
+NEGLIGIBLE = 0.02  # of the interquartile range of the initial points' estimates
+CLIFF_REACH, CLIFF_SIDE, CLIFF_HEIGHT = 2.5, 4, 10  # standard errors from the quantile; losses a side; times their span
+HARMLESS_FAILURES = 0.1  # of the share of losses beyond the quantile
+PENALTY = 1e4  # times the spread of the better initial points
+SAMPLED = 60  # points or requests that a check looks at
+PATTERN, LEAST_ORDERS = 10, 1000  # losses whose order is compared between calls; orders that they could have had
+
+
+def of_answer(
+    settings: Settings, losses: list[Array], history: list[dict[str, Any]], best: int, fresh: Array | None
+) -> Iterator[str]:
+    target, sample = settings.minimising().quantile, losses[best] if fresh is None else fresh
+    if len(sample) * settings.tail < LEAST_TAIL:
+        yield (
+            f"the estimate rests on {len(sample)} replications, too few tail samples for the "
+            f"{settings.quantile:g} quantile; raise budget or confirmation"
+        )
+    if history and max(row.get("level", target) for row in history) < target:
+        yield (
+            "the search never reached the target level, so lower quantiles chose every point; "
+            "raise budget or set tolerance_rule='effort'"
+        )
+    early = losses[: min(history[0].get("points", SAMPLED), SAMPLED)] if history else []
+    if not (len(estimates := _estimates(early, target)) and len(sample)):
+        return
+    lowest, low, high = np.quantile(estimates, [0, 0.25, 0.75])
+    modelled_whole = settings.method != "qml+" and not settings.log_scale
+    if modelled_whole and (highest := _estimates(losses, target).max()) - lowest > PENALTY * (low - lowest) > 0:
+        yield (
+            f"some points' losses are about {highest:.0e}, which swamps the model; if that is a penalty, use "
+            "constraints or tighter bounds in its place, or else set log_scale=True or method='qml+'"
+        )
+    if fresh is not None and _contradicts(fresh, losses[best], history[-1], target, NEGLIGIBLE * (high - low)):
+        sign = -1 if settings.maximize else 1
+        yield (
+            f"fresh replications put the quantile at {sign * quantiles(fresh, target):.4g}, but the search expected "
+            f"{sign * history[-1]['estimate']:.4g}, so it may have been misled; raise budget, or tighten the bounds"
+        )
+    if jump := _cliff(sample, target, np.concatenate([values[:SAMPLED] for values in early])):
+        yield (
+            f"the answer sits on a cliff: the losses jump by {jump:.4g} very near the {settings.quantile:g} quantile, "
+            "so a small change of x or of the model can cost that much; for a safety margin, optimise a more extreme "
+            "quantile, or raise budget"
+        )
+
+
+def _estimates(losses: list[Array], target: float) -> Array:
+    estimates = np.array([quantiles(values, target) for values in losses if len(values)])
+    return estimates[np.isfinite(estimates)]
+
+
+def _contradicts(fresh: Array, searched: Array, last: dict[str, Any], target: float, tolerance: float) -> bool:
+    """Whether the fresh losses are clearly worse than the search believed."""
+    low = quantile_interval(fresh, target, CONTRADICTION_RISK)[0]
+    believed = last["estimate"]
+    if not last.get("modelled_estimate"):  # it was read off the point's own losses, and is as uncertain as they are
+        finite = searched[np.isfinite(searched)]
+        beyond = finite.max() + np.ptp(finite) if len(finite) else np.inf  # too few losses give no upper end
+        believed = min(quantile_interval(searched, target, CONTRADICTION_RISK)[1], beyond)
+    return bool(np.isfinite(low) and low - believed > tolerance + (quantiles(fresh, target) - low))
+
+
+def _cliff(sample: Array, target: float, others: Array) -> float:
+    """The size of a gap in the losses near the quantile that dwarfs the spread on both its sides, or 0."""
+    ordered = np.sort(sample[np.isfinite(sample)])
+    reach = CLIFF_REACH * np.sqrt(len(sample) * target * (1 - target))
+    first, last = max(int(target * len(sample) - reach), CLIFF_SIDE), int(target * len(sample) + reach)
+    ranks = np.arange(first, min(last, len(ordered) - CLIFF_SIDE) + 1)
+    jumps = ordered[ranks] - ordered[ranks - 1]
+    sides = ordered[ranks + CLIFF_SIDE - 1] - ordered[ranks - CLIFF_SIDE] - jumps
+    # Counts always jump by their unit, which is no cliff.
+    unit = np.diff(np.unique(np.append(others[np.isfinite(others)], ordered[-SAMPLED:]))).min(initial=np.inf)
+    steep = (jumps > CLIFF_HEIGHT * sides) & (jumps > CLIFF_HEIGHT * unit)
+    return float(jumps[steep].max(initial=0))
+
+
+def of_simulator(settings: Settings, ledger: Ledger, best: int) -> Iterator[str]:
+    there = set(np.flatnonzero((ledger.design.x == ledger.design.x[best]).all(axis=1)))
+    requests = sorted(ledger.answers)
+    here = [ledger.answers[i] for i in requests if ledger.batches[i].point in there]
+    apart = [i for i in requests if ledger.batches[i].stream is None]
+    latest, again = apart[-SAMPLED:], [i for i in apart if ledger.batches[i].point in there][-SAMPLED:]
+    if any(_repeats_itself([ledger.answers[i] for i in ids]) for ids in (latest, again)) or _twice(ledger, again):
+        yield (
+            "the simulator gives the same random numbers on every call, so it seems to seed itself, and the answer "
+            "fits those few draws only; draw from the rng that it is given"
+        )
+    told = [values for values in (*here, *(ledger.answers[i] for i in latest)) if len(values) > 1]
+    if told and all((values == values[0]).all() for values in told) and _vary([values[0] for values in here]):
+        yield (
+            "the simulator repeats one draw n times: its losses are equal within a call, but differ between calls "
+            "at one x; draw n independent replications, as in rng.normal(size=n)"
+        )
+    if ledger.failures:
+        rate = max(_failure_rate(here), _failure_rate(list(ledger.answers.values())))
+        if rate > HARMLESS_FAILURES * settings.tail:
+            effect = "were drawn again, as if harmless" if settings.on_failure == "redraw" else "count as the worst"
+            yield (
+                f"{ledger.failures:,} replications failed, up to {rate:.1%} near the answer or overall, and {effect}; "
+                "that is enough to move the answer, so mend the simulator or exclude its failing region by constraints"
+            )
+
+
+def _vary(values: list[float]) -> bool:
+    """Beyond the rounding of a deterministic loss."""
+    finite = [value for value in values if np.isfinite(value)]
+    return bool(finite) and not np.allclose(finite, finite[0], rtol=1e-9, atol=0)
+
+
+def _failure_rate(answers: list[Array]) -> float:
+    values = np.concatenate([np.empty(0), *answers])
+    return float(np.isnan(values).sum() / max(np.sum(~np.isinf(values)), 1))
+
+
+def _repeats_itself(answers: list[Array]) -> bool:
+    """Whether calls with independent streams keep returning their losses in the same order."""
+    patterns: Counter[bytes] = Counter()
+    for values in answers:
+        _, pattern, counts = np.unique(values[:PATTERN], return_inverse=True, return_counts=True)
+        if lgamma(len(pattern) + 1) - sum(lgamma(count + 1) for count in counts) > log(LEAST_ORDERS):
+            patterns[pattern.tobytes()] += 1
+    return max(patterns.values(), default=0) >= max(4, patterns.total() / 10)
+
+
+def _twice(ledger: Ledger, requests: list[int]) -> bool:
+    """Whether two calls at one x began with the very same, all different, losses."""
+    starts = [tuple(ledger.answers[i][:PATTERN]) for i in requests if len(set(ledger.answers[i][:PATTERN])) == PATTERN]
+    return len(set(starts)) < len(starts)

@@ -1,0 +1,99 @@
+"""The second phase, common random numbers and the warnings, on losses with kinks, atoms and jumps."""
+
+import numpy as np
+import pytest
+from scipy.stats import binomtest
+from scipy.stats.mstats import hdquantiles
+
+import etsso
+from etsso.plus.verdict import Verdict
+from etsso.problems.applied import PROBLEMS
+
+pytestmark = pytest.mark.filterwarnings("ignore::etsso.EstimateWarning")
+
+
+def regret(name, quantile, budget, **options):
+    """As a share of the optimum."""
+    problem = PROBLEMS[name](quantile)
+    result = etsso.minimize(problem.simulate, problem.bounds, quantile, budget, **options)
+    return problem.true_quantile(result.x) / problem.true_quantile(problem.minimiser) - 1, result
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_the_applied_problems_quantiles_and_minima_are_true(name):
+    problem, rng = PROBLEMS[name](level := 0.995 if name == "rare-claims" else 0.95), np.random.default_rng(0)
+    low, high = np.transpose(problem.bounds)
+    nearby = np.clip(problem.minimiser + 0.02 * (high - low) * rng.standard_normal((300, len(low))), low, high)
+    assert min(map(problem.true_quantile, nearby)) >= problem.true_quantile(problem.minimiser) - 1e-9
+    for x in nearby[:3]:
+        losses, quantile = problem.simulate(x, 100_000, rng), problem.true_quantile(x)
+        assert binomtest(int(np.sum(losses <= quantile + 1e-9)), len(losses), level, "less").pvalue > 1e-4
+        assert binomtest(int(np.sum(losses < quantile - 1e-9)), len(losses), level, "greater").pvalue > 1e-4
+
+
+def test_the_estimate_is_harrell_and_daviss():
+    losses = np.random.default_rng(0).lognormal(size=500)
+    assert Verdict([losses], 0.95).estimates()[0] == pytest.approx(hdquantiles(losses, [0.95])[0])
+
+
+def test_a_small_lead_counts_only_on_a_shared_stream():
+    first, second = np.random.default_rng(0).normal(size=(2, 2000))
+    second += Verdict([first], 0.9).estimates()[0] - Verdict([second], 0.9).estimates()[0]
+    shared, independent = (Verdict([first, rival - 0.01], 0.9).handicaps(0)[1] for rival in (first, second))
+    assert shared < 0.01 < independent
+
+
+@pytest.mark.parametrize(
+    ("name", "quantile", "budget", "limit"),
+    [
+        ("stop-loss", 0.95, 10**4, 1e-4),
+        ("rare-claims", 0.995, 10**5, 0.02),
+        ("dike", 0.99, 10**6, 0.1),
+        ("breach", 0.99, 10**6, 0.12),
+    ],
+)
+def test_the_target_level_decides(name, quantile, budget, limit):
+    assert regret(name, quantile, budget)[0] < limit
+
+
+def test_streams_are_shared_only_where_that_is_seen_to_help():
+    def desynchronised(x, n, rng):
+        return x[0] ** 2 + np.random.default_rng([rng.integers(2**32), hash(x[0]) % 2**32]).standard_normal(n)
+
+    def common(simulate, **options):
+        return etsso.minimize(simulate, [(-1, 1)], 0.9, 3000, **options).history["common"].iloc[-1]
+
+    assert common(lambda x, n, rng: x[0] ** 2 + rng.standard_normal(n))
+    assert not common(desynchronised)
+    assert common(desynchronised, common_random_numbers=True)
+
+
+@pytest.mark.parametrize("setting", [True, False])
+def test_the_confirmation_never_shares_a_stream(setting):
+    draws = []
+
+    def simulate(x, n, rng):
+        draws.append((noise := rng.standard_normal(n))[0])
+        return x[0] ** 2 + noise
+
+    etsso.minimize(simulate, [(-1, 1)], 0.9, 3000, common_random_numbers=setting)
+    assert (len(set(draws)) < len(draws)) == setting
+    assert draws[-1] not in draws[:-1]
+
+
+def test_a_cliff_is_named():
+    def cliff(x, n, rng):
+        return x[0] + 50 * (rng.random(n) < 0.1)
+
+    assert any("cliff" in doubt for doubt in etsso.minimize(cliff, [(0, 1)], 0.9, 4000).doubts)
+
+
+def test_a_confirmation_that_contradicts_the_search_is_named(method):
+    paid = []
+
+    def drifting(x, n, rng):
+        paid.append(n)
+        return x[0] ** 2 + rng.standard_normal(n) + 10 * (sum(paid) > 1900)
+
+    doubts = etsso.minimize(drifting, [(-1, 1)], 0.8, 2000, method, confirmation=0.05).doubts
+    assert any("the search expected" in doubt for doubt in doubts)
