@@ -1,6 +1,6 @@
 # ./reproduce benchmark. docs/benchmark.md explains the protocol and gives the results.
 
-seed: 20261221  # reported runs
+seed: 20261222  # reported runs
 tuning_seed: 1  # runs that choose each peer's batch size
 threshold: 0.99  # on G
 score_replications: 4000  # for each answer, where the true quantile has no closed form
@@ -8,115 +8,80 @@ score_replications: 4000  # for each answer, where the true quantile has no clos
 problems:
   # The paper's
   ackley: &section62
-    {family: paper, arguments: {name: ackley}, quantile: 0.99, budget: 1000000, runs: 40, peer_runs: 10, tuning_runs: 2}
+    {family: paper, arguments: {name: ackley}, quantile: 0.99, budget: 1000000, budgets: [10000, 100000],
+     runs: 6, independent_runs: 20, peer_runs: 5, tuning_runs: 1}
   rastrigin: {<<: *section62, arguments: {name: rastrigin}}
   levy: {<<: *section62, arguments: {name: levy}}
   experiment1: &section61
-    {family: paper, arguments: {name: experiment1}, quantile: 0.95, budget: 1000, runs: 100, peer_runs: 60, tuning_runs: 10}
+    {family: paper, arguments: {name: experiment1}, quantile: 0.95, budget: 1000, budgets: [10000, 100000],
+     runs: 20, peer_runs: 10, tuning_runs: 2}
   experiment2: {<<: *section61, arguments: {name: experiment2}}
   experiment2-sd: {<<: *section61, arguments: {name: experiment2, spread: sd}}
 
-  # Some of those on which eTSSO-QML+'s defaults were chosen
+  # Others on which eTSSO-QML+'s design and defaults were chosen
+  stop-loss: &applied
+    {family: applied, arguments: {name: stop-loss}, smooth: false, quantile: 0.95, budget: 10000,
+     budgets: [100000, 1000000], runs: 20, budget_runs: 20, peer_runs: 8, tuning_runs: 2}
+  dike: {<<: *applied, arguments: {name: dike}, quantile: 0.99, budget: 20000}
+  breach: {<<: *applied, arguments: {name: breach}, quantile: 0.99, budget: 20000}
+  rare-claims: {<<: *applied, arguments: {name: rare-claims}, quantile: 0.995, budget: 100000, budgets: [30000, 1000000]}
+  newsvendor: {<<: *applied, arguments: {name: newsvendor}}
+  ring: &wider
+    {<<: *applied, arguments: {name: ring}, quantile: 0.99, budget: 100000, budgets: [10000, 1000000],
+     runs: 10, budget_runs: 5, peer_runs: 6}
   sphere2-lognormal: &suite
-    family: synthetic
-    runs: 20
-    peer_runs: 10
-    tuning_runs: 3
-    arguments: {landscape: sphere, noise: lognormal, dimension: 2}
-    quantile: 0.95
-    budget: 1000
+    {family: synthetic, arguments: {landscape: sphere, noise: lognormal, dimension: 2}, quantile: 0.95, budget: 1000,
+     budgets: [10000, 100000], runs: 10, peer_runs: 6, tuning_runs: 2}
   ellipsoid5-pareto:
-    <<: *suite
-    arguments: {landscape: ellipsoid, noise: pareto, dimension: 5}
-    quantile: 0.95
-    budget: 10000
-  rastrigin3-student:
-    <<: *suite
-    arguments: {landscape: rastrigin, noise: student, dimension: 3}
-    quantile: 0.99
-    budget: 100000
-  misleading2-normal:
-    <<: *suite
-    family: misleading
-    arguments: {landscape: sphere, noise: normal, dimension: 2}
-    quantile: 0.99
-    budget: 100000
+    {<<: *suite, arguments: {landscape: ellipsoid, noise: pareto, dimension: 5}, budget: 10000, budgets: [1000, 100000]}
+  rastrigin3-student: &large
+    {<<: *suite, arguments: {landscape: rastrigin, noise: student, dimension: 3}, quantile: 0.99, budget: 100000,
+     budgets: [10000, 1000000]}
+  misleading2-normal: {<<: *large, family: misleading, arguments: {landscape: sphere, noise: normal, dimension: 2}}
 
   # Held out
-  ackley1-mixture: &held_out
-    <<: *suite
-    held_out: true
-    arguments: {landscape: ackley, noise: mixture, dimension: 1}
-    quantile: 0.95
-    budget: 1000
-  levy2-pareto:
-    <<: *held_out
-    arguments: {landscape: levy, noise: pareto, dimension: 2}
-    quantile: 0.9
-    budget: 3000
-  wells2-student:
-    <<: *held_out
-    arguments: {landscape: wells, noise: student, dimension: 2}
-    quantile: 0.95
-    budget: 10000
-  rosenbrock4-lognormal:
-    <<: *held_out
-    arguments: {landscape: rosenbrock, noise: lognormal, dimension: 4}
-    quantile: 0.95
-    budget: 30000
-  cone8-normal:
-    <<: *held_out
-    arguments: {landscape: cone, noise: normal, dimension: 8}
-    quantile: 0.9
-    budget: 30000
-  griewank6-mixture:
-    <<: *held_out
-    arguments: {landscape: griewank, noise: mixture, dimension: 6}
-    quantile: 0.99
-    budget: 100000
+  layers: &held_out {<<: *wider, held_out: true, arguments: {name: layers}, budget: 20000, budgets: [100000, 1000000]}
+  deadline: {<<: *held_out, arguments: {name: deadline}, quantile: 0.95}
+  hedge: {<<: *held_out, arguments: {name: hedge}, quantile: 0.95, smooth: true}
+  portfolio: {<<: *held_out, arguments: {name: portfolio}, quantile: 0.99, budget: 100000, budgets: [10000, 1000000]}
+  ackley1-mixture: &synthetic
+    {<<: *suite, held_out: true, arguments: {landscape: ackley, noise: mixture, dimension: 1}}
+  levy2-pareto: {<<: *synthetic, arguments: {landscape: levy, noise: pareto, dimension: 2}, quantile: 0.9, budget: 3000}
+  wells2-student: &medium
+    {<<: *synthetic, arguments: {landscape: wells, noise: student, dimension: 2}, budget: 10000, budgets: [1000, 100000]}
+  rosenbrock4-lognormal: &larger
+    {<<: *medium, arguments: {landscape: rosenbrock, noise: lognormal, dimension: 4}, budget: 30000, budgets: [3000, 300000]}
+  cone8-normal: {<<: *larger, arguments: {landscape: cone, noise: normal, dimension: 8}, quantile: 0.9}
+  griewank6-mixture: {<<: *large, held_out: true, arguments: {landscape: griewank, noise: mixture, dimension: 6}}
   misleading4-normal:
-    <<: *held_out
-    family: misleading
-    arguments: {landscape: ellipsoid, noise: normal, dimension: 4}
-    quantile: 0.95
-    budget: 100000
+    {<<: *large, held_out: true, family: misleading, arguments: {landscape: ellipsoid, noise: normal, dimension: 4},
+     quantile: 0.95}
   ackley10-pareto:
-    <<: *held_out
-    arguments: {landscape: ackley, noise: pareto, dimension: 10}
-    quantile: 0.99
-    budget: 1000000
-    runs: 10
-    peer_runs: 6
-    tuning_runs: 2
-  SSCONT-1: &simopt
-    <<: *held_out
-    family: simopt
-    arguments: {name: SSCONT-1}
-    budget: 2000
-    runs: 10
-    peer_runs: 6
-    tuning_runs: 2
-  SAN-1: {<<: *simopt, arguments: {name: SAN-1}, budget: 10000}
+    {<<: *section62, held_out: true, family: synthetic, arguments: {landscape: ackley, noise: pareto, dimension: 10},
+     independent_runs: 0}
+  tandem: &slow
+    {family: applied, arguments: {name: tandem}, held_out: true, quantile: 0.9, budget: 2000, budgets: [600, 6000],
+     score_replications: 1500, runs: 6, budget_runs: 3, peer_runs: 5, tuning_runs: 1}
+  SSCONT-1: {<<: *slow, family: simopt, arguments: {name: SSCONT-1}, quantile: 0.95}
+  SAN-1: {<<: *slow, family: simopt, arguments: {name: SAN-1}, quantile: 0.95, budget: 10000, budgets: [3000, 30000]}
+  CNTNEWS-1: &quick
+    {<<: *slow, family: simopt, arguments: {name: CNTNEWS-1, bounds: [[0, 1]]}, quantile: 0.9, smooth: false,
+     budget: 5000, budgets: [1000, 50000], score_replications: 10000}
+  PARAMESTI-1: {<<: *quick, arguments: {name: PARAMESTI-1}, smooth: true}
 
 # On each problem a peer tries the batch sizes budget / number, and keeps the best. For qml and q the batch
-# size is r0, and null is their own default. Model-based peers slow down with many evaluations.
+# size is r0, and null is their own default. random, cma and tpe can be added here, without a fixed sample.
 peers:
-  qml: [null, 20, 60, 250]
-  q: [null, 20, 60, 250]
-  random: [30, 100, 300, 1000]
-  cma: [100, 300, 1000, 3000, 10000]
-  tpe: [40, 120, 360]
-  bads: [50, 120, 250]
+  qml: [null, 60]
+  q: [null, 60]
+  bads: [50, 150]
+  fixed nm: [30, 100, 300]
+  fixed cma: [60, 200, 1000]
 
 ablation:
-  runs: {ackley: 6, experiment2: 30, wells2-student: 20, rastrigin3-student: 10, misleading2-normal: 8}
+  runs: {ackley: 5, dike: 10, rastrigin3-student: 8, wells2-student: 8, misleading2-normal: 5}
   variants:
-    no lower levels: {target_only: true, plus: {gap: none}}
-    base at 0.6: {levels: [0.6]}
+    independent streams: {common_random_numbers: false}
+    no second phase: {plus: {decide: false}}
     no gap: {plus: {gap: none}}
-    no tail surface: {plus: {gap: scale}}
-    no evolution: {plus: {explore: 0}}
-    no restarts: {plus: {restarts: []}}
-    no hops or probes: {plus: {restarts: [niche, local, global, local]}}
-    no race: {plus: {race: 0}}
-    no polish: {plus: {polish_rounds: 0}}
+    independent without hops: {common_random_numbers: false, plus: {restarts: [niche, local, global, local]}}

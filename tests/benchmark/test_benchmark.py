@@ -37,7 +37,15 @@ def test_the_misleading_problem_misleads():
 
 
 @pytest.mark.parametrize(
-    ("method", "package"), [("random", "numpy"), ("cma", "cma"), ("tpe", "optuna"), ("bads", "pybads")]
+    ("method", "package"),
+    [
+        ("random", "numpy"),
+        ("cma", "cma"),
+        ("tpe", "optuna"),
+        ("bads", "pybads"),
+        ("fixed nm", "scipy"),
+        ("fixed cma", "cma"),
+    ],
 )
 def test_each_peer_finds_a_bowl_within_its_budget(method, package):
     pytest.importorskip(package)
@@ -62,6 +70,7 @@ def test_reaching_and_ending_are_told_apart():
 
 def test_a_small_benchmark_from_settings_to_tables(tmp_path):
     case = {"family": "paper", "arguments": {"name": "experiment1"}, "quantile": 0.95, "budget": 400, "runs": 2}
+    case |= {"budgets": [200], "budget_runs": 1, "independent_runs": 1}
     settings = BENCHMARK.model_dump() | {
         "problems": {"wave": case | {"peer_runs": 2, "tuning_runs": 3}},
         "peers": {"random": [1, 20]},
@@ -75,4 +84,6 @@ def test_a_small_benchmark_from_settings_to_tables(tmp_path):
     assert results["runs"].to_dict() == {"qml+": 2, "random": 2}
     assert results.loc["random", "batch"] == 20  # twenty points beat one
     assert pd.read_csv(tmp_path / "benchmark/ablation.csv")["runs"].tolist() == [1, 1]
+    assert pd.read_csv(tmp_path / "benchmark/budgets.csv").loc[0, ["budget 1", "budget 2"]].tolist() == [200, 400]
+    assert pd.read_csv(tmp_path / "benchmark/honesty.csv")["runs"][0] == 4
     assert (tmp_path / "benchmark/curves.png").stat().st_size > 1000

@@ -1,3 +1,6 @@
+BENCHMARK_TABLES = ["summary", "results", "losses", "budgets", "honesty", "targets", "ablation"]
+
+
 rule sensitivity:
     """The search for the readings closest to the paper, on tuning seeds."""
     input:
@@ -78,7 +81,7 @@ rule benchmark_report:
     input:
         lambda _: benchmark_files(layout.outdir),
     output:
-        expand(path("benchmark/{table}.{suffix}"), table=["summary", "results", "targets", "ablation"], suffix=["csv", "md"]),
+        expand(path("benchmark/{table}.{suffix}"), table=BENCHMARK_TABLES, suffix=["csv", "md"]),
         multiext(path("benchmark/curves"), ".csv", ".pdf", ".png"),
         path("benchmark/runs.csv"),
         path("benchmark/tuning.csv"),

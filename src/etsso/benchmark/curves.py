@@ -11,6 +11,8 @@ from etsso.paper.show import style
 from etsso.study import metrics
 
 LABELS = style.METHODS | {"random": "Random search", "cma": "CMA-ES", "tpe": "TPE", "bads": "PyBADS"}
+LABELS |= {"fixed nm": "Nelder-Mead, fixed sample", "fixed cma": "CMA-ES, fixed sample"}
+COLOURS = [*style.COLOURS, "#CC79A7", "#E69F00"]
 FLOOR = 1e-3  # a logarithmic axis cannot show a regret of zero
 
 
@@ -27,24 +29,24 @@ def medians(rows: pd.DataFrame, benchmark: Benchmark) -> pd.DataFrame:
 
 
 def draw(table: pd.DataFrame, stem: Path) -> None:
-    figure, panels = style.panels(table["problem"].nunique(), columns=3, height=1.65)
+    figure, panels = style.panels(table["problem"].nunique(), columns=4, height=1.5, width=9)
     for axes, (problem, part) in zip(panels, table.groupby("problem", sort=False), strict=True):
         for method, curve in part.groupby("method", sort=False):
             m, x = list(LABELS).index(str(method)), curve["replications"]
-            look: dict[str, Any] = {"color": style.COLOURS[m], "label": LABELS[str(method)]}
+            look: dict[str, Any] = {"color": COLOURS[m], "label": LABELS[str(method)]}
             if method == "qml+":
                 band = np.maximum(curve[["lower quartile", "upper quartile"]].to_numpy(), FLOOR).T
                 axes.fill_between(x, *band, color=look["color"], alpha=0.2, linewidth=0)
                 look |= {"linewidth": 2, "zorder": 3}
             else:
-                look |= {"linewidth": 1, "linestyle": style.LINES[1 + m % 3], "marker": "os Dv^x"[m]}
+                look |= {"linewidth": 1, "linestyle": style.LINES[1 + m % 3], "marker": "os Dv^x<>"[m]}
             axes.plot(x, np.maximum(curve["median"], FLOOR), markevery=slice(None, None, -6), markersize=3, **look)
         # Early regrets can be huge, and would flatten all the rest.
         top = min(axes.get_ylim()[1], 30 * part.groupby("method")["median"].last().max())
         axes.set(xscale="log", yscale="log", title=problem)
         axes.set_ylim(top=1.3 * top)
     figure.supylabel("Median regret (band: eTSSO-QML+'s quartiles)", fontsize=9)
-    for axes in panels[-3:]:
+    for axes in panels[-4:]:
         axes.set_xlabel("Replications")
     style.legend(figure)
     style.save(figure, stem)

@@ -1,16 +1,21 @@
 """The optimisers, each as a function that returns its recommendations as the budget is spent.
 
-The general-purpose peers see the unit cube, and at each point one batch's sample quantile.
+The general-purpose peers see the unit cube, and at each point one batch's sample quantile. For the
+"fixed" ones that batch is the same everywhere, so they minimise one deterministic function.
 """
 
 import logging
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import suppress
+from copy import deepcopy
 from dataclasses import dataclass
+from itertools import count
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import minimize
 
 import etsso
 from etsso.core.arrays import Array
@@ -29,6 +34,7 @@ class Objective:
     batch: int
     rng: np.random.Generator
     spent: int = 0
+    fixed: bool = False  # every point gets the same random numbers
 
     def to_box(self, unit: Array) -> Array:
         low, high = self.bounds.T
@@ -36,7 +42,8 @@ class Objective:
 
     def __call__(self, unit: Array) -> float:
         self.spent += self.batch
-        return float(np.quantile(self.simulate(self.to_box(unit), self.batch, self.rng), self.quantile))
+        rng = deepcopy(self.rng) if self.fixed else self.rng
+        return float(np.quantile(self.simulate(self.to_box(unit), self.batch, rng), self.quantile))
 
 
 def random_search(objective: Objective, evaluations: int, rng: np.random.Generator) -> Iterator[Array]:
@@ -65,6 +72,59 @@ def cma_es(objective: Objective, evaluations: int, rng: np.random.Generator) -> 
             if level < record:  # a restart takes over once it beats the earlier runs
                 yield strategy.result.xfavorite[:d]
         record = min(record, level)
+
+
+class _Best:
+    """An objective on a fixed sample, which keeps its record and ends a search when the evaluations are spent."""
+
+    def __init__(self, objective: Objective, evaluations: int) -> None:
+        objective.fixed = True
+        self.objective, self.left, self.record = objective, evaluations, np.inf
+        self.trace: Trace = []
+
+    def __call__(self, unit: Array) -> float:
+        if not self.left:
+            raise _SpentError
+        self.left -= 1
+        if (value := self.objective(unit)) < self.record:
+            self.record = value
+            self.trace.append((self.objective.spent, self.objective.to_box(unit)))
+        return value
+
+
+class _SpentError(Exception):
+    pass
+
+
+def fixed_nelder_mead(objective: Objective, evaluations: int, rng: np.random.Generator) -> Trace:
+    """Restarts from random simplices until the budget is spent."""
+    best, d = _Best(objective, evaluations), len(objective.bounds)
+    with suppress(_SpentError):
+        while True:
+            start = rng.uniform(0.25, 0.75, d)
+            simplex = np.vstack([start, start + 0.25 * np.diag(rng.choice([-1, 1], d))])
+            options = {"initial_simplex": simplex, "xatol": 1e-4, "fatol": np.inf, "adaptive": d > 2}
+            minimize(best, start, method="Nelder-Mead", bounds=[(0, 1)] * d, options=options)
+    return best.trace
+
+
+def fixed_cma_es(objective: Objective, evaluations: int, rng: np.random.Generator) -> Trace:
+    """Restarts with doubled populations until the budget is spent."""
+    import cma
+
+    best, d = _Best(objective, evaluations), len(objective.bounds)
+    with suppress(_SpentError):
+        for restart in count():
+            size = 2**restart * int(4 + 3 * np.log(d))
+            options = {
+                "bounds": [0, 1],
+                "popsize": size,
+                "seed": int(rng.integers(1, 2**31)),
+                "verbose": -9,
+                "tolx": 1e-4,
+            }
+            cma.CMAEvolutionStrategy(rng.uniform(0.25, 0.75, max(d, 2)), 0.25, options).optimize(lambda x: best(x[:d]))
+    return best.trace
 
 
 def tpe(objective: Objective, evaluations: int, rng: np.random.Generator) -> Iterator[Array]:
@@ -106,6 +166,7 @@ def _traced(search: Callable[..., Iterator[Array]]) -> Callable[..., Trace]:
 
 
 PEERS = {"random": _traced(random_search), "cma": _traced(cma_es), "tpe": _traced(tpe), "bads": bads}
+PEERS |= {"fixed nm": fixed_nelder_mead, "fixed cma": fixed_cma_es}
 
 
 def optimise(

@@ -36,7 +36,11 @@ class Task:
         values: dict[str, Any] = {"family": case.family, "parameters": case.arguments}
         if case.family == "paper":
             values = {"problem" if key == "name" else key: value for key, value in case.arguments.items()}
-        scoring = {"score_replications": score_replications, "scored_answers": 1, "start_points": START_POINTS}
+        scoring = {
+            "score_replications": case.score_replications or score_replications,
+            "scored_answers": 1,
+            "start_points": START_POINTS,
+        }
         values |= scoring | {"quantile": case.quantile, "budget": case.budget}
         return cls(name, case, Experiment.model_validate(values))
 
@@ -70,7 +74,8 @@ class Task:
                     simulate(str(path), task, peers.solve if foreign else None)
             tables = collect(paths, MAIN, experiment)[1]
         rows = tables["history"].dropna(subset="true")[["replications", "true", "run"]]
-        rows = rows.merge(tables["runs"][["run", "start", "optimiser_seconds"]])
+        runs = tables["runs"].reindex(columns=["run", "start", "optimiser_seconds", "low", "high", "doubts"])
+        rows = rows.merge(runs)
         rows = rows.rename(columns={"true": "value", "optimiser_seconds": "seconds"})
         return rows.assign(minimum=self.minimum, batch=options.get("r0"))
 

@@ -11,9 +11,11 @@ from etsso.core.validation import Strict, validate
 from etsso.study import syntax
 from etsso.study.files import PROJECT
 
+INDEPENDENT = "qml+ independent"
+
 
 class Case(Strict):
-    family: Literal["paper", "synthetic", "misleading", "simopt"]
+    family: Literal["paper", "synthetic", "misleading", "applied", "simopt"]
     arguments: dict[str, Any]  # of the family's constructor
     quantile: Level
     budget: Budget
@@ -21,6 +23,11 @@ class Case(Strict):
     peer_runs: PositiveInt
     tuning_runs: PositiveInt  # for each batch size of each peer
     held_out: bool = False  # played no part in choosing eTSSO-QML+'s defaults
+    budgets: tuple[Budget, ...] = ()  # others at which eTSSO-QML+ runs
+    budget_runs: PositiveInt = 5
+    independent_runs: int = 0  # of eTSSO-QML+ without common random numbers
+    score_replications: PositiveInt | None = None
+    smooth: bool = True  # at its minimum, so that no warning is due
 
 
 class Ablation(Strict):
@@ -34,7 +41,7 @@ class Benchmark(Strict):
     threshold: Level
     score_replications: PositiveInt
     problems: dict[str, Case]
-    peers: dict[Literal["qml", "q", "random", "cma", "tpe", "bads"], list[PositiveInt | None]]
+    peers: dict[Literal["qml", "q", "random", "cma", "tpe", "bads", "fixed nm", "fixed cma"], list[PositiveInt | None]]
     ablation: Ablation
 
     def jobs(self) -> dict[str, dict[str, Any]]:
@@ -43,6 +50,15 @@ class Benchmark(Strict):
         jobs = {}
         for name, case in self.problems.items():
             entries: dict[str, dict[str, Any]] = {"qml+": {"method": "qml+", "runs": case.runs}}
+            for budget in case.budgets:
+                entries[f"qml+ at {budget}"] = {
+                    "method": "qml+",
+                    "runs": case.budget_runs,
+                    "options": {"budget": budget},
+                }
+            if case.independent_runs:
+                options = {"common_random_numbers": False}
+                entries[INDEPENDENT] = {"method": "qml+", "runs": case.independent_runs, "options": options}
             for method, evaluations in self.peers.items():
                 tuning = {"seed": self.tuning_seed, "runs": case.tuning_runs, "evaluations": evaluations}
                 entries[method] = {"method": method, "runs": case.peer_runs, "tuning": tuning}
