@@ -1,4 +1,4 @@
-# conda env create -f environment.yml && conda activate etsso && snakemake --cores 2
+# conda env create -f environment.yml && conda activate etsso && etsso reproduce
 # A test keeps this list equal to pyproject.toml's. The file has not been run under conda.
 name: etsso
 channels: [conda-forge, bioconda]

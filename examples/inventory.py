@@ -1,11 +1,12 @@
 """Minimise the 0.95 cost quantile of SimOpt's (s, S) inventory model, and check against a grid search.
 
-    python examples/inventory.py      (needs the `simopt` extra; takes about a minute)
+    python examples/inventory.py      (needs the `simopt` extra; takes a minute or two)
 
 The variables are the reorder point s and the order gap S − s. The loss is the average daily cost of 100 days.
 """
 
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -54,4 +55,6 @@ def compare(result: etsso.Result, grid: pd.DataFrame) -> pd.DataFrame:
 
 if __name__ == "__main__":
     answer = optimise()
-    print(answer, compare(answer, grid_search()).round(1), sep="\n\n")
+    table = compare(answer, grid_search()).round(1)
+    print(answer, table, sep="\n\n")
+    table.to_csv(Path(__file__).with_suffix(".csv"), index_label="method")  # docs/simopt.md quotes it

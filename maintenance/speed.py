@@ -11,6 +11,7 @@ import tracemalloc
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +34,7 @@ ROOT = Path.cwd()
 LONG_RUN = {"r0": 4000, "initial_points": 20, "sections": 10, "budget_rule": "flat", "allocation": "cumulative"}
 LONG_RUN |= {"level_points": "accurate", "sigma2_bounds": (1e-6, 0.1), "theta_bounds": (0.005, 20), "grid": None}
 LONG_RUN |= {"tolerance_rule": "adaptive", "tolerance_scale": 1, "floor_scale": 0.1, "max_points": 300}
-SEEDS = 5
+SEEDS = 3
 
 
 def timed(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
@@ -94,7 +95,7 @@ def three_levels() -> Rows:
 
     ours, model = timed(lambda: CoKriging.fit(x, y, noise, starts=1))
     with contextlib.redirect_stdout(io.StringIO()):
-        theirs, peer = timed(emukit)
+        theirs, peer = timed(emukit, 1)
     top = np.full((1000, 1), 2)
     predictions = {
         "etsso": model.predict(held_out).mean,
@@ -138,6 +139,33 @@ def runs() -> Rows:
         yield f"{count} runs of Experiment 2", "time per run (s)", (time.perf_counter() - started) / count
 
 
+def _bowl(x: Array, n: int, rng: np.random.Generator) -> Array:
+    return np.sum((x - 0.3) ** 2) + rng.lognormal(0, 1, n)
+
+
+def checkpoints() -> Rows:
+    for method, budget in (("qml+", 20_000), ("qml+", 10**6), ("qml", 20_000)):
+        solve, ratios = partial(etsso.minimize, _bowl, [(-3, 3)] * 2, 0.95, budget, method), []
+        with tempfile.TemporaryDirectory() as folder:
+            for repeat in range(3):
+                path = Path(folder, str(repeat))
+                ratios.append(timed(partial(solve, checkpoint=path), 1)[0] / timed(solve, 1)[0])
+            work = f"A cheap {method} run, budget {budget:,}"
+            yield work, "time with a checkpoint, as a ratio", float(np.median(ratios))
+            yield work, "its file (MB)", path.stat().st_size / 1e6
+
+
+def workers() -> Rows:
+    """With enough workers and a slow simulator, a step takes as long as its largest request."""
+    for method, largest in product(("qml+", "qml", "q"), (None, 20, 5)):
+        optimizer, path = etsso.Optimizer([(-3, 3)] * 2, 0.95, 20_000, method, max_request=largest), 0
+        while requests := optimizer.ask():
+            path += max(request.n for request in requests)
+            for request in requests:
+                optimizer.tell(request, _bowl(request.x, request.n, request.rng))
+        yield f"Most speed-up of {method}, budget 20,000", f"max_request={largest}", optimizer.replications / path
+
+
 def importing() -> Rows:
     script = "import sys, etsso; etsso.minimize; print(len({'matplotlib', 'pandas', 'snakemake'} & set(sys.modules)))"
     seconds, heavy = timed(lambda: subprocess.check_output([sys.executable, "-c", script]))
@@ -168,14 +196,15 @@ def workflow() -> Rows:
 
 def main() -> None:
     parser = argparse.ArgumentParser("./reproduce performance", description=__doc__)
-    parser.add_argument("--full", action="store_true", help="also time the workflow, and rewrite the committed table")
-    full, rows = parser.parse_args().full, []
+    parser.add_argument("--full", action="store_true", help="also time the workflow")
+    parser.add_argument("--save", action="store_true", help="rewrite the committed table")
+    given, rows = parser.parse_args(), []
     with warnings.catch_warnings(action="ignore"):
-        for measure in (one_level, three_levels, runs, importing, *[workflow] * full):
+        for measure in (one_level, three_levels, runs, checkpoints, workers, importing, *[workflow] * given.full):
             for work, name, value in measure():
                 print(f"{work:38} {name:55} {tabular.cell(value):>9}", flush=True)
                 rows.append((work, name, value))
-    if full:
+    if given.save:
         table = pd.DataFrame(rows, columns=["work", "measure", "value"])
         tabular.save(
             table, ROOT / "paper_tables/performance", "Speed and memory; docs/performance.md gives the method."

@@ -46,7 +46,7 @@ def test_quoted_tables_equal_the_reference():
 def test_the_library_manuals_examples_run(tmp_path):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/library.md").read_text(encoding="utf-8"), re.DOTALL)
     output = subprocess.check_output([sys.executable, "-c", "\n".join(blocks)], cwd=tmp_path, text=True)
-    assert output.count("Minimum of the 0.95 quantile") == 2
+    assert output.count("Minimum of the 0.95 quantile") == 3
 
 
 def test_a_clone_with_autocrlf_keeps_its_scripts_runnable(tmp_path):
