@@ -1,5 +1,8 @@
 """Whole numbers, constraints and given points, for every method."""
 
+import math
+import pickle
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -21,7 +24,7 @@ def solve(method, centre, bounds, budget=2000, **options):
 
     result = etsso.minimize(simulate, bounds, 0.9, budget, method, **options)
     assert any((result.x == x).all() for x in seen)
-    return result.x, np.array(seen)
+    return pickle.loads(pickle.dumps(result)).x, np.array(seen)
 
 
 def test_mixed_coordinates(method):
@@ -56,8 +59,9 @@ def test_whole_numbers_with_a_fixed_total(method):
         (NonlinearConstraint(lambda x: x @ x, 0.9999, 1), [0.6, 0.8]),
         (LinearConstraint([1, -1], 0, 1e-6), [1.4, 1.4]),
         ({"type": "ineq", "fun": lambda x: 1 - np.sqrt(x[1])}, [1.2, 1]),
+        (NonlinearConstraint(lambda x: math.log(1 - x[1]), -9, 9), [1.2, 1]),
     ],
-    ids=["disc", "circle", "thin ring", "thin band", "undefined outside"],
+    ids=["disc", "circle", "thin ring", "thin band", "undefined outside", "raises outside"],
 )
 def test_curved_and_thin_regions(method, constraint, expected):
     x, _ = solve(
@@ -85,16 +89,22 @@ def test_the_simulator_sees_only_feasible_points_in_random_spaces(seed, d, metho
     assert not ball or np.sum((seen - inside) ** 2, axis=1).max() <= 900
 
 
+def test_points_on_the_border_survive_rounding():
+    assert solve("q", 9, [(0, 5)], 400, integrality=True, constraints=LinearConstraint([0.1], ub=0.3))[0] == 3
+    assert solve("q", 0, [(0, 1)] * 2, 400, x0=[0.1, 0.2], constraints=LinearConstraint([1, 1], ub=0.3))[1][0, 1] == 0.2
+
+
 def test_given_points_come_first_exactly(method):
     x0 = [[0.1, 0.7], [1 / 3, 2.2]]
     assert solve(method, 0.3, [(0, 0.9), (0.3, 3.3)], 600, x0=x0)[1][:2].tolist() == x0
 
 
-def test_a_given_point_in_a_narrow_well_is_kept(method):
+@pytest.mark.parametrize("level", [0.9, 0.95])
+def test_a_given_point_in_a_narrow_well_is_kept(method, level):
     def well(x, n, rng):
         return 0.1 * rng.standard_normal(n) - 5 * (np.abs(x - 0.7123).max() < 1e-4)
 
-    assert etsso.minimize(well, [(0, 1)] * 2, 0.9, 3000, method, x0=[0.7123] * 2).fun < -4
+    assert etsso.minimize(well, [(0, 1)] * 2, level, 3000, method, x0=[0.7123] * 2).fun < -4
 
 
 @pytest.mark.parametrize(

@@ -97,3 +97,15 @@ def test_a_confirmation_that_contradicts_the_search_is_named(method):
 
     doubts = etsso.minimize(drifting, [(-1, 1)], 0.8, 2000, method, confirmation=0.05).doubts
     assert any("the search expected" in doubt for doubt in doubts)
+
+
+@pytest.mark.parametrize("more", [1, 100, 1000, 10_000])
+@pytest.mark.parametrize("seed", [3, 5])
+def test_more_budget_does_not_undo_a_decision_or_mix_up_confirmations(more, seed):
+    def breach(x, n, rng):
+        return x[0] + 10 * (rng.exponential(1, n) > x[0])
+
+    optimizer = etsso.Optimizer([(0, 10)], 0.9, 5000, seed=seed)
+    first, second = etsso.run(optimizer, breach), etsso.run(optimizer, breach, budget=5000 + more)
+    assert second.interval[0] in (second.x[0], second.x[0] + 10)
+    assert second.x == first.x if more <= 100 else np.log(10) < second.x[0] < 3.2

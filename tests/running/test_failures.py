@@ -61,12 +61,13 @@ def test_the_advice_after_a_failure_works(method, tmp_path):
 
 
 @pytest.mark.parametrize("on_failure", ["worst", "redraw"])
-def test_a_region_that_always_fails_is_avoided_with_a_warning(method, on_failure):
+@pytest.mark.filterwarnings("error")
+def test_a_far_region_that_always_fails_is_avoided(method, on_failure):
     def simulate(x, n, rng):
         return bowl(x, n, rng) + 1 / (float(x[0]) > -0.5)
 
-    with pytest.warns(etsso.EstimateWarning, match="replications failed"):
-        assert abs(solve(method, simulate, on_failure=on_failure).x[0] - 0.3) < 0.2
+    result = solve(method, simulate, on_failure=on_failure)
+    assert result.failures and abs(result.x[0] - 0.3) < 0.2
 
 
 def test_worst_counts_failures_towards_the_quantile_and_redraw_does_not(method):
@@ -80,10 +81,26 @@ def test_worst_counts_failures_towards_the_quantile_and_redraw_does_not(method):
 
 
 def test_a_simulator_that_never_works_is_not_left_to_drain_the_budget():
-    with pytest.raises(etsso.SimulationError, match=r"all \d+ replications so far failed") as failure:
-        solve("q", lambda x, n, rng: 1 / 0, budget=10**6, on_failure="worst")
-    assert isinstance(failure.value.__cause__, ZeroDivisionError)
-    assert failure.value.optimizer.replications < 10**5
+    with pytest.raises(etsso.SimulationError, match=r"ZeroDivisionError.*every call") as failure:
+        solve("q", lambda x, n, rng: 1 / 0, 500, on_failure="worst")
+    assert etsso.run(failure.value.optimizer, bowl) == solve("q", bowl, 500, on_failure="worst")
+
+
+@pytest.mark.filterwarnings("ignore::etsso.EstimateWarning")
+def test_a_new_rule_leaves_old_failures_as_they_were(tmp_path):
+    options = {"simulate": lambda *a: with_nan(*a, 0.15), "budget": 500, "checkpoint": tmp_path / "run"}
+    assert solve("q", on_failure="redraw", **options).fun == solve("q", on_failure="worst", **options).fun < 1
+
+
+def test_one_passing_error_does_not_shrink_all_later_calls():
+    sizes = []
+    solve("q", lambda x, n, rng: sizes.append(n) or bowl(x, n, rng) + 1 / (len(sizes) != 3), 600, on_failure="redraw")
+    assert sizes[-1] > 1
+
+
+def test_self_seeding_is_named_under_small_requests_too():
+    with pytest.warns(etsso.EstimateWarning, match="seed itself"):
+        solve("qml+", lambda x, n, rng: bowl(x, n, np.random.default_rng(1)), 1000, max_request=4)
 
 
 @pytest.mark.parametrize(
@@ -92,6 +109,7 @@ def test_a_simulator_that_never_works_is_not_left_to_drain_the_budget():
         (lambda x, n, rng: bowl(x, n, np.random.default_rng(1)), "seed itself"),
         (lambda x, n, rng: np.abs(np.random.default_rng(1).normal(size=n) - x[0]), "seed itself"),
         (lambda x, n, rng: np.full(n, bowl(x, 1, rng)), "repeats one draw"),
+        (lambda x, n, rng: np.sort(bowl(x, n, rng)), "sorts its losses"),
     ],
 )
 def test_a_simulator_that_misuses_its_stream_is_named(method, simulate, cause):

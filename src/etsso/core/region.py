@@ -12,7 +12,8 @@ from etsso.core.arrays import Array, Mask
 from etsso.core.constraints import Constraint
 from etsso.core.validation import SettingsError
 
-EQUAL = 1e-10  # an equality holds to this share of its terms' size; an inequality holds exactly
+EQUAL = 1e-10  # an equality holds to this share of its terms' size
+ROUNDING = 4 * np.finfo(float).eps  # and a linear inequality to this, since 0.1 + 0.2 > 0.3
 MARGIN = 1e-9  # of the box: how far inside an inequality a moved point lands, so that rounding keeps it there
 LISTED = 20_000  # whole-number points that are checked one by one
 STEPS = 25  # of Newton's projection, and of the walk among whole numbers
@@ -29,19 +30,14 @@ class Region:
         if any(len(row) != len(low) for c in linear for row in c.A or ()):
             raise SettingsError(f"constraints: each row of A needs {len(low)} entries, one for each coordinate")
         self.matrix = np.reshape([row for c in linear for row in c.A or ()], (-1, len(low))).astype(float)
-        self.functions = [c.fun for c in constraints if callable(c.fun)]
-        if len(linear) + len(self.functions) < len(constraints):
-            raise SettingsError("constraints: fun must be a function of x")
-        try:
-            limits = [c.limits(len(c.A or ())) for c in linear]
-            limits += [c.limits(np.size(_call(c.fun, (low + high) / 2))) for c in constraints if callable(c.fun)]
-        except Exception as error:
-            raise SettingsError(f"constraints: {type(error).__name__} at the centre of the box: {error}") from error
+        self.functions = [_Function(c, low, high) for c in constraints if not c.A]
+        limits = [c.limits(len(c.A or ())) for c in linear] + [function.limits for function in self.functions]
         self.lb, self.ub = np.hstack([np.empty((2, 0)), *limits])
         self.equal = self.lb == self.ub
         size = np.abs(self.matrix) @ np.maximum(np.abs(low), np.abs(high))
+        rounding = np.append(ROUNDING * size, np.zeros(len(self.lb) - len(size)))
         size = np.append(size, np.maximum(np.abs(self.lb[len(size) :]), 1))
-        self.slack = EQUAL * np.where(self.equal, size, 0)
+        self.slack = np.where(self.equal, EQUAL * size, rounding)
         if len(self.matrix):
             self._tighten()
         self.width = np.where(self.high > self.low, self.high - self.low, 1)
@@ -51,7 +47,7 @@ class Region:
         linear = np.vecdot(x[:, None, :], self.matrix)  # unlike a matrix product, rounds alike in any batch
         if not self.functions or not len(x):
             return linear if len(x) else np.empty((0, len(self.lb)))
-        return np.hstack([linear, [np.concatenate([_call(f, point) for f in self.functions]) for point in x]])
+        return np.hstack([linear, [np.concatenate([f(point) for f in self.functions]) for point in x]])
 
     def holds(self, x: Array) -> Mask:
         """Whether the constraints do; NaN counts as a breach."""
@@ -206,7 +202,25 @@ class Region:
         return x[self.holds(x)]
 
 
-def _call(function: object, x: Array) -> Array:
-    assert callable(function)
-    with np.errstate(invalid="ignore", divide="ignore"):  # outside the region it need not be defined
-        return np.ravel(np.asarray(function(x.copy()), dtype=float))
+class _Function:
+    """A nonlinear constraint. Where it is not defined, as a logarithm is not at 0, its values are NaN."""
+
+    def __init__(self, constraint: Constraint, low: Array, high: Array) -> None:
+        if not callable(constraint.fun):
+            raise SettingsError("constraints: fun must be a function of x")
+        self.function, self.size = constraint.fun, 0
+        try:
+            for x in np.random.default_rng(0).uniform(low, high, (KNOWN, len(low))):
+                if size := len(self(x)):
+                    break
+            self.size = size or len(self.function(x))  # raises, if it has nowhere been defined
+            self.limits = constraint.limits(self.size)
+        except Exception as error:
+            raise SettingsError(f"constraints: {type(error).__name__} at x = {x.tolist()}: {error}") from error
+
+    def __call__(self, x: Array) -> Array:
+        try:
+            with np.errstate(invalid="ignore", divide="ignore"):
+                return np.ravel(np.asarray(self.function(x.copy()), dtype=float))
+        except (ValueError, ArithmeticError):
+            return np.full(self.size, np.nan)

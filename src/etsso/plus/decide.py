@@ -64,8 +64,8 @@ class Decider:
         state.trial["step"] = float(np.clip(step, LEAST_STEP, NEW_STEP))
         samples = int(SOUND_SHARE * self.left / least)
         count = min(samples, int(2 * np.sqrt(samples * self.d)))  # both their number and their size grow
-        known = np.vstack([self.design.x[state.best], self.space.starts, rivals[: count // 2]])
-        if count < 2 and not len(self.space.starts):
+        known = np.vstack([self.design.x[state.best], self.space.starts, rivals[: max(count // 2, 1)]])
+        if count < 2 and not len(self.space.starts) and state.favourite is None:
             return self.start(state.best, rng)
         x = np.vstack([known, self.space.design(max(count - len(known), 1), rng)])
         return self.order("sound", x[: max(self.left // (2 * least), 2)], max(least, samples * least // len(x)))

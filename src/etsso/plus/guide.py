@@ -40,6 +40,7 @@ DOUBLING_ROOM = 120  # replications double only while the budget holds this many
 RESTART_ROOM = 15  # generations that a new run must be able to afford
 REFIT_GROWTH = 1.2  # the gap needs a fifth more data to change much
 HOPS, PROBES = 6, 30  # per offspring; at most, a dimension
+CLEARLY = 2  # standard errors
 COMMON_POLISH = 0.3  # of its share, when a second phase with common random numbers will do that work better
 NEAREST, NEAREST_SHARE = (30, 10), 0.7  # the polish looks at so many points, or this share of the winner's if more
 MODELLED, MOST_MODELLED = (50, 10), 120  # and models so many of them
@@ -185,6 +186,7 @@ class Guide:
         x, base = self.design.x[state.local], self.blocks.levels[state.local, self.gap.window]
         model = LocalModel.fit(x, base, self.score(state.local)[1], np.array(state.axes), self.gap, self.design.space)
         state.best = state.local[model.best()]
+        self.defend_starts()
         if not self.left:
             return np.empty((0, self.d)), 0
         best = model.minimiser(rng)
@@ -205,6 +207,14 @@ class Guide:
         rivals = [self.state.best, *points.tolist(), *(f["visits"][-1] for f in self.state.finalists)]
         scores, noise = self.score(rivals)
         self.state.best = rivals[np.argmin(scores + 2 * noise)]
+
+    def defend_starts(self) -> None:
+        """A point that the user gave may lie where the search never went. It wins if it is clearly better."""
+        if starts := len(self.design.space.starts):
+            scores, noise = self.score([*range(starts), self.state.best])
+            upper = (scores + CLEARLY * noise)[:-1]
+            if upper.min() < scores[-1] - CLEARLY * noise[-1]:
+                self.state.best = int(upper.argmin())
 
     def affords(self, blocks: float) -> bool:
         return blocks <= self.left_to_explore and len(self.design) < MOST_POINTS

@@ -18,6 +18,7 @@ LEAST_BLOCK, MOST_BLOCKS = 10, 100_000  # replications in a block; blocks in a r
 # The guide's part, without common random numbers and with them: at most a share, and a · dimension · √budget.
 GUIDE_SHARE, GUIDE_ROOT = {False: 0.75, True: 0.6}, {False: 120, True: 58}
 TWIN_DISTANCE, TWIN_SHARE, TWIN_LEAST = 0.02, 0.015, 30  # of the two points that test whether a shared stream helps
+GUIDING = ("survey", "explore", "hop")  # stages that can simply go on for longer
 DECIDING = ("sound", "refine", "final")
 
 
@@ -61,17 +62,31 @@ class Plus:
         if state.stage == "survey" and state.twins:
             state.common = move_together(*(self.design.losses[point] for point in points[-2:]))
             self.plan(0)
-        if state.planned != budget:  # the run has been given more
-            self.plan(self.design.spent if state.stage not in ("survey", "explore", "hop") else 0)
-            if state.stage not in ("survey", "explore", "hop"):
-                state.stage = "resume"
+        if state.planned != budget and state.stage in GUIDING:  # the run has been given more
+            self.plan(0)
+        elif state.planned != budget:
+            decided, state.stage = state.stage in DECIDING, "resume"
+            overruled = decided and (self.design.x[state.best] != self.design.x[state.trial["guided"]]).any()
+            state.favourite = state.best if overruled or (decided and state.favourite is not None) else None
+            self.plan(self.design.spent)
+            if decided and state.limit >= budget:  # too little for both phases, and the guide must not overrule
+                state.stage = "final"
+                return self.decide(rng)
         if state.stage in DECIDING:
             return getattr(self.decider, state.stage)(points, rng) if len(points) else []
         if orders := self.guide.advance(points, rng):
             return orders
-        if budget - self.design.spent < decide.least_budget(self.settings, state.block) // 2:
+        return self.decide(rng)
+
+    def decide(self, rng: np.random.Generator) -> list[Order]:
+        assert self.decider is not None
+        if self.decider.left < decide.least_budget(self.settings, self.state.block) // 2:
             return []
-        return self.decider.begin(*self.guide.handover(), rng)
+        rivals, step = self.guide.handover()
+        if self.state.favourite is not None:  # the target level has overruled the guide before
+            rivals = np.vstack([self.design.x[self.state.best], rivals])
+            self.state.best = self.state.favourite
+        return self.decider.begin(rivals, step, rng)
 
     def plan(self, spent: int) -> None:
         """Divide what is left after `spent` between the phases."""

@@ -93,6 +93,8 @@ class File:
                 revision = self._append(database, snapshot, self.sizes)
             self.revision = revision
         self.sizes, self.head, self._writers[self.path] = snapshot.sizes, _text(snapshot.head), self
+        if snapshot.head["confirming"] and len(snapshot.answers) == len(snapshot.batches):
+            del self._writers[self.path]  # the run is over, and another may take its file
 
     def _create(self, snapshot: Snapshot, replace: bool) -> None:
         """Write a whole checkpoint beside the path, then move it into place."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from etsso.core.arrays import Array
 from etsso.core.estimators import quantile_interval, quantiles
-from etsso.running.ledger import Ledger
+from etsso.running.ledger import LOST, Ledger
 from etsso.running.settings import Settings
 
 LEAST_TAIL = 4  # with fewer losses expected beyond the quantile, a 95% interval has no outer end
@@ -17,6 +17,7 @@ CONTRADICTION_RISK = 0.002
 NEGLIGIBLE = 0.02  # of the interquartile range of the initial points' estimates
 CLIFF_REACH, CLIFF_SIDE, CLIFF_HEIGHT = 2.5, 4, 10  # standard errors from the quantile; losses a side; times their span
 HARMLESS_FAILURES = 0.1  # of the share of losses beyond the quantile
+NEAR = 0.1  # in the unit cube, as a root mean square over the axes
 PENALTY = 1e4  # times the spread of the better initial points
 SAMPLED = 60  # points or requests that a check looks at
 PATTERN, LEAST_ORDERS = 10, 1000  # losses whose order is compared between calls; orders that they could have had
@@ -96,7 +97,13 @@ def of_simulator(settings: Settings, ledger: Ledger, best: int) -> Iterator[str]
     here = [ledger.answers[i] for i in requests if ledger.batches[i].point in there]
     apart = [i for i in requests if ledger.batches[i].stream is None]
     latest, again = apart[-SAMPLED:], [i for i in apart if ledger.batches[i].point in there][-SAMPLED:]
-    if any(_repeats_itself([ledger.answers[i] for i in ids]) for ids in (latest, again)) or _twice(ledger, again):
+    calls, calls_here = ([ledger.answers[i] for i in ids] for ids in (latest, again))
+    varied = [values for values in calls if len(set(values[:PATTERN])) > PATTERN // 2]
+    if len(varied) > 3 and all(
+        (values[1:] >= values[:-1]).all() or (values[1:] <= values[:-1]).all() for values in varied
+    ):
+        yield "the simulator sorts its losses, which spoils the estimates of their noise; return them as drawn"
+    elif _repeats_itself(calls) or _repeats_itself(calls_here) or _twice(calls_here):
         yield (
             "the simulator gives the same random numbers on every call, so it seems to seed itself, and the answer "
             "fits those few draws only; draw from the rng that it is given"
@@ -108,11 +115,15 @@ def of_simulator(settings: Settings, ledger: Ledger, best: int) -> Iterator[str]
             "at one x; draw n independent replications, as in rng.normal(size=n)"
         )
     if ledger.failures:
-        rate = max(_failure_rate(here), _failure_rate(list(ledger.answers.values())))
+        near = (
+            np.mean((ledger.design.x - ledger.design.x[best]) ** 2, axis=1) < NEAR**2 if settings.dimension else [True]
+        )
+        nearby = [values for i, values in ledger.answers.items() if near[ledger.batches[i].point]]
+        rate = max(_failure_rate(here), _failure_rate(nearby))
         if rate > HARMLESS_FAILURES * settings.tail:
-            effect = "were drawn again, as if harmless" if settings.on_failure == "redraw" else "count as the worst"
+            effect = "count as the worst" if settings.on_failure == "worst" else "were drawn again, as if harmless"
             yield (
-                f"{ledger.failures:,} replications failed, up to {rate:.1%} near the answer or overall, and {effect}; "
+                f"{ledger.failures:,} replications failed, {rate:.1%} of those at or near the answer, and {effect}; "
                 "that is enough to move the answer, so mend the simulator or exclude its failing region by constraints"
             )
 
@@ -125,7 +136,8 @@ def _vary(values: list[float]) -> bool:
 
 def _failure_rate(answers: list[Array]) -> float:
     values = np.concatenate([np.empty(0), *answers])
-    return float(np.isnan(values).sum() / max(np.sum(~np.isinf(values)), 1))
+    known = values[values != LOST]
+    return float(np.mean(~np.isfinite(known))) if len(known) else 0.0
 
 
 def _repeats_itself(answers: list[Array]) -> bool:
@@ -138,7 +150,8 @@ def _repeats_itself(answers: list[Array]) -> bool:
     return max(patterns.values(), default=0) >= max(4, patterns.total() / 10)
 
 
-def _twice(ledger: Ledger, requests: list[int]) -> bool:
-    """Whether two calls at one x began with the very same, all different, losses."""
-    starts = [tuple(ledger.answers[i][:PATTERN]) for i in requests if len(set(ledger.answers[i][:PATTERN])) == PATTERN]
-    return len(set(starts)) < len(starts)
+def _twice(answers: list[Array]) -> bool:
+    """Whether calls at one x began with the very same losses, more often than ties could explain."""
+    pairs = Counter(tuple(values[:2]) for values in answers if len(set(values[:2])) == 2)
+    starts = [tuple(values[:PATTERN]) for values in answers if len(set(values[:PATTERN])) == PATTERN]
+    return (len(pairs) == 1 and pairs.total() >= max(PATTERN, len(answers) / 2)) or len(set(starts)) < len(starts)

@@ -3,7 +3,8 @@
 import os
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,8 @@ from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from etsso.running.checkpoint import CheckpointError, locate
-from etsso.running.optimizer import DEFAULT_METHOD, Optimizer, Seed, SimulationError
+from etsso.running.losses import all_failed
+from etsso.running.optimizer import DEFAULT_METHOD, Optimizer, Request, Seed, SimulationError
 from etsso.running.result import EstimateWarning, Result
 from etsso.running.workers import Simulator as Simulator
 from etsso.running.workers import simulations
@@ -109,14 +111,16 @@ def run(
         error.optimizer = optimizer  # type: ignore[attr-defined]
         if not isinstance(error, CheckpointError):
             saver.save()
-        error.add_note(_advice(error, checkpoint is not None))
+        error.add_note(_advice(error, optimizer, checkpoint is not None))
         raise
     return optimizer.result()
 
 
 def _step(optimizer: Optimizer, simulate: Simulator, executor: Any, saver: "_Saver", bar: tqdm) -> None:
-    failures = []
-    for request, outcome in simulations(optimizer.ask(), simulate, executor, saver.when_due):
+    failures, outcomes = [], simulations(optimizer.ask(), simulate, executor, saver.when_due)
+    if not optimizer.replications and optimizer.settings.on_failure != "raise":
+        outcomes = _once_one_works(outcomes, optimizer)
+    for request, outcome in outcomes:
         try:
             if isinstance(outcome, Exception):
                 optimizer.tell_error(request, outcome)
@@ -133,17 +137,32 @@ def _step(optimizer: Optimizer, simulate: Simulator, executor: Any, saver: "_Sav
         raise failures[0]
 
 
-def _advice(error: BaseException, checkpointed: bool) -> str:
+def _once_one_works(outcomes: Iterator[tuple[Request, Any]], optimizer: Optimizer) -> Iterator[tuple[Request, Any]]:
+    """Hold back the first failures. If nothing works, the simulator is broken, and the run stays at its start."""
+    held = []
+    for request, outcome in outcomes:
+        held.append((request, outcome))
+        if not (isinstance(outcome, Exception) or all_failed(outcome, request.n)):
+            yield from chain(held, outcomes)
+            return
+    error = outcome if isinstance(outcome, Exception) else None
+    cause = f"raised {type(error).__name__}: {error}" if error else "returned no finite loss"
+    hint = "if only some replications of each call fail, set a smaller max_request and start anew"
+    raise optimizer.failure(request, f"{cause}, and so failed every call of the initial design; {hint}") from error
+
+
+def _advice(error: BaseException, optimizer: Optimizer, checkpointed: bool) -> str:
     resume = "the same call" if checkpointed else "etsso.run(error.optimizer, simulate)"
-    if isinstance(error, SimulationError):
+    if not isinstance(error, SimulationError):
         return (
-            f"The work so far is kept: once the simulator is mended, {resume} carries on. That replays the same random "
-            "numbers, so if a replication just fails now and then, add on_failure='redraw' or on_failure='worst'."
+            f"The work so far is kept: {resume} carries on, and once the initial design is done, "
+            "error.optimizer.result() has the best point. At a prompt, the error is sys.last_value."
         )
-    return (
-        f"The work so far is kept: error.optimizer.result() has the best point, and {resume} carries on. "
-        "At a prompt, the error is sys.last_value."
-    )
+    advice = f"The work so far is kept: once the simulator is mended, {resume} carries on."
+    if optimizer.settings.on_failure == "raise":
+        advice += " That replays the same random numbers, so if a replication just fails now and then, add"
+        advice += " on_failure='redraw' or on_failure='worst'."
+    return advice
 
 
 class _Saver:

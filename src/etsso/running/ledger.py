@@ -10,8 +10,10 @@ from etsso.core.arrays import Array
 from etsso.core.design import Design, Order
 from etsso.core.space import Space
 
-# In an answer, NaN marks a failed replication, and LOST one that went down with a call that raised.
-LOST = -np.inf
+# In an answer, a failed replication is NaN if it is to be drawn again, and WORST if it counts. LOST marks those
+# that went down with a call that raised.
+WORST, LOST = np.inf, -np.inf
+RAISES = 3  # calls, after which all are made singly; a single passing error must not slow the whole run
 LARGEST = 1e100  # methods see no loss beyond this, as they square them
 REDRAWS = 5  # times that a replication is drawn again; a point that keeps failing must not drain the budget
 
@@ -39,9 +41,9 @@ class Ledger:
         self.answers: dict[int, Array] = {}  # as minimised, in the order told
         self.step = 0
         self.confirming = False  # the search is over
-        self.rebuild(np.empty((0, space.dimension)), 0, redrawing=False)
+        self.rebuild(np.empty((0, space.dimension)), 0)
 
-    def rebuild(self, x: Array, recorded: int, redrawing: bool) -> None:
+    def rebuild(self, x: Array, recorded: int) -> None:
         """Derive all else from the batches, their answers and the design points."""
         self.design = Design(self.space.dimension, self.space)
         self.design.extend(x)
@@ -49,10 +51,10 @@ class Ledger:
         self.drawn = {batch.point: batch.start + batch.n for batch in self.batches}
         self.replications = sum(map(len, self.answers.values()))
         self.failures = sum(int(np.sum(~np.isfinite(values))) for values in self.answers.values())
-        self.raised = bool(self.failures) and any((values == LOST).any() for values in self.answers.values())
+        self.raised = sum(values[0] == LOST for values in self.answers.values())  # calls
         self.mended: set[int] = set()  # points whose losses in the design are not those that were told
         self.range = (np.inf, -np.inf)  # of the recorded losses
-        self.record(recorded, redrawing)
+        self.record(recorded)
 
     @property
     def answered(self) -> bool:
@@ -67,7 +69,7 @@ class Ledger:
         self.replications += len(values)
         if failed := len(values) - int(np.count_nonzero(np.isfinite(values))):
             self.failures += failed
-            self.raised |= bool((values == LOST).any())
+            self.raised += values[0] == LOST
 
     def queue(self, orders: list[Order], iteration: int, largest: int | None) -> None:
         """Open the next step. No request is for more than `largest` replications."""
@@ -83,18 +85,19 @@ class Ledger:
     def _add(self, batch: Batch, largest: int | None) -> None:
         for done in range(0, batch.n, largest or batch.n or 1):
             start, n = self.drawn.get(batch.point, 0), min(largest or batch.n, batch.n - done)
-            self.batches.append(batch._replace(start=start, n=n, singly=self.raised))
+            self.batches.append(batch._replace(start=start, n=n, singly=batch.singly or bool(self.raised >= RAISES)))
             self.drawn[batch.point] = start + n
 
-    def queue_redraws(self, redrawing: bool, affordable: int) -> bool:
-        """Request again what an answered step lacks: what was lost and, if `redrawing`, what failed."""
+    def queue_redraws(self, affordable: int) -> bool:
+        """Request again what an answered step lacks: what was lost and what failed without counting."""
         before = len(self.batches)
         for parent, children in self._families(range(self.recorded, before)).items() if self.failures else ():
             batch = self.batches[parent]
-            kept = sum(len(self._kept(i, redrawing)) for i in (parent, *children))
+            kept = sum(len(self._kept(i)) for i in (parent, *children))
             hopeless = len(children) >= (REDRAWS if kept or batch.n < REDRAWS else 2)
+            singly = any(self.answers[i][0] == LOST for i in (parent, *children))
             if not batch.confirms and not hopeless and (n := min(batch.n - kept, affordable)) > 0:
-                self._add(batch._replace(n=n, stream=None, parent=parent), None)
+                self._add(batch._replace(n=n, stream=None, parent=parent, singly=singly), None)
                 affordable -= n
         return len(self.batches) > before
 
@@ -107,14 +110,12 @@ class Ledger:
                 families[parent].append(i)
         return families
 
-    def _kept(self, request: int, redrawing: bool) -> Array:
-        """The losses that count. Unless they are drawn again, failed replications do, as infinite ones."""
+    def _kept(self, request: int) -> Array:
+        """The losses that count."""
         values = self.answers[request]
-        if not self.failures:
-            return values
-        return values[np.isfinite(values)] if redrawing else np.where(np.isnan(values), np.inf, values)[values != LOST]
+        return values[values > LOST] if self.failures else values
 
-    def record(self, requests: int, redrawing: bool) -> None:
+    def record(self, requests: int) -> None:
         """Give the design, for each order among the first `requests`, as many finite losses as it asked for."""
         for _, group in groupby(range(self.recorded, requests), lambda i: self.batches[i].step):
             step = list(group)
@@ -129,29 +130,29 @@ class Ledger:
                 if batch.confirms or not clean:
                     self.mended.add(batch.point)
                 if not batch.confirms:
-                    values = self.answers[parent] if clean else self._mend([parent, *children], redrawing)
+                    values = self.answers[parent] if clean else self._mend([parent, *children])
                     parts.setdefault(batch.point, []).append(values)
             for point, arrays in parts.items():
                 self.design.record(point, arrays[0] if len(arrays) == 1 else np.concatenate(arrays))
         self.recorded = requests
 
-    def _mend(self, family: list[int], redrawing: bool) -> Array:
+    def _mend(self, family: list[int]) -> Array:
         """An infinite loss becomes one well above all so far. Gaps that remain repeat the losses at hand."""
         low, high = np.clip(self.range if self.range[0] <= self.range[1] else (0, 0), -LARGEST, LARGEST)
         worst = high + ((high - low) or abs(high) or 1.0)
-        values = np.concatenate([self._kept(i, redrawing) for i in family])
+        values = np.concatenate([self._kept(i) for i in family])
         values = np.where(np.isinf(values), worst, values.clip(-LARGEST, LARGEST))
         return np.resize(values if len(values) else worst, self.batches[family[0]].n)
 
-    def losses(self, requests: Iterable[int], redrawing: bool) -> Array:
-        return np.concatenate([np.empty(0), *(self._kept(i, redrawing) for i in requests if i in self.answers)])
+    def losses(self, requests: Iterable[int]) -> Array:
+        return np.concatenate([np.empty(0), *(self._kept(i) for i in requests if i in self.answers)])
 
-    def searched(self, redrawing: bool) -> list[Array]:
+    def searched(self) -> list[Array]:
         """Each point's recorded losses as they were told, not as the method saw them."""
         losses, requests = list(self.design.losses), dict[int, list[int]]()
         for i, batch in enumerate(self.batches[: self.recorded] if self.mended else ()):
             if batch.point in self.mended and not batch.confirms:
                 requests.setdefault(batch.point, []).append(i)
         for point, ids in requests.items():
-            losses[point] = self.losses(ids, redrawing)
+            losses[point] = self.losses(ids)
         return losses

@@ -30,6 +30,13 @@ def checked(losses: ArrayLike, n: int, finite: bool = True) -> Array:
     return values.ravel()
 
 
+def all_failed(losses: ArrayLike, n: int) -> bool:
+    try:
+        return bool(np.isnan(checked(losses, n, finite=False)).all())
+    except UnusableLossesError:  # a fault of another kind
+        return False
+
+
 def _masked(losses: Any) -> bool:
     return np.ma.isMaskedArray(losses) or (isinstance(losses, list | tuple) and any(map(np.ma.isMaskedArray, losses)))
 

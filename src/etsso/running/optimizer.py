@@ -25,7 +25,7 @@ from etsso.core.validation import SettingsError, validate
 from etsso.plus.method import Plus
 from etsso.qml.algorithm import MultiLevel, SingleLevel
 from etsso.running import checkpoint, doubts
-from etsso.running.ledger import LOST, Ledger
+from etsso.running.ledger import LOST, WORST, Ledger
 from etsso.running.losses import UnusableLossesError, checked
 from etsso.running.result import Result
 from etsso.running.settings import Settings
@@ -151,15 +151,14 @@ class Optimizer:
             values = checked(losses, n, finite=self.settings.on_failure == "raise")
         except UnusableLossesError as cause:
             raise self.failure(request, str(cause)) from cause.__cause__
-        self._ledger.answer(request.id, -values if self.settings.maximize else values)
+        self._answer(request, -values if self.settings.maximize else values)
 
     def tell_error(self, request: Request, error: Exception) -> None:
         """Report a call that raised. With `on_failure`, its replications are spent, and are requested again singly."""
         n = self._open(request)
         if self.settings.on_failure == "raise":
             raise self.failure(request, f"raised {type(error).__name__}: {error}") from error
-        self._ledger.answer(request.id, np.full(n, LOST if n > 1 else np.nan))
-        self._last_error = error
+        self._answer(request, np.full(n, LOST if n > 1 else np.nan))
 
     def result(self, warn: bool = True) -> Result:
         """The answer, or before the end the best point so far. `warn` issues its doubts as warnings."""
@@ -169,13 +168,13 @@ class Optimizer:
         batches = [batch for i, batch in enumerate(ledger.batches) if i < ledger.recorded or self._confirmed(i)]
         # Losses that confirmed the answer stay fresh until the search goes on.
         searching = next((i for i in reversed(range(len(batches))) if not batches[i].confirms), -1)
-        fresh = ledger.losses(
-            (i for i in range(searching + 1, len(ledger.batches)) if ledger.confirming), self._redrawing
-        )
+        confirmations = [i for i in range(searching + 1, len(ledger.batches)) if ledger.batches[i].point == best]
+        fresh = ledger.losses(confirmations if ledger.confirming else ())
+        storable = tuple(c.model_copy(update={"fun": c.fun and UNSTORED}) for c in self.settings.constraints)
         return Result.build(
-            self.settings,
+            self.settings.model_copy(update={"constraints": storable}),  # so that a result pickles
             self._points(slice(None)),
-            ledger.searched(self._redrawing),
+            ledger.searched(),
             batches,
             list(self._state.history),
             best,
@@ -225,7 +224,7 @@ class Optimizer:
             ledger.batches, ledger.answers = snapshot.batches, snapshot.answers
             ledger.step, ledger.confirming = head["step"], head["confirming"]
             x = snapshot.x.reshape(len(snapshot.x), self.settings.dimension)
-            ledger.rebuild(x, head["recorded"], self._redrawing)
+            ledger.rebuild(x, head["recorded"])
             self._start_method(head["state"] | {"history": snapshot.history})
         except (LookupError, TypeError, ValueError) as error:
             raise checkpoint.CheckpointError(f"{file.path} is damaged: {error!r}") from error
@@ -250,31 +249,26 @@ class Optimizer:
         state = {name: list(v) if name == "history" else deepcopy(v) for name, v in vars(self._state).items()}
         requests, x, recorded, step = len(ledger.batches), ledger.design.x, ledger.recorded, ledger.step
         try:
-            if not ledger.queue_redraws(self._redrawing, self.settings.search_budget - ledger.replications):
+            if not ledger.queue_redraws(self.settings.search_budget - ledger.replications):
                 self._next_step()
         except BaseException:  # Ctrl-C, most likely: undo the half-made step, so that the run can carry on
             del ledger.batches[requests:]
             ledger.step, ledger.confirming = step, False
-            ledger.rebuild(x, recorded, self._redrawing)
+            ledger.rebuild(x, recorded)
             self._start_method(state)
             raise
 
     def _next_step(self) -> None:
         ledger, settings = self._ledger, self.settings
-        if ledger.failures == ledger.replications > 0:
-            cause = getattr(self, "_last_error", None)
-            error = SimulationError(
-                f"all {ledger.failures} replications so far failed; mend the simulator, and start anew"
-            )
-            raise error from cause
-        ledger.record(len(ledger.batches), self._redrawing)
+        ledger.record(len(ledger.batches))
         # Threads only slow matrices this small, and would make rounding depend on the core count.
         with _threads().limit(limits=1, user_api="blas"):
             orders = self.method.advance(self._stream(0, ledger.step)) if settings.dimension else []
         orders, largest = [order for order in orders if order.n], settings.max_request
         if not orders:
             ledger.confirming = True
-            n = settings.budget - max(settings.search_budget, ledger.replications)
+            reopened = bool(ledger.batches) and ledger.batches[-1].confirms  # with too little to search on
+            n = settings.budget - max(0 if reopened else settings.search_budget, ledger.replications)
             orders = [Order(self._state.best if len(ledger.design) else np.empty(0), n)]
             if settings.on_failure != "raise":
                 largest = min(largest or n, n // CONFIRMATION_CALLS + 1)
@@ -298,9 +292,11 @@ class Optimizer:
         batch = self._ledger.batches[request]
         return zlib.crc32(self._ledger.design.x[batch.point].tobytes(), self._identity ^ batch.n)
 
-    @property
-    def _redrawing(self) -> bool:
-        return self.settings.on_failure == "redraw"
+    def _answer(self, request: Request, values: Array) -> None:
+        """The rule in force now settles what a failure means, whatever rule the run later goes on with."""
+        if self.settings.on_failure == "worst":
+            values[np.isnan(values)] = WORST
+        self._ledger.answer(request.id, values)
 
     def _stream(self, *key: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.settings.seed, spawn_key=key))

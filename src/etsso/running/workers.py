@@ -1,7 +1,8 @@
 """Running a step's requests: here, on a `concurrent.futures` executor, or on a Dask client."""
 
+import traceback
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, CancelledError, Future
+from concurrent.futures import Future
 from copy import deepcopy
 from queue import Empty, SimpleQueue
 from typing import Any
@@ -37,7 +38,7 @@ def simulations(
             except Empty:
                 idle()
                 continue
-            yield futures.pop(future), _received(future)
+            yield futures.pop(future), future.result()
     finally:
         for future in futures:
             future.cancel()
@@ -67,14 +68,8 @@ def outcome(simulate: Simulator, request: Request) -> ArrayLike | Exception:
         return error
 
 
-def _remote(simulate: Simulator, request: Request) -> ArrayLike:
-    return _call(simulate, deepcopy(request))  # a task that is run again must find its stream unused
-
-
-def _received(future: Future) -> ArrayLike | Exception:
-    try:
-        return future.result()
-    except (BrokenExecutor, CancelledError):
-        raise
-    except Exception as error:
-        return error
+def _remote(simulate: Simulator, request: Request) -> ArrayLike | Exception:
+    result = outcome(simulate, deepcopy(request))  # a task that is run again must find its stream unused
+    if isinstance(result, Exception):  # its traceback may not survive the journey
+        result.add_note("".join(traceback.format_tb(result.__traceback__)))
+    return result
