@@ -9,19 +9,19 @@ problems:
   # The paper's
   ackley: &section62
     {family: paper, arguments: {name: ackley}, quantile: 0.99, budget: 1000000, budgets: [10000, 100000],
-     runs: 6, independent_runs: 20, peer_runs: 5, tuning_runs: 1}
+     runs: 5, independent_runs: 12, peer_runs: 5, tuning_runs: 1}
   rastrigin: {<<: *section62, arguments: {name: rastrigin}}
   levy: {<<: *section62, arguments: {name: levy}}
   experiment1: &section61
     {family: paper, arguments: {name: experiment1}, quantile: 0.95, budget: 1000, budgets: [10000, 100000],
-     runs: 20, peer_runs: 10, tuning_runs: 2}
+     runs: 20, peer_runs: 8, tuning_runs: 1}
   experiment2: {<<: *section61, arguments: {name: experiment2}}
   experiment2-sd: {<<: *section61, arguments: {name: experiment2, spread: sd}}
 
   # Others on which eTSSO-QML+'s design and defaults were chosen
   stop-loss: &applied
     {family: applied, arguments: {name: stop-loss}, smooth: false, quantile: 0.95, budget: 10000,
-     budgets: [100000, 1000000], runs: 20, budget_runs: 20, peer_runs: 8, tuning_runs: 2}
+     budgets: [100000, 1000000], runs: 20, budget_runs: 20, peer_runs: 6, tuning_runs: 1}
   dike: {<<: *applied, arguments: {name: dike}, quantile: 0.99, budget: 20000}
   breach: {<<: *applied, arguments: {name: breach}, quantile: 0.99, budget: 20000}
   rare-claims: {<<: *applied, arguments: {name: rare-claims}, quantile: 0.995, budget: 100000, budgets: [30000, 1000000]}
@@ -31,7 +31,7 @@ problems:
      runs: 10, budget_runs: 5, peer_runs: 6}
   sphere2-lognormal: &suite
     {family: synthetic, arguments: {landscape: sphere, noise: lognormal, dimension: 2}, quantile: 0.95, budget: 1000,
-     budgets: [10000, 100000], runs: 10, peer_runs: 6, tuning_runs: 2}
+     budgets: [10000, 100000], runs: 10, peer_runs: 6, tuning_runs: 1}
   ellipsoid5-pareto:
     {<<: *suite, arguments: {landscape: ellipsoid, noise: pareto, dimension: 5}, budget: 10000, budgets: [1000, 100000]}
   rastrigin3-student: &large
@@ -74,12 +74,12 @@ problems:
 peers:
   qml: [null, 60]
   q: [null, 60]
-  bads: [50, 150]
+  bads: [50, 100]
   fixed nm: [30, 100, 300]
   fixed cma: [60, 200, 1000]
 
 ablation:
-  runs: {ackley: 5, dike: 10, rastrigin3-student: 8, wells2-student: 8, misleading2-normal: 5}
+  runs: {ackley: 5, dike: 10, rastrigin3-student: 6, misleading2-normal: 5}
   variants:
     independent streams: {common_random_numbers: false}
     no second phase: {plus: {decide: false}}

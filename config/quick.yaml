@@ -10,12 +10,10 @@ theory: {repeats: 3, runs: 1, sample_sizes: [100, 1000], design_sizes: [8, 16], 
 coverage_runs: 2
 sensitivity:
   sweeps:
-    one_dimension: {macroreps: 2}
-    five_dimensions:
-      macroreps: 1
-      variants:  # without those whose start this budget cannot pay for
-        r_0 doubled: null
-        r_0 halved: null
-        initial design doubled: null
-        design doubled, wide theta, by model: null
-        design doubled, wide theta, r_0 halved: null
+    open_one_dimension: {readings: 2, macroreps: 2}
+    one_dimension: {readings: 2, macroreps: 2}
+    open_five_dimensions: &few {readings: 2, macroreps: 1, base: {r0: 100, max_points: 30}, factors: {r_0: null}}
+    five_dimensions: *few
+    focus_one_dimension: null
+    focus_open: null
+    focus_all: null

@@ -92,6 +92,7 @@ def test_nested_values_on_the_command_line(item):
         ("run: levy ackley", "run: [levy, ackley]"),
         ("run: all", "{}"),
         ("experiments: {levy: {bounds: [-5, 5]}}", "experiments: {levy: {bounds: [[-5, 5]]}}"),
+        ("experiments: {levy: {bounds: [0, 0.5]}}", "experiments: {levy: {bounds: [0, 0.5], grid: null}}"),
         ("noise: Gaussian", "defaults: {noise: normal}"),
         ("noise: log-normal", "defaults: {noise: lognormal}"),
         ("outdir: 2026-12-20", "outdir: '2026-12-20'"),

@@ -1,8 +1,10 @@
 """The typed model of an experiment. docs/configuration.md describes each key."""
 
 import re
+from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from etsso.core.settings import MAX_DIMENSION, Bounds, Budget, Level, Positive
@@ -166,8 +168,15 @@ def merge(base: Any, top: Any) -> Any:
 
 
 def overlay(experiment: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    """Merge one experiment's keys. A new target quantile keeps only the inherited levels below it."""
+    """Merge one experiment's keys. A new target quantile keeps only the inherited levels below it.
+
+    New bounds drop an inherited grid that is too coarse for them.
+    """
     merged = merge(experiment, changes)
+    if "bounds" in changes and "grid" not in changes and experiment.get("grid"):
+        with suppress(TypeError, ValueError):  # validation names the fault
+            if np.ptp(np.array(changes["bounds"], dtype=float), axis=-1).min() < np.max(experiment["grid"]):
+                merged["grid"] = None
     if "quantile" in changes and "levels" not in changes and experiment.get("levels"):
         try:
             target, sign = float(changes["quantile"]), -1 if merged.get("maximize") else 1
