@@ -63,7 +63,7 @@ problems:
     {family: applied, arguments: {name: tandem}, held_out: true, quantile: 0.9, budget: 2000, budgets: [600, 6000],
      score_replications: 1500, runs: 6, budget_runs: 3, peer_runs: 5, tuning_runs: 1}
   SSCONT-1: {<<: *slow, family: simopt, arguments: {name: SSCONT-1}, quantile: 0.95}
-  SAN-1: {<<: *slow, family: simopt, arguments: {name: SAN-1}, quantile: 0.95, budget: 10000, budgets: [3000, 30000]}
+  SAN-1: {<<: *slow, family: simopt, arguments: {name: SAN-1}, quantile: 0.95, budget: 5000, budgets: [1500, 15000]}
   CNTNEWS-1: &quick
     {<<: *slow, family: simopt, arguments: {name: CNTNEWS-1, bounds: [[0, 1]]}, quantile: 0.9, smooth: false,
      budget: 5000, budgets: [1000, 50000], score_replications: 10000}

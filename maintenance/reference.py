@@ -17,6 +17,7 @@ from etsso.study.loader import STUDY
 
 # Comparisons read `runs`, which is kept exactly. The long tables serve plots and thresholds.
 DIGITS = {"runs": None, "history": "%.7g", "design": "%.5g", "allocations": None, "trace": "%.5g"}
+UNQUOTED = {"runs", "curves", "tuning"}  # of the benchmark
 
 
 def pack(outputs: Outputs, target: Path) -> None:
@@ -32,9 +33,11 @@ def pack(outputs: Outputs, target: Path) -> None:
             files.write(target / folder / f"{table}.csv.xz", lzma.compress(text.encode(), preset=9))
         summary = {key: value for key, value in outputs.summaries[name].items() if key != "files"}
         files.write(target / folder / "settings.json", json.dumps(summary, indent=1) + "\n")
-    for pattern in ("paper_tables/*.csv", "paper_tables/settings.json", "results/captions/*"):
+    for pattern in ("paper_tables/*.csv", "paper_tables/settings.json", "results/captions/*", "benchmark/*.csv"):
         for path in outputs.folder.glob(pattern):
-            files.write(target / path.relative_to(outputs.folder), path.read_bytes())
+            if path.stem not in UNQUOTED:
+                files.write(target / path.relative_to(outputs.folder), path.read_bytes())
+    files.write(target / "benchmark/inventory.csv", (PROJECT / "examples/inventory.csv").read_bytes())
 
 
 def execute(notebook: Path, folder: Path) -> nbformat.NotebookNode:

@@ -39,13 +39,13 @@ def table(runs: dict[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.DataFrame(rows.values()).sort_values(["table", "distance"], kind="stable")
 
 
-def _described(found: pd.DataFrame, outputs: Outputs) -> pd.DataFrame:
+def _described(found: pd.DataFrame, outputs: Outputs, reported: Outputs) -> pd.DataFrame:
     """Add how each reading stands to the text, and where it departs from the printed one."""
     texts, changes = [], []
     for row in found.itertuples():
         name = next(n for n in outputs.names if (n == "experiment2") == (row.table == "Table 4"))
         settings = outputs.settings(name, row.variant)
-        printed = outputs.readings[name].get("printed", outputs.settings(name))
+        printed = reported.readings[name].get("printed", reported.settings(name))
         changed = {k: v for k, v in differences(settings, printed).items() if k not in ("macroreps", "first_run")}
         texts.append(readings.standing(settings))
         changes.append(captions.assignments(changed))
@@ -148,5 +148,5 @@ def render(outdir: str, names: list[str]) -> None:
     publish(outdir, "effects", found, caption)
     publish(outdir, "claims", *claims.table(outputs, reported))
     listing = "Every reading that was tried, on tuning seeds, closest first. docs/replication.md defines the distance."
-    publish(outdir, "sensitivity", _described(table(runs), outputs), listing)
+    publish(outdir, "sensitivity", _described(table(runs), outputs, reported), listing)
     publish(outdir, "sensitivity", figure(found), caption)
