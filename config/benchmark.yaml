@@ -9,29 +9,29 @@ problems:
   # The paper's
   ackley: &section62
     {family: paper, arguments: {name: ackley}, quantile: 0.99, budget: 1000000, budgets: [10000, 100000],
-     runs: 5, independent_runs: 12, peer_runs: 5, tuning_runs: 1}
+     runs: 5, independent_runs: 8, budget_runs: 4, peer_runs: 5, tuning_runs: 1}
   rastrigin: {<<: *section62, arguments: {name: rastrigin}}
   levy: {<<: *section62, arguments: {name: levy}}
   experiment1: &section61
     {family: paper, arguments: {name: experiment1}, quantile: 0.95, budget: 1000, budgets: [10000, 100000],
-     runs: 20, peer_runs: 8, tuning_runs: 1}
+     runs: 20, peer_runs: 6, tuning_runs: 1}
   experiment2: {<<: *section61, arguments: {name: experiment2}}
   experiment2-sd: {<<: *section61, arguments: {name: experiment2, spread: sd}}
 
   # Others on which eTSSO-QML+'s design and defaults were chosen
   stop-loss: &applied
     {family: applied, arguments: {name: stop-loss}, smooth: false, quantile: 0.95, budget: 10000,
-     budgets: [100000, 1000000], runs: 20, budget_runs: 20, peer_runs: 6, tuning_runs: 1}
+     budgets: [100000, 1000000], runs: 20, budget_runs: 20, peer_runs: 5, tuning_runs: 1}
   dike: {<<: *applied, arguments: {name: dike}, quantile: 0.99, budget: 20000}
   breach: {<<: *applied, arguments: {name: breach}, quantile: 0.99, budget: 20000}
   rare-claims: {<<: *applied, arguments: {name: rare-claims}, quantile: 0.995, budget: 100000, budgets: [30000, 1000000]}
   newsvendor: {<<: *applied, arguments: {name: newsvendor}}
   ring: &wider
     {<<: *applied, arguments: {name: ring}, quantile: 0.99, budget: 100000, budgets: [10000, 1000000],
-     runs: 10, budget_runs: 5, peer_runs: 6}
+     runs: 8, budget_runs: 4, peer_runs: 5}
   sphere2-lognormal: &suite
     {family: synthetic, arguments: {landscape: sphere, noise: lognormal, dimension: 2}, quantile: 0.95, budget: 1000,
-     budgets: [10000, 100000], runs: 10, peer_runs: 6, tuning_runs: 1}
+     budgets: [10000, 100000], runs: 8, budget_runs: 4, peer_runs: 5, tuning_runs: 1}
   ellipsoid5-pareto:
     {<<: *suite, arguments: {landscape: ellipsoid, noise: pareto, dimension: 5}, budget: 10000, budgets: [1000, 100000]}
   rastrigin3-student: &large
@@ -60,13 +60,13 @@ problems:
     {<<: *section62, held_out: true, family: synthetic, arguments: {landscape: ackley, noise: pareto, dimension: 10},
      independent_runs: 0}
   tandem: &slow
-    {family: applied, arguments: {name: tandem}, held_out: true, quantile: 0.9, budget: 2000, budgets: [600, 6000],
-     score_replications: 1500, runs: 6, budget_runs: 3, peer_runs: 5, tuning_runs: 1}
+    {family: applied, arguments: {name: tandem}, held_out: true, quantile: 0.9, budget: 1000, budgets: [400, 3000],
+     score_replications: 1000, runs: 6, budget_runs: 3, peer_runs: 5, tuning_runs: 1}
   SSCONT-1: {<<: *slow, family: simopt, arguments: {name: SSCONT-1}, quantile: 0.95}
   SAN-1: {<<: *slow, family: simopt, arguments: {name: SAN-1}, quantile: 0.95, budget: 5000, budgets: [1500, 15000]}
   CNTNEWS-1: &quick
     {<<: *slow, family: simopt, arguments: {name: CNTNEWS-1, bounds: [[0, 1]]}, quantile: 0.9, smooth: false,
-     budget: 5000, budgets: [1000, 50000], score_replications: 10000}
+     budget: 5000, budgets: [1000, 50000], score_replications: 5000}
   PARAMESTI-1: {<<: *quick, arguments: {name: PARAMESTI-1}, smooth: true}
 
 # On each problem a peer tries the batch sizes budget / number, and keeps the best. For qml and q the batch
@@ -79,7 +79,7 @@ peers:
   fixed cma: [60, 200, 1000]
 
 ablation:
-  runs: {ackley: 5, dike: 10, rastrigin3-student: 6, misleading2-normal: 5}
+  runs: {dike: 10, rastrigin3-student: 6, misleading2-normal: 5}
   variants:
     independent streams: {common_random_numbers: false}
     no second phase: {plus: {decide: false}}

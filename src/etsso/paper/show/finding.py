@@ -25,7 +25,9 @@ def _status(rows: pd.DataFrame) -> str:
     if rows["verdict"].str.startswith("settings differ").any():
         return ""
     holds = int((rows["verdict"] == HOLDS).sum())
-    return " replicates" if holds == len(rows) else " does not replicate" if not holds else " replicates in part"
+    if holds == len(rows):
+        return " replicates"
+    return f" does not replicate: {holds} of {len(rows)} numbers {'agrees' if holds == 1 else 'agree'}"
 
 
 def sentences(outputs: Outputs) -> list[tuple[str, str]]:
