@@ -1,6 +1,6 @@
 """Minimise the 0.95 cost quantile of SimOpt's (s, S) inventory model, and check against a grid search.
 
-    python examples/inventory.py      (needs the `simopt` extra; takes a minute or two)
+    python examples/inventory.py      (needs the `simopt` extra; takes a few minutes)
 
 The variables are the reorder point s and the order gap S − s. The loss is the average daily cost of 100 days.
 """
