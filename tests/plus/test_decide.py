@@ -6,6 +6,7 @@ from scipy.stats import binomtest
 from scipy.stats.mstats import hdquantiles
 
 import etsso
+from etsso.plus import edge
 from etsso.plus.verdict import Verdict
 from etsso.problems.applied import PROBLEMS
 
@@ -48,12 +49,40 @@ def test_a_small_lead_counts_only_on_a_shared_stream():
     [
         ("stop-loss", 0.95, 10**4, 1e-4),
         ("rare-claims", 0.995, 10**5, 0.02),
-        ("dike", 0.99, 10**6, 0.1),
-        ("breach", 0.99, 10**6, 0.12),
+        ("dike", 0.99, 10**6, 0.04),
+        ("breach", 0.99, 10**6, 0.04),
     ],
 )
 def test_the_target_level_decides(name, quantile, budget, limit):
     assert regret(name, quantile, budget)[0] < limit
+
+
+@pytest.mark.parametrize("noise", [0, 3])
+def test_a_line_finds_the_edge_between_its_points(noise):
+    rng, s = np.random.default_rng(0), np.array([0.0, -1.0, 1.0])
+
+    def losses(position):  # the chance of the jump is 1% at position 0.5
+        jumps = rng.random(10**5) < 0.01 * np.exp(0.4 * (position - 0.5))
+        return 200 * jumps - 3 * position + noise * rng.standard_normal(len(jumps))
+
+    line = edge.Line(s, [losses(position) for position in s], [True] * 3, 0.99, 200)
+    assert line.sloped
+    assert line.slope == pytest.approx(0.4, abs=0.08)
+    assert -0.5 < line.minimiser() < 0.5
+
+
+def test_only_a_jump_or_a_kink_is_an_edge():
+    draws = np.random.default_rng(0).exponential(size=10**4)
+    assert edge.rise(draws, 0.99) == edge.rise(np.exp(draws), 0.99) == 0
+    assert edge.rise(200.0 * (draws > 4.8), 0.99) == 200
+    assert edge.rise(np.maximum(draws - 4.8, 0), 0.99) > 0
+
+
+def test_a_minimum_near_a_cliff_but_not_on_it_is_found():
+    def simulate(x, n, rng):
+        return 10 * (x[0] - 2.5) ** 2 + 200 * (rng.exponential(0.5, n) > x[0])
+
+    assert etsso.minimize(simulate, [(0, 6)], 0.99, 300_000, seed=100).x[0] == pytest.approx(2.5, abs=0.15)
 
 
 def test_streams_are_shared_only_where_that_is_seen_to_help():

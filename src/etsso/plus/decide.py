@@ -1,8 +1,9 @@
-"""The second phase: the target level decides. It assumes nothing of the losses, and its samples grow with the budget.
+"""The second phase: the target level decides. It compares samples, which grow with the budget.
 
     sound   the guide's answer, its other finalists, and points all over the box
     refine  an evolution strategy from the best of those, helped by a quadratic's minimiser
     final   heats among the last candidates and the guide's answer, which stays unless it is clearly beaten
+    edge    in place of the later heats, if the leader sits at the foot of a jump or a kink: see edge.py
 
 The points of one step get equally many replications and, with common random numbers, the same stream. Each step
 has a new stream, so no sample is fitted twice.
@@ -14,7 +15,7 @@ import numpy as np
 
 from etsso.core.arrays import Array
 from etsso.core.design import Design, Order
-from etsso.plus import evolution
+from etsso.plus import edge, evolution
 from etsso.plus.settings import PlusRunSettings
 from etsso.plus.state import PlusState
 from etsso.plus.verdict import Verdict
@@ -36,6 +37,8 @@ MEMORY, TRUST_RADIUS = 2, 2  # the quadratic's points per coefficient, and its r
 FULL_QUADRATIC = 10  # dimensions; beyond that it has no cross terms
 LINE = -1.5, -0.5, 0.4, 0.9, 1.6, 2.6  # candidates of the final, in `bolder` steps from the mean
 HEATS = (0.3, 4), (0.4, 2), (1.0, 2)  # each one's share of what is left, and how many go on
+EDGE_STRIDE = 0.25  # of the way from the leader to the population's mean: the least step on the line
+EDGE_SHARES = 0.2, 0.25, 0.45, 0.93, 1.0  # each step's share of what is left
 
 
 def pairs(dimension: int) -> int:
@@ -161,7 +164,43 @@ class Decider:
         self.recommend(points, verdict, winner)
         bold = np.argsort(verdict.estimates(HEAT_SHARPNESS) + handicap, kind="stable").tolist()
         kept = sorted(list(dict.fromkeys([winner, *bold]))[: HEATS[min(len(heats[0]), len(HEATS)) - 1][1]])
-        return self.heat(self.design.x[points[kept]], [heats[i] for i in kept])
+        trial["heats"] = [heats[i] for i in kept]
+        return (self.approach(points) if len(heats[0]) == 1 else []) or self.next_heat()
+
+    def next_heat(self) -> list[Order]:
+        heats = self.state.trial["heats"]
+        return self.heat(self.design.x[[visits[-1] for visits in heats]], heats)
+
+    def approach(self, points: np.ndarray) -> list[Order]:
+        """The leader and a point on either side, if any of the first heat's points sits at an edge."""
+        trial, leader = self.state.trial, self.state.best
+        direction = np.where(self.space.cells, 0, trial.get("bolder", 0))  # whole numbers stay
+        rise = max(edge.rise(self.design.losses[point], self.level) for point in points)
+        if not rise or not direction.any():
+            return []
+        assert self.state.population is not None
+        way = np.linalg.norm(self.design.x[leader] - self.state.population["mean"])
+        direction *= max(EDGE_STRIDE * way / np.linalg.norm(direction), 1)
+        trial["edge"] = {"direction": direction.tolist(), "rise": rise, "points": [leader], "apart": [True], "steps": 0}
+        x = self.design.x[leader] + np.outer([0, -1, 1], direction)
+        return self.order("edge", x, int(EDGE_SHARES[0] * self.left / len(x)))
+
+    def edge(self, points: np.ndarray, _: np.random.Generator) -> list[Order]:
+        known, x = self.state.trial["edge"], self.design.x
+        known["points"] += points.tolist()
+        known["apart"] += [place == 0 or not self.state.common for place in range(len(points))]
+        known["steps"] += 1
+        origin, direction = x[known["points"][0]], np.array(known["direction"])
+        s = (x[known["points"]] - origin) @ direction / (direction @ direction)
+        losses = [self.design.losses[point] for point in known["points"]]
+        line = edge.Line(s, losses, known["apart"], self.level, known["rise"])
+        if known["steps"] == 1 and not line.sloped:
+            return self.next_heat()
+        estimates = line.judged()
+        self.state.best = known["points"][line.kept[estimates.argmin()]]
+        self.state.trial["estimate"] = float(estimates.min())
+        share = EDGE_SHARES[min(known["steps"], len(EDGE_SHARES) - 1)]
+        return self.order("edge", origin[None] + line.minimiser() * direction, int(share * self.left))
 
     def quadratic_minimiser(self) -> Array:
         """Of the recent rounds' scores, each round with a level of its own, near the population's mean."""

@@ -19,7 +19,7 @@ LEAST_BLOCK, MOST_BLOCKS = 10, 100_000  # replications in a block; blocks in a r
 GUIDE_SHARE, GUIDE_ROOT = {False: 0.75, True: 0.6}, {False: 120, True: 58}
 TWIN_DISTANCE, TWIN_SHARE, TWIN_LEAST = 0.02, 0.015, 30  # of the two points that test whether a shared stream helps
 GUIDING = ("survey", "explore", "hop")  # stages that can simply go on for longer
-DECIDING = ("sound", "refine", "final")
+DECIDING = ("sound", "refine", "final", "edge")
 
 
 def block_size(settings: PlusRunSettings) -> int:

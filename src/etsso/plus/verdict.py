@@ -51,8 +51,8 @@ class Verdict:
             draws.append(self.ordered[-1][ranks.clip(0, self.n - 1)])
         self.draws = np.array(draws)  # (points, draws)
 
-    def estimates(self, sharpness: float = 1.0) -> Array:
-        window, weights = _weights(self.n, self.level, sharpness)
+    def estimates(self, sharpness: float = 1.0, level: float | None = None) -> Array:
+        window, weights = _weights(self.n, level or self.level, sharpness)
         # From the window's first loss, so that an atom comes out exactly.
         return np.array(
             [ordered[window][0] + (ordered[window] - ordered[window][0]) @ weights for ordered in self.ordered]
