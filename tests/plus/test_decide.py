@@ -137,4 +137,5 @@ def test_more_budget_does_not_undo_a_decision_or_mix_up_confirmations(more, seed
     optimizer = etsso.Optimizer([(0, 10)], 0.9, 5000, seed=seed)
     first, second = etsso.run(optimizer, breach), etsso.run(optimizer, breach, budget=5000 + more)
     assert second.interval[0] in (second.x[0], second.x[0] + 10)
-    assert second.x == first.x if more <= 100 else np.log(10) < second.x[0] < 3.2
+    assert np.log(10) < second.x[0] <= (first.x[0] if more <= 1000 else 3.2)
+    assert second.x == first.x or more > 1

@@ -195,12 +195,24 @@ class Decider:
         losses = [self.design.losses[point] for point in known["points"]]
         line = edge.Line(s, losses, known["apart"], self.level, known["rise"])
         if known["steps"] == 1 and not line.sloped:
+            del self.state.trial["edge"]
             return self.next_heat()
         estimates = line.judged()
         self.state.best = known["points"][line.kept[estimates.argmin()]]
         self.state.trial["estimate"] = float(estimates.min())
         share = EDGE_SHARES[min(known["steps"], len(EDGE_SHARES) - 1)]
         return self.order("edge", origin[None] + line.minimiser() * direction, int(share * self.left))
+
+    @property
+    def can_go_on(self) -> bool:
+        return any(self.state.trial.get("heats", []))
+
+    def go_on(self, rng: np.random.Generator) -> list[Order]:
+        """Spend more on a finished decision, with the samples that it has."""
+        if not self.state.trial.get("edge", {}).get("steps"):
+            return self.next_heat()
+        self.state.trial["edge"]["steps"] = 1
+        return self.edge(np.arange(0), rng)
 
     def quadratic_minimiser(self) -> Array:
         """Of the recent rounds' scores, each round with a level of its own, near the population's mean."""

@@ -8,6 +8,10 @@ import numpy as np
 
 from etsso.core.design import Design, Order
 from etsso.plus import decide
+from etsso.plus.guide import LEAST_TO_EXPLORE as LEAST_TO_EXPLORE
+from etsso.plus.guide import MOST_POINTS as MOST_POINTS
+from etsso.plus.guide import NARROW as NARROW
+from etsso.plus.guide import Batch as Batch
 from etsso.plus.guide import Guide
 from etsso.plus.settings import PlusRunSettings
 from etsso.plus.state import PlusState
@@ -18,8 +22,10 @@ LEAST_BLOCK, MOST_BLOCKS = 10, 100_000  # replications in a block; blocks in a r
 # The guide's part, without common random numbers and with them: at most a share, and a · dimension · √budget.
 GUIDE_SHARE, GUIDE_ROOT = {False: 0.75, True: 0.6}, {False: 120, True: 58}
 TWIN_DISTANCE, TWIN_SHARE, TWIN_LEAST = 0.02, 0.015, 30  # of the two points that test whether a shared stream helps
+FRESH_START = 1.75  # times its budget; a run that gets less would decide anew on smaller samples than it has
 GUIDING = ("survey", "explore", "hop")  # stages that can simply go on for longer
 DECIDING = ("sound", "refine", "final", "edge")
+RACE_ROUNDS = 0  # there is no race; release 0.1 exports the name
 
 
 def block_size(settings: PlusRunSettings) -> int:
@@ -65,10 +71,14 @@ class Plus:
         if state.planned != budget and state.stage in GUIDING:  # the run has been given more
             self.plan(0)
         elif state.planned != budget:
-            decided, state.stage = state.stage in DECIDING, "resume"
+            decided, last, state.stage = state.stage in DECIDING, state.stage, "resume"
+            little = budget < FRESH_START * state.planned
             overruled = decided and (self.design.x[state.best] != self.design.x[state.trial["guided"]]).any()
             state.favourite = state.best if overruled or (decided and state.favourite is not None) else None
             self.plan(self.design.spent)
+            if state.favourite is not None and little and not len(points) and self.decider.can_go_on:
+                state.stage = last
+                return self.decider.go_on(rng)
             if decided and state.limit >= budget:  # too little for both phases, and the guide must not overrule
                 state.stage = "final"
                 return self.decide(rng)
