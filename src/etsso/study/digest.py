@@ -20,6 +20,7 @@ def digest(values: Any, files: Iterable[Path] = ()) -> str:
     return hashlib.sha256("\0".join(parts).encode()).hexdigest()[:12]
 
 
+@cache
 def package_code(*modules: str) -> list[Path]:
     """The files of some of our modules, such as "study.raw", and of all of ours that they import at the top."""
     starts = [PACKAGE.joinpath(*module.split(".")).with_suffix(".py") for module in modules]
@@ -32,9 +33,11 @@ def user_code(file: Path) -> list[Path]:
 
 
 def _closure(starts: list[Path], root: Path, lazy: bool) -> list[Path]:
-    found = list(starts)
-    for path in found:  # grows as it goes
-        found += [file for file in _imported(path, root, lazy) if file not in found]
+    found, waiting = set(starts), set(starts)
+    while waiting:
+        new = _imported(waiting.pop(), root, lazy) - found
+        found |= new
+        waiting |= new
     return sorted(found)
 
 

@@ -15,7 +15,8 @@ from etsso.study.files import PACKAGE, slug
 from etsso.study.own import source
 from etsso.study.settings import Case, Experiment
 
-QUICK_BUDGET = 10_000
+# Starting a job costs seconds, so runs share one. Nothing is assumed of the user's simulator.
+QUICK_BUDGET, QUICK_CHUNK, CHUNK = 10_000, 100, 20
 # eTSSO-Q has one level, so variants that change only these share its runs.
 MULTI_LEVEL_ONLY = {
     "levels",
@@ -60,8 +61,7 @@ def chunks(job: dict[str, Any], experiment: Experiment, more_code: Sequence[Path
     sources += [file for function in functions for file in user_code(source(function))]
     case["constraints"] = [c | {"fun": c["fun"] and c["fun"].rpartition(":")[2]} for c in case["constraints"]]
     folder = f"{slug(job['experiment'])}/{job['method'].replace('+', 'plus')}-{digest(job | {'case': case}, sources)}"
-    # Starting Python costs a second, so quick runs share a job. Nothing is assumed of the user's simulator.
-    size = 1 if experiment.simulator else 50 if experiment.budget <= QUICK_BUDGET else 10
+    size = 1 if experiment.simulator else QUICK_CHUNK if experiment.budget <= QUICK_BUDGET else CHUNK
     end = experiment.first_run + experiment.macroreps
     return [f"{folder}/{first}-{min(first + size, end) - 1}.zip" for first in range(experiment.first_run, end, size)]
 

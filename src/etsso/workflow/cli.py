@@ -1,13 +1,17 @@
 """The `etsso` command."""
 
 import argparse
+import gc
 import sys
 from pathlib import Path
 
 from etsso import __version__
 
+COLLECT_AFTER = 200_000  # new objects; at Python's 700, collecting takes a fifth of a short job
+
 
 def main() -> None:
+    gc.set_threshold(COLLECT_AFTER)
     try:
         _dispatch(sys.argv[1:])
     except ModuleNotFoundError as error:
