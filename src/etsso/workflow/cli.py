@@ -2,6 +2,7 @@
 
 import argparse
 import gc
+import io
 import sys
 from pathlib import Path
 
@@ -12,6 +13,8 @@ COLLECT_AFTER = 200_000  # new objects; at Python's 700, collecting takes a fift
 
 def main() -> None:
     gc.set_threshold(COLLECT_AFTER)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # not every locale has θ
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         _dispatch(sys.argv[1:])
     except ModuleNotFoundError as error:

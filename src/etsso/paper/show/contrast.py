@@ -1,5 +1,6 @@
 """`etsso compare`: two output folders in words, a table and a figure."""
 
+import textwrap
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ CAPTION = (
     "Shares and medians of two sets of runs. p is from Fisher's or the rank-sum test; a row is different if p is "
     f"below {agreement.RISK:g} after Holm's correction for all rows."
 )
+LABEL_WIDTH = 20  # characters
 
 
 def figure(ours: Outputs, theirs: Outputs, found: Agreement, names: tuple[str, str]) -> Figure:
@@ -42,7 +44,7 @@ def figure(ours: Outputs, theirs: Outputs, found: Agreement, names: tuple[str, s
                     height, colour = row + 0.36 * side - 0.18, style.COLOURS[side]
                     axes.plot(span, [height, height], color=colour, linewidth=1)
                     axes.plot(centre, height, style.MARKERS[side], color=colour, label=style.plain(name))
-            axes.set_xlabel(measure)
+            axes.set_xlabel(textwrap.fill(measure, LABEL_WIDTH))
             axes.xaxis.set_major_locator(MaxNLocator(4))
             if column == "lower_replications":
                 axes.xaxis.set_major_formatter(EngFormatter(sep=""))
