@@ -39,8 +39,8 @@ def verdict(ours: pd.Series, theirs: pd.Series) -> str:
     return "worse" if test.statistic > len(ours) * len(theirs) / 2 else "better"
 
 
-def _columns(name: str, estimate: metrics.Estimate) -> dict[str, float]:
-    return dict(zip((name, f"{name} low", f"{name} high"), estimate, strict=True))
+def _columns(name: str, estimate: metrics.Estimate, least: float = -np.inf) -> dict[str, float]:
+    return dict(zip((name, f"{name} low", f"{name} high"), np.maximum(estimate, least), strict=True))
 
 
 def results(runs: pd.DataFrame) -> pd.DataFrame:
@@ -112,7 +112,7 @@ def targets(runs: pd.DataFrame, threshold: float) -> pd.DataFrame:
     return pd.DataFrame(
         {"problem": problem, "method": method, "runs": len(part)}
         | _columns("reached %", metrics.share(part["S"].notna()))
-        | _columns("mean S", metrics.mean(part["S"]))
+        | _columns("mean S", metrics.mean(part["S"]), least=0)
         | _columns("ended there %", metrics.share(part["G"] >= threshold))
         for (problem, method), part in runs.groupby(KEYS, sort=False)
     )
