@@ -45,6 +45,7 @@ def draw(table: pd.DataFrame, stem: Path) -> None:
         top = min(axes.get_ylim()[1], 30 * part.groupby("method")["median"].last().max())
         axes.set(xscale="log", yscale="log", title=problem)
         axes.set_ylim(top=1.3 * top)
+        axes.tick_params(which="minor", labelleft=False, labelbottom=False)
     figure.supylabel("Median regret (band: eTSSO-QML+'s quartiles)", fontsize=9)
     for axes in panels[-4:]:
         axes.set_xlabel("Replications")
