@@ -132,7 +132,7 @@ def figure(found: pd.DataFrame, threshold: float = 0.99) -> Figure:
         style.stripes(axes, len(order))
     picture.supxlabel("† goes against the text", fontsize=7, x=0.02, ha="left")
     if len(found):
-        panels[0].legend(*[part[:2] for part in panels[0].get_legend_handles_labels()], loc="lower left")
+        style.legend(picture)
     return picture
 
 
