@@ -4,7 +4,7 @@ from scipy import stats
 
 import etsso
 from etsso.core.design import Design
-from etsso.core.estimators import quantile_interval
+from etsso.core.estimators import quantile_interval, quantiles, ranks
 from etsso.qml.allocation import allocate
 from etsso.qml.levels import accurate_depth
 
@@ -14,10 +14,19 @@ def test_quantiles_are_the_floor_order_statistics():
     assert etsso.sectioning(losses, [0.001, 0.29, 0.955], 3)[0].tolist() == [1, 29, 95]
 
 
+@pytest.mark.parametrize("shape", [(1,), (7,), (5000,), (4, 900)])
+@pytest.mark.parametrize("levels", [0.99, [0.9, 0.01, 0.6], [0.6, 0.6, 0.999]])
+def test_quantiles_equal_those_of_a_full_sort_and_leave_the_losses_in_order(shape, levels):
+    losses = np.random.default_rng(2).lognormal(size=shape).round(2)
+    before = losses.copy()
+    np.testing.assert_array_equal(quantiles(losses, levels), np.sort(losses)[..., ranks(levels, shape[-1])])
+    np.testing.assert_array_equal(losses, before)
+
+
 def test_sectioning_by_hand():
     # Whole: 4 and 6. Sections (1, 3, 5, 7): 3 and 5; (2, 4, 8, 6): 4 and 6.
-    quantiles, covariance = etsso.sectioning([1, 3, 5, 7, 2, 4, 8, 6], [0.5, 0.75], 2)
-    assert quantiles.tolist() == [4, 6]
+    estimates, covariance = etsso.sectioning([1, 3, 5, 7, 2, 4, 8, 6], [0.5, 0.75], 2)
+    assert estimates.tolist() == [4, 6]
     assert covariance.tolist() == [[0.5, 0.5], [0.5, 0.5]]
 
 

@@ -18,8 +18,11 @@ def ranks(levels: ArrayLike, n: int) -> Counts:
 
 def quantiles(losses: Array, levels: ArrayLike) -> Array:
     """Order-statistic quantiles along the last axis."""
-    # numpy's vectorised full sort beats a partition at several ranks.
-    return np.sort(losses)[..., ranks(levels, losses.shape[-1])]
+    # numpy vectorises a sort and a partition at one rank, but not a partition at several.
+    positions = ranks(levels, losses.shape[-1])
+    lowest = positions.min()
+    upper = np.partition(losses, lowest)[..., lowest:]
+    return np.sort(upper)[..., positions - lowest]
 
 
 def sectioning(losses: ArrayLike, levels: ArrayLike, sections: int) -> tuple[Array, Array]:
