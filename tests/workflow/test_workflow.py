@@ -170,11 +170,16 @@ def test_the_wheel_reproduces_in_an_empty_folder(tmp_path):
         assert not [name for name in archive.namelist() if "maintenance" in name or not name.startswith("etsso")]
     (tmp_path / "empty").mkdir()
 
-    def etsso(*arguments):
+    def python(*arguments):
         environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
-        command = [sys.executable, "-m", "etsso", *arguments]
-        return subprocess.check_output(command, cwd=tmp_path / "empty", env=environment, text=True)
+        return subprocess.check_output([sys.executable, *arguments], cwd=tmp_path / "empty", env=environment, text=True)
 
+    def etsso(*arguments):
+        return python("-m", "etsso", *arguments)
+
+    # The checkout is importable too, and would stand in for a wheel that lacks the code or the workflow.
+    found = python("-c", "from etsso.study.files import PROJECT; print(PROJECT)")
+    assert found.strip() == str(tmp_path / "site/etsso/project")
     etsso("reproduce", "figure1", *SMALL, "outdir=.", "table4")
     assert (tmp_path / "empty/figures/figure1.png").exists()
     assert "budget = 300, not 1000" in etsso("compare", ".")
