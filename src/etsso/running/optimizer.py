@@ -10,7 +10,7 @@ import os
 import zlib
 from copy import deepcopy
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -183,7 +183,18 @@ class Optimizer:
             ledger.failures,
             doubts.of_simulator(self.settings, ledger, best) if warn or self.done else (),
             warn,
+            self._candidates,
         )
+
+    @cached_property
+    def _candidates(self) -> Array | None:
+        """The method's candidate set in the user's units. All results of the run share it, so it is read-only."""
+        unit = getattr(self.method, "candidates", None)
+        if unit is None:
+            return None
+        points = self._ledger.space.points(unit)
+        points.flags.writeable = False
+        return points
 
     def failure(self, request: Request, cause: str) -> SimulationError:
         (x,) = self._points([self._ledger.batches[request.id].point])  # request.x may have been altered

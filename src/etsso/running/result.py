@@ -36,6 +36,7 @@ class Result:
     _batches: list[Batch]
     _history: list[dict[str, Any]]
     failures: int = 0  # of the replications
+    candidates: Array | None = None  # the fixed set over which EI was maximised, if there was one
 
     @classmethod
     def build(
@@ -51,6 +52,7 @@ class Result:
         failures: int = 0,
         more_doubts: Iterable[str] = (),
         warn: bool = True,
+        candidates: Array | None = None,
     ) -> "Result":
         """Judge point `best` on `fresh` losses, which had no part in choosing it.
 
@@ -86,6 +88,7 @@ class Result:
             batches,
             history,
             failures,
+            candidates,
         )
 
     def losses(self, point: int) -> Array:
