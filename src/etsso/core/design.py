@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from etsso.core.arrays import Array, Counts
-from etsso.core.estimators import sectioned
+from etsso.core.estimators import Tally
 from etsso.core.space import Space
 
 
@@ -53,12 +53,13 @@ class Design:
         if self._key != (levels, sections):
             self._key, self._seen = (levels, sections), np.empty(0, dtype=np.int64)
             self._y, self._noise = np.empty((0, len(levels))), np.empty((0, len(levels), len(levels)))
+            self._tallies: list[Tally] = []
         if new := len(self) - len(self._seen):
             self._seen, self._y, self._noise = _grown(self._seen, new), _grown(self._y, new), _grown(self._noise, new)
-        for point in np.flatnonzero(self._seen != self.counts):
-            losses = self.losses[point]
-            self._y[point], self._noise[point] = sectioned(losses, np.array(levels), min(sections, len(losses)))
-            self._seen[point] = len(losses)
+            self._tallies += [Tally(tuple(levels), sections) for _ in range(new)]
+        for point in np.flatnonzero(self._seen != self.counts).tolist():
+            self._y[point], self._noise[point] = self._tallies[point].update(self.losses[point])
+        self._seen = self.counts.copy()
         noise = self._noise.copy()
         # With ties, every section can agree by luck. Such a zero would starve the point under OCBA and pass
         # any accuracy test, so it gives way to the variance per replication that the other points show.

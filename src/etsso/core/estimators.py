@@ -3,11 +3,15 @@
 n: replications; m: levels; n_b: sections.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import bdtr
 
 from etsso.core.arrays import Array, Counts
+
+SHORT = 256  # so few losses are sorted whole faster than in part
 
 
 def ranks(levels: ArrayLike, n: int) -> Counts:
@@ -16,13 +20,24 @@ def ranks(levels: ArrayLike, n: int) -> Counts:
     return np.maximum(np.multiply(levels, n * (1 + 1e-12)).astype(np.int64), 1) - 1
 
 
+@lru_cache(maxsize=4096)
+def _kept_ranks(levels: tuple[float, ...], n: int) -> Counts:
+    return ranks(levels, n)
+
+
 def quantiles(losses: Array, levels: ArrayLike) -> Array:
     """Order-statistic quantiles along the last axis."""
+    return _order_statistics(losses, ranks(levels, losses.shape[-1]))
+
+
+def _order_statistics(losses: Array, positions: Counts) -> Array:
+    ordered = losses.copy()
     # numpy vectorises a sort and a partition at one rank, but not a partition at several.
-    positions = ranks(levels, losses.shape[-1])
-    lowest = positions.min()
-    upper = np.partition(losses, lowest)[..., lowest:]
-    return np.sort(upper)[..., positions - lowest]
+    lowest = positions.min() if losses.shape[-1] > SHORT else 0
+    if lowest:
+        ordered.partition(lowest)
+    ordered[..., lowest:].sort()
+    return ordered[..., positions]
 
 
 def sectioning(losses: ArrayLike, levels: ArrayLike, sections: int) -> tuple[Array, Array]:
@@ -43,10 +58,30 @@ def sectioning(losses: ArrayLike, levels: ArrayLike, sections: int) -> tuple[Arr
 
 def sectioned(losses: Array, levels: Array, sections: int) -> tuple[Array, Array]:
     """`sectioning`, for input that has been checked."""
-    whole = quantiles(losses, levels)
-    parts = losses[: len(losses) // sections * sections].reshape(sections, -1)
-    deviations = quantiles(parts, levels) - whole
-    return whole, deviations.T @ deviations / (sections * (sections - 1))  # (4), (5)
+    return Tally(tuple(levels), sections).update(losses)
+
+
+class Tally:
+    """The estimates at one point as its losses grow. They stay sorted, so that new ones are only merged in."""
+
+    def __init__(self, levels: tuple[float, ...], sections: int) -> None:
+        self.levels, self.sections = levels, sections
+        self._ordered: Array = np.empty(0)
+        self._shape = (0, 0)  # n_b and n_c of the sections whose quantiles are at hand
+
+    def update(self, losses: Array) -> tuple[Array, Array]:
+        """The quantiles and their covariance. `losses` begins with those of the last call."""
+        self._ordered = np.concatenate([self._ordered, np.sort(losses[len(self._ordered) :])])
+        self._ordered.sort(kind="stable")  # which finds the two sorted runs and merges them
+        whole = self._ordered[_kept_ranks(self.levels, len(losses))]
+
+        n_b = min(self.sections, len(losses))
+        n_c = len(losses) // n_b
+        if (n_b, n_c) != self._shape:
+            self._shape = n_b, n_c
+            self._parts = _order_statistics(losses[: n_b * n_c].reshape(n_b, n_c), _kept_ranks(self.levels, n_c))
+        deviations = self._parts - whole
+        return whole, deviations.T @ deviations / (n_b * (n_b - 1))  # (4), (5)
 
 
 def quantile_interval(losses: Array, level: float, risk: float = 0.05) -> tuple[float, float]:

@@ -1,13 +1,16 @@
 """The co-kriging model and its predictions: equations (2), (3) and (7). Symbols as in `system`."""
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import cho_solve, solve_triangular
+from scipy.linalg.blas import dspmv
 
 from etsso.core.arrays import Array
 from etsso.model.fitting import FitOptions, estimate
+from etsso.model.kernel import correlation
 from etsso.model.likelihood import negative_log_likelihood
 from etsso.model.surface import Surface
 from etsso.model.system import Parameters, System, prepare
@@ -17,6 +20,15 @@ class Prediction(NamedTuple):
     mean: Array  # (2)
     variance: Array  # (3)
     spatial_variance: Array  # (7)
+
+
+class Process(NamedTuple):
+    """What one δ_l adds to the top level."""
+
+    theta: Array
+    x: Array  # its points, in the order in which the model was given them
+    weights: Array  # of the correlations with those points, in the mean
+    variance: float  # before any point is seen
 
 
 class CoKriging:
@@ -80,6 +92,25 @@ class CoKriging:
     def means(self, x: ArrayLike) -> Array:
         """Equation (2) at every level: (len(x), m)."""
         return self._system.means(self._system.covariances(self._points(x))) + self._shift
+
+    @cached_property
+    def fitted(self) -> Array:
+        """The top level's mean at the model's own points, in the order given."""
+        system, (prior_mean, processes) = self._system, self.processes()
+        if min(system.data.sizes) < len(system.data.x):  # the packed kernels lack some of the correlations
+            return prior_mean + sum(correlation(processes[0].x, p.x, p.theta) @ p.weights for p in processes)
+        parts = zip(system.kernels, processes, strict=True)
+        return prior_mean + sum(dspmv(len(p.x), 1.0, kernel, p.weights) for kernel, p in parts)
+
+    def processes(self) -> tuple[float, list[Process]]:
+        """The top level as its constant mean and a sum of independent processes."""
+        system, processes = self._system, []
+        data, p = system.data, system.products[-1]
+        for j, (size, block) in enumerate(zip(data.sizes, data.blocks, strict=True)):
+            given = np.argsort(data.order[:size])
+            weights = p[j] * self.sigma2[j] * system.weights[block][given]
+            processes.append(Process(self.theta[j], data.x[given], weights, p[j] ** 2 * self.sigma2[j]))
+        return p @ system.beta + self._shift, processes
 
     def predict(self, x: ArrayLike, level: int = -1) -> Prediction:
         """Predict one level, counted from 0, at the rows of x."""

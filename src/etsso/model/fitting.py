@@ -18,6 +18,7 @@ class FitOptions:
     sigma2_bounds: tuple[float, float] = (1e-6, 1e4)  # relative to the squared spread of a level
     rho_bounds: tuple[float, float] = (-10.0, 10.0)
     starts: int = 2  # fresh starts of each level's own fit
+    local: bool = False  # in their place and that of a warm start, one descent from a customary guess
     iterations: int = 100  # of L-BFGS-B, in each descent
     tolerance: float = 1e-5  # a descent ends when a step gains less log likelihood than this, per parameter
     rounds: int = 8  # of fitting; each after the first adds a probe where curves still cross, and doubles λ
@@ -63,6 +64,14 @@ def _spread(values: Array) -> float:
     return float(1.5 * np.median(deviations) or deviations.max())
 
 
+def _customary_guess(part: Data) -> Parameters:
+    """σ² is the variance of the data, and points a mean distance apart on every axis have a correlation of a half."""
+    values = np.diff(part.y) if part.given else part.y
+    distances = np.abs(part.x[:, None] - part.x).mean(axis=(0, 1))
+    theta = len(distances) * np.where(distances > 0, distances, 1) ** 2 / np.log(2)
+    return Parameters(theta[None], np.array([values.var() or 1.0]), np.ones(part.given))
+
+
 def _level_by_level(
     data: Data, spreads: Array, options: FitOptions, warm: Parameters | None, rng: np.random.Generator
 ) -> Parameters:
@@ -71,6 +80,9 @@ def _level_by_level(
         part = data.level(j)
         variance = np.array([_spread(np.diff(part.y) if j else part.y) or spreads[j]]) ** 2
         limits = _limits(options, spreads[[j]], d, part.given)
+        if options.local:
+            fits.append(_descend(_customary_guess(part), limits, options, part)[1])
+            continue
         found = []
         if warm is not None:
             start = Parameters(warm.theta[[j]], warm.sigma2[[j]], warm.rho[max(j - 1, 0) : j])

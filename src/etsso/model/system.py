@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg.lapack import dpotrs, dtpttr, dtrttp
 
-from etsso.core.arrays import Array
+from etsso.core.arrays import Array, Counts
 from etsso.model.kernel import JITTER, exponential, factorise
 
 MAX_OBSERVATIONS = 6000  # R' is dense, so memory grows with the square of this
@@ -36,10 +36,14 @@ class Data:
     """Estimates and their noise, ordered so that level l is observed at the first `sizes[l]` points.
 
     With `given=1` the lowest level is only subtracted, not modelled: Appendix B's sub-problem.
+    `order` gives each point's place before that ordering.
     """
 
-    def __init__(self, x: Array, y: Array, noise: Array, sizes: list[int], given: int = 0) -> None:
+    def __init__(
+        self, x: Array, y: Array, noise: Array, sizes: list[int], given: int = 0, order: Counts | None = None
+    ) -> None:
         self.x, self.y, self.noise, self.sizes, self.given = x, y, noise, sizes, given
+        self.order = np.arange(len(x)) if order is None else order
         edges = np.cumsum([0, *sizes])
         self.blocks = [slice(start, start + size) for start, size in zip(edges.tolist(), sizes, strict=False)]
         self.seen = np.arange(len(x))[:, None] < sizes  # (n, m)
@@ -79,7 +83,8 @@ def prepare(x: ArrayLike, y: ArrayLike, noise: ArrayLike, depth: ArrayLike | Non
     if depth.shape != (n,) or depth.min() < 1 or depth.max() != m:
         raise ValueError(f"depth must give each of the {n} points 1 to {m} levels, and some point all {m}")
     order, shift = np.argsort(-depth, kind="stable"), float(np.median(y[:, 0]))
-    return Data(x[order], y[order] - shift, noise[order], [int((depth > j).sum()) for j in range(m)]), shift
+    sizes = [int((depth > j).sum()) for j in range(m)]
+    return Data(x[order], y[order] - shift, noise[order], sizes, order=order), shift
 
 
 def _differences(rho: Array) -> Array:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -40,7 +40,8 @@ class Problem:
     bounds: tuple[tuple[float, float], ...]
 
     def simulate(self, x: Array, n: int, rng: np.random.Generator) -> Array:
-        return self.location(x) + self.noise.apply(self.scale(x), self.noise.draw(rng, n))
+        location, scale = _at_point(self, np.asarray(x, dtype=float).tobytes())
+        return location + self.noise.apply(scale, self.noise.draw(rng, n))
 
     def quantile(self, x: ArrayLike, level: float) -> Array:
         x = np.asarray(x, dtype=float)
@@ -49,6 +50,13 @@ class Problem:
     def optimum(self, level: float) -> tuple[Array, float]:
         """The minimiser of the true quantile, and the minimum."""
         return _optimum(self, level)
+
+
+@lru_cache(maxsize=1024)
+def _at_point(problem: Problem, point: bytes) -> tuple[Array, Array]:
+    """OCBA returns to a point thousands of times, often for so few losses that these two would cost the most."""
+    x = np.frombuffer(point)
+    return problem.location(x), problem.scale(x)
 
 
 @cache

@@ -13,9 +13,10 @@ import numpy as np
 from etsso.core.arrays import Array, Counts
 from etsso.core.design import Design, Order
 from etsso.qml.allocation import allocate, next_budget
+from etsso.qml.candidates import CandidateSearch, draw_candidates
 from etsso.qml.grid import Grid
-from etsso.qml.levels import accurate_depth, adapted_tolerance, modelled_levels
-from etsso.qml.search import maximise_improvement
+from etsso.qml.levels import accurate_depth, adapted_tolerance, modelled_levels, paced_level
+from etsso.qml.search import Peak, maximise_improvement
 from etsso.qml.settings import QmlSettings
 from etsso.qml.surrogate import Surrogate
 
@@ -45,6 +46,10 @@ class MultiLevel:
         self.levels = tuple(state.levels)
         self.surrogate = Surrogate(settings, design, state.fits)
         self.grid = Grid.of(design.space)
+        self.candidates, self.among_candidates = None, None
+        if settings.candidate_set and settings.dimension:
+            self.candidates = draw_candidates(settings.candidate_set, settings.seed, design.space)
+            self.among_candidates = CandidateSearch(self.candidates)
 
     def advance(self, rng: np.random.Generator) -> list[Order]:
         """Run Algorithm 1 up to its next simulations. The line numbers are the paper's."""
@@ -81,12 +86,22 @@ class MultiLevel:
         state.stage, state.paid, state.spatial = "search", 0, 0.0
         if self.left < state.r0 or len(self.design) >= self.settings.max_points:
             return []
-        x = maximise_improvement(self.model, self.design.x, self.settings.candidates, rng, self.grid)  # 9
-        if x is None:
+        peak = self.largest_improvement(rng)  # 9
+        if peak is None:
             return []
-        _, spatial = self.surrogate.in_loss_units(*self.model.surface(x[None])[:2])
-        state.paid, state.spatial = state.r0, float(spatial[0])
-        return [Order(x, state.r0)]  # 10
+        _, spatial = self.surrogate.in_loss_units(peak.mean, peak.variance)
+        state.paid, state.spatial = state.r0, float(spatial)
+        return [Order(peak.x, state.r0)]  # 10
+
+    def largest_improvement(self, rng: np.random.Generator) -> Peak | None:
+        """None if the candidates, or the points of a grid, are used up."""
+        if self.among_candidates:
+            return self.among_candidates(self.model, self.design.x)
+        x = maximise_improvement(self.model, self.design.x, self.settings.candidates, rng, self.grid)
+        if x is None:
+            return None
+        mean, variance, _ = self.model.at_level()(x[None])
+        return Peak(x, mean[0], variance[0])
 
     def allocate(self) -> list[Order]:
         state, settings, counts = self.state, self.settings, self.design.counts
@@ -110,10 +125,12 @@ class MultiLevel:
         searched, variances = state.guide, noise.diagonal(0, 1, 2)
         depth = self.update_level(y, variances)  # 16-18
         modelled = modelled_levels(depth, state.guide)  # 19
+        if settings.tolerance_rule == "paced":  # no C_0 says which levels repeat each other, so α_1 stands for all
+            modelled = sorted({0, state.guide})
         if self.left or settings.recommend == "model":
             self.model = self.surrogate.model(y, noise, modelled, depth, rng)  # 20
         if settings.recommend == "model":
-            state.best = int(self.model.means(self.design.x)[:, -1].argmin())
+            state.best = int(self.model.fitted.argmin())
         else:
             state.best = int(y[:, state.guide if settings.recommend == "guiding" else -1].argmin())  # 21
         state.history.append(
@@ -142,10 +159,14 @@ class MultiLevel:
             at_best = float(variances[best, -1]), int(design.counts[best])
             state.tolerance = adapted_tolerance(state.tolerance, *at_best, len(design), self.left, state.budget)
         depth = accurate_depth(variances, state.tolerance)
-        state.guide = max(int(depth.max()) - 1, 0 if settings.level_may_fall else state.guide)
-        effort = design.spent - (0 if settings.effort_counts_start else state.history[0]["replications"])
-        if settings.tolerance_rule == "effort" and effort >= settings.effort * settings.search_budget:
+        spent = design.spent - (0 if settings.effort_counts_start else state.history[0]["replications"])
+        allowance = settings.effort * settings.search_budget  # for the levels below the target
+        if settings.tolerance_rule == "paced":
+            state.guide = max(paced_level(spent, allowance, len(self.levels)), state.guide)
+        elif settings.tolerance_rule == "effort" and spent >= allowance:
             state.guide = len(self.levels) - 1
+        else:
+            state.guide = max(int(depth.max()) - 1, 0 if settings.level_may_fall else state.guide)
         return depth
 
     def estimates(self) -> tuple[Array, Array]:

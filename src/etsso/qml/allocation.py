@@ -61,4 +61,6 @@ def next_budget(rule: str, previous: int, r0: int, noise: Array, best: int, spat
         return 2 * r0
     v = noise[best] if rule == "best" else noise.max()
     growth = 1 + v / (v + spatial) if v > 0 else 1.0
+    if rule == "rounded":
+        return r0 * round(growth)
     return int((r0 if rule == "flat" else previous) * growth)

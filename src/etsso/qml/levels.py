@@ -19,3 +19,8 @@ def modelled_levels(depth: Counts, guide: int) -> list[int]:
 def adapted_tolerance(tolerance: float, variance: float, count: int, points: int, left: int, budget: int) -> float:
     """C_0^k: at least the target-level variance that the best point can expect to end with."""
     return max(tolerance, variance * count / (count + left / (points + left / budget)))
+
+
+def paced_level(spent: int, allowance: float, levels: int) -> int:
+    """h when each level below the target guides for an equal part of the `allowance` of replications."""
+    return levels - 1 if spent >= allowance else int((levels - 1) * spent / allowance)

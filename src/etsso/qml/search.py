@@ -1,5 +1,7 @@
 """Where to simulate next, in the unit cube (Section 4.3)."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import erfcx
@@ -12,7 +14,16 @@ from etsso.qml.grid import Grid
 SEPARATION = 1e-6  # a candidate closer than this to a design point counts as that point
 CENTRES = 5  # best design points, near which half of the candidates lie
 NEAR_CLIMBS, FAR_CLIMBS = 2, 4  # from the best of that half, and of the other
+VARIANCE_FLOOR = 1e-14  # as a share of σ²: s² is zero at design points, and z divides by it
 LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
+
+
+class Peak(NamedTuple):
+    """Where EI is largest, with the model's mean and s² there."""
+
+    x: Array
+    mean: float
+    variance: float
 
 
 def log_expected_improvement(mean: Array, sd: Array, incumbent: float) -> tuple[Array, Array, Array]:
@@ -38,9 +49,9 @@ def maximise_improvement(
 
     Scores random candidates, half of them near the best design points, then climbs from the best of each half.
     """
-    surface, fitted = model.at_level(), model.means(design)[:, -1]
+    surface, fitted = model.at_level(), model.fitted
     incumbent = fitted.min()
-    floor = 1e-14 * model.sigma2.sum()  # s² is zero at design points, and z divides by it
+    floor = VARIANCE_FLOOR * model.sigma2.sum()
 
     def with_gradient(x: Array) -> tuple[Array, Array]:
         mean, variance, chain = surface(x)

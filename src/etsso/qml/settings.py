@@ -9,16 +9,17 @@ from etsso.core.settings import MAX_POINTS, CommonOptions, Positive, PositiveRan
 from etsso.core.validation import Caseless, Listed, Whole
 
 MAX_STEPS = 1e12  # finer grids are lost in rounding
+MAX_CANDIDATES = 20_000  # each modelled level keeps 16 bytes for every pair of a candidate and a design point
 
 
 class QmlOptions(CommonOptions):
     sections: Annotated[Whole, Field(ge=2)] = 5
     cross_validate: bool = False
-    budget_rule: Annotated[Literal["printed", "best", "flat", "fixed"], Caseless] = "flat"
+    budget_rule: Annotated[Literal["printed", "best", "flat", "rounded", "fixed"], Caseless] = "flat"
     floor_scale: Annotated[float, Field(ge=0)] = 0.1
     floor_power: Annotated[float, Field(ge=0, le=10)] = 2.1
     allocation: Annotated[Literal["standard", "printed", "cumulative"], Caseless] = "standard"
-    tolerance_rule: Annotated[Literal["adaptive", "effort", "fixed"], Caseless] = "adaptive"
+    tolerance_rule: Annotated[Literal["adaptive", "effort", "paced", "fixed"], Caseless] = "adaptive"
     effort: Annotated[float, Field(ge=0, le=1)] = 0.1
     effort_counts_start: bool = True
     tolerance_scale: Annotated[float, Field(ge=0)] = 1.0
@@ -30,9 +31,11 @@ class QmlOptions(CommonOptions):
     theta_bounds: PositiveRange = (0.005, 20.0)
     sigma2_bounds: PositiveRange = (1e-3, 10.0)
     rho_bounds: Range = (0.0, 10.0)
+    fit: Annotated[Literal["multistart", "local"], Caseless] = "multistart"
     refit_growth: Annotated[float, Field(ge=0)] = 0.5
     fit_iterations: Annotated[Whole, Field(ge=1)] = 15
     candidates: Annotated[Whole, Field(ge=8, le=10_000)] = 256
+    candidate_set: Annotated[Whole, Field(ge=1, le=MAX_CANDIDATES)] | None = None
     grid: Annotated[tuple[Positive, ...], Field(min_length=1), Listed] | None = None
     max_points: Annotated[Whole, Field(ge=1, le=MAX_POINTS)] = 300
 

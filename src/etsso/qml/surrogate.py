@@ -49,6 +49,7 @@ class Surrogate:
             rho_bounds=settings.rho_bounds,
             iterations=settings.fit_iterations,
             starts=1 if warm else 2,
+            local=settings.fit == "local",
             rounds=2,
             tolerance=FIT_TOLERANCE,
         )
@@ -58,7 +59,7 @@ class Surrogate:
             self.memory[link] = [*fit, design.spent]
         return model
 
-    def in_loss_units(self, mean: Array, variance: Array) -> tuple[Array, Array]:
+    def in_loss_units(self, mean: Any, variance: Any) -> tuple[Any, Any]:
         """A prediction, taken back from the model's scale."""
         if not self.settings.log_scale:
             return mean, variance
