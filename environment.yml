@@ -13,6 +13,7 @@ dependencies:
   - matplotlib>=3.9
   - snakemake>=9.27
   - ruamel.yaml>=0.18
+  - filelock>=3.15
   - jinja2>=3.1
   - nbconvert>=7.16
   - ipykernel>=6.29

@@ -13,6 +13,7 @@ MOVED = {
     "etsso.allocation": ["etsso.qml.allocation"],
     "etsso.benchmark.__main__": ["etsso.workflow.released"],
     "etsso.benchmark.config": ["etsso.benchmark.settings", "etsso.workflow.released"],
+    "etsso.benchmark.peers": ["etsso.study.peers", "etsso.workflow.released"],
     "etsso.benchmark.suite": ["etsso.problems.synthetic"],
     "etsso.checkpoint": ["etsso.running.checkpoint", "etsso.running.checkpoint1"],
     "etsso.design": ["etsso.core.design"],

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from etsso.benchmark.peers import optimise
 from scipy.stats import binomtest
 
 from etsso.benchmark import report, running
 from etsso.benchmark import settings as config
-from etsso.benchmark.peers import optimise
 
 ROOT = Path(__file__).parents[2]
 BENCHMARK = config.load(ROOT / "config/benchmark.yaml")

@@ -40,6 +40,17 @@ rule table:
         "etsso step show {params.outdir:q} {wildcards.item} > {log:q} 2>&1"
 
 
+# A sweep has both.
+use rule table as sweep_outputs with:
+    output:
+        multiext(path("paper_tables/{item}"), ".csv", ".md", ".tex"),
+        path("figures/{item}.pdf"),
+        report(path("figures/{item}.png"), category="Figures", labels={"figure": "{item}"}),
+        path("results/captions/{item}.txt"),
+    wildcard_constraints:
+        item="sweep",
+
+
 # The paper's claims beside our results.
 use rule table as compare with:
     wildcard_constraints:

@@ -2,13 +2,14 @@ BENCHMARK_TABLES = ["summary", "results", "losses", "budgets", "honesty", "targe
 
 
 rule sensitivity:
-    """The search for the readings closest to the paper, on tuning seeds."""
+    """The reconstruction with each departure undone, and its rivals, on tuning seeds."""
     input:
         lambda _: layout.tidy(layout.sweep.experiments, "sensitivity"),
-        lambda _: layout.products("comparison"),
+        lambda _: layout.products("comparison") if layout.study.sensitivity.draws_readings else [],
+        path("results/altered.txt"),
     output:
         multiext(path("figures/sensitivity"), ".pdf", ".png"),
-        expand(path("paper_tables/{name}.{suffix}"), name=["sensitivity", "effects", "claims"], suffix=["csv", "md", "tex"]),
+        multiext(path("paper_tables/sensitivity"), ".csv", ".md", ".tex"),
         path("results/captions/sensitivity.txt"),
     params:
         outdir=outdir,
@@ -17,6 +18,36 @@ rule sensitivity:
         path("results/logs/sensitivity.log"),
     shell:
         "etsso step sensitivity {params.outdir:q} > {log:q} 2>&1"
+
+
+rule noiseless_runs:
+    """EI on one problem's exact quantile, or on its logarithm."""
+    output:
+        path("results/noiseless/{job}.csv"),
+    params:
+        outdir=outdir,
+        stamp=lambda w: stamp("paper.studies.noiseless", values=[layout.study.noiseless.model_dump(), layout.study.seed]),
+    log:
+        path("results/logs/noiseless/{job}.log"),
+    shell:
+        "etsso step noiseless {params.outdir:q} {wildcards.job} > {log:q} 2>&1"
+
+
+rule noiseless:
+    """What the search reaches on the whole box when it is given every advantage."""
+    input:
+        [path(f"results/noiseless/{name}-{scale}.csv") for name in ("ackley", "rastrigin", "levy") for scale in ("plain", "log")],
+    output:
+        multiext(path("figures/noiseless"), ".pdf", ".png"),
+        multiext(path("paper_tables/noiseless"), ".csv", ".md", ".tex"),
+        path("results/captions/noiseless.txt"),
+    params:
+        outdir=outdir,
+        stamp=lambda w: stamp("paper.studies.noiseless_view"),
+    log:
+        path("results/logs/noiseless.log"),
+    shell:
+        "etsso step noiseless {params.outdir:q} > {log:q} 2>&1"
 
 
 rule theory_check:

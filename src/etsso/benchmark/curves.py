@@ -10,8 +10,7 @@ from etsso.benchmark.settings import Benchmark
 from etsso.paper.show import style
 from etsso.study import metrics
 
-LABELS = style.METHODS | {"random": "Random search", "cma": "CMA-ES", "tpe": "TPE", "bads": "PyBADS"}
-LABELS |= {"fixed nm": "Nelder-Mead, fixed sample", "fixed cma": "CMA-ES, fixed sample"}
+LABELS = style.METHODS
 COLOURS = [*style.COLOURS, "#CC79A7", "#E69F00"]
 FLOOR = 1e-3  # a logarithmic axis cannot show a regret of zero
 

@@ -8,18 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from etsso.benchmark import peers
 from etsso.benchmark.settings import Case
 from etsso.core.arrays import Array
 from etsso.running.driver import Simulator
 from etsso.study import files, plan
 from etsso.study.aggregate import collect
+from etsso.study.methods import LEAST_BATCH as LEAST_BATCH
 from etsso.study.settings import MAIN, Experiment, overlay
 from etsso.study.simulate import simulate
 from etsso.study.subject import Subject
 
 START_POINTS = 50  # x_0, from which G is measured, is the truly best of so many Latin hypercube points
-LEAST_BATCH = 5
 
 
 @dataclass(frozen=True)
@@ -65,13 +64,12 @@ class Task:
         """A row per scored recommendation of `count` runs. The seeds, and so x_0, are the same for every method."""
         changes = options | {"first_run": number, "macroreps": count}
         experiment = Experiment.model_validate(overlay(self.experiment.model_dump(), changes))
-        task, foreign = plan.task(self.name, experiment, method, master), method in peers.PEERS
+        task = plan.task(self.name, experiment, method, master)
         with tempfile.TemporaryDirectory() as scratch:
-            chunks = plan.chunks(task, experiment, [Path(peers.__file__)] * foreign)
-            paths = [Path(self.store or scratch, chunk) for chunk in chunks]
+            paths = [Path(self.store or scratch, chunk) for chunk in plan.chunks(task, experiment)]
             for path in paths:
                 if not path.exists():
-                    simulate(str(path), task, peers.solve if foreign else None)
+                    simulate(str(path), task)
             tables = collect(paths, MAIN, experiment)[1]
         rows = tables["history"].dropna(subset="true")[["replications", "true", "run"]]
         runs = tables["runs"].reindex(columns=["run", "start", "optimiser_seconds", "low", "high", "doubts"])

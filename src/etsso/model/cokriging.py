@@ -98,9 +98,10 @@ class CoKriging:
         """The top level's mean at the model's own points, in the order given."""
         system, (prior_mean, processes) = self._system, self.processes()
         if min(system.data.sizes) < len(system.data.x):  # the packed kernels lack some of the correlations
-            return prior_mean + sum(correlation(processes[0].x, p.x, p.theta) @ p.weights for p in processes)
-        parts = zip(system.kernels, processes, strict=True)
-        return prior_mean + sum(dspmv(len(p.x), 1.0, kernel, p.weights) for kernel, p in parts)
+            parts = [correlation(processes[0].x, p.x, p.theta) @ p.weights for p in processes]
+        else:
+            parts = [dspmv(len(p.x), 1.0, a, p.weights) for a, p in zip(system.kernels, processes, strict=True)]
+        return prior_mean + np.sum(parts, axis=0)
 
     def processes(self) -> tuple[float, list[Process]]:
         """The top level as its constant mean and a sum of independent processes."""

@@ -5,11 +5,15 @@ experiment1:
   promising: [[0.2, 0.3], [0.7, 0.8]]
   poor_point_replications: 51  # Table 3 at x = 0.3923 and 0.5924, with r_0 = 50
   r0: 50
+  budgets: [50, 50, 102, 99, 104, 302]  # the sums of Table 3's rows; each iteration adds one point
+  lower_iterations: 2
 experiment2:  # Table 4
   optimum: 0.765
   runs: 100
   selected: {qml: 91, q: 70}
   error: {qml: 7.373, q: 17.98}
+  iterations: {qml: 9, q: 7}  # Table 5
+  lower_iterations: 4
 ackley:  # Table 6: percentages, mean S_0.99, and the corner that the minimiser is said to approach
   runs: 40
   reaches: {qml: 100, q: 85}

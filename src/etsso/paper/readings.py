@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from etsso.paper.contents import PRINTED as PRINTED
 from etsso.study import syntax
 from etsso.study.settings import Experiment
 
 PUBLISHED = syntax.read(Path(__file__).with_name("published.yaml"))
+TRIED = 170  # readings of Table 6, roughly, before the reconstruction was chosen; docs/deviations.md counts them
 STATED, OPEN, AGAINST = "stated", "left open", "against"
 # Bounds at least this wide stand for none.
 WIDE_THETA, WIDE_SIGMA2 = (5e-4, 200), (1e-6, 1e4)
@@ -17,6 +19,9 @@ WIDE_THETA, WIDE_SIGMA2 = (5e-4, 200), (1e-6, 1e4)
 ALLOWED: dict[str, set] = {
     "budget_rule": {"printed"},
     "level_points": {"all"},
+    "candidate_set": {None},
+    "g_optimum": {"global"},
+    "tolerance_rule": {"adaptive", "effort", "fixed"},
     "allocation": {"printed", "standard"},
     "recommend": {"estimate"},
     "log_scale": {False},
@@ -42,7 +47,9 @@ def standing(settings: Experiment) -> str:
         return AGAINST
     bounds = (settings.theta_bounds, WIDE_THETA), (settings.sigma2_bounds, WIDE_SIGMA2)
     narrowed = any(low > least or high < most for (low, high), (least, most) in bounds)
-    added = settings.grid or settings.tolerance_scale != 1 or settings.allocation != "printed"
+    added = (
+        settings.grid or settings.tolerance_scale != 1 or settings.allocation != "printed" or settings.fit == "local"
+    )
     return OPEN if narrowed or added else STATED
 
 

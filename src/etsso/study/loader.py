@@ -9,10 +9,12 @@ from typing import Any
 import pandas as pd
 
 from etsso.study.files import slug
+from etsso.study.methods import method_of
 from etsso.study.settings import MAIN, Experiment
 
 DASH = "–"
 STUDY = "paper_tables/settings.json"
+NAMES = ("experiment", "problem", "loss", "reading", "variant", "method")  # columns that are text, even "100" or "NA"
 
 
 class Loader:
@@ -41,11 +43,28 @@ class Loader:
 
     @cached_property
     def readings(self) -> dict[str, dict[str, Experiment]]:
-        """Per experiment, the settings of "main" and of each variant."""
-        return {name: Experiment.model_validate(s["settings"]).readings() for name, s in self.summaries.items()}
+        """Per experiment, the settings of each reading that was run."""
+        found = {}
+        for name, summary in self.summaries.items():
+            readings = Experiment.model_validate(summary["settings"]).readings()
+            run = {reading for reading, _ in summary["files"]} if "files" in summary else readings
+            found[name] = {reading: settings for reading, settings in readings.items() if reading in run}
+        return found
 
     def settings(self, name: str, reading: str = MAIN) -> Experiment:
-        return self.readings[name][reading]
+        """A sweep has no main reading, so its first one stands in."""
+        readings = self.readings[name]
+        return readings.get(MAIN, next(iter(readings.values()))) if reading == MAIN else readings[reading]
+
+    @property
+    def methods(self) -> list[str]:
+        """Every method that was run, by its name in the tidy tables."""
+        entries = (entry for readings in self.readings.values() for r in readings.values() for entry in r.methods)
+        return list(dict.fromkeys(method_of(entry).name for entry in entries))
+
+    def swept(self, name: str) -> dict[str, list[Any]]:
+        """The keys and values of an experiment's sweep."""
+        return self.summaries[name]["settings"].get("sweep", {})
 
     def frame(self, table: str, experiment: str | None = None, **where: Any) -> pd.DataFrame:
         """The tidy table "runs", "history", "design", "allocations" or "trace", filtered by column values."""
@@ -60,7 +79,9 @@ class Loader:
         path = self.folder / "paper_tables" / f"{name}.csv"
         # Table 3's headings are numbers and may repeat, which pandas would rename.
         headings = pd.read_csv(path, header=None, nrows=1, dtype=str).iloc[0].tolist()
-        return pd.read_csv(path, na_values=[DASH]).set_axis(headings, axis=1)
+        return pd.read_csv(path, na_values=[DASH], keep_default_na=False, dtype=dict.fromkeys(NAMES, str)).set_axis(
+            headings, axis=1
+        )
 
     def _read(self, name: str, table: str) -> pd.DataFrame:
         path = self._path(name, f"{table}.csv")
@@ -69,6 +90,8 @@ class Loader:
         if path not in self._frames:
             self._frames[path] = frame = pd.read_csv(path, converters={"reading": str, "modelled": str})
             frame.insert(0, "experiment", name)
+            if table == "runs" and "g_target" not in frame:  # earlier releases measured G from the optimum alone
+                frame["g_target"], frame["reaches_optimum"] = frame["optimum"], frame["reaches"]
         return self._frames[path]
 
     def _path(self, name: str, file: str) -> Path:
@@ -76,9 +99,9 @@ class Loader:
 
 
 def _without_paths(settings: dict[str, Any]) -> dict[str, Any]:
-    """A simulator that has moved is the same simulator."""
+    """A simulator or a method that has moved is still the same."""
     return {
         key: value
         for key, value in settings.items()
-        if key not in ("simulator", "true_quantile", "constraints", "variants")
+        if key not in ("simulator", "true_quantile", "constraints", "variants", "methods")
     }

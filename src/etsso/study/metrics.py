@@ -11,6 +11,7 @@ from etsso.core.arrays import Array
 from etsso.core.estimators import quantile_interval
 
 Z = 1.959964
+ROUNDING = 1e-13  # one point's true quantile can differ by this share between two computations
 RUN = ["reading", "method", "run"]
 
 
@@ -25,8 +26,8 @@ class Estimate(NamedTuple):
 def gap_closed(true: ArrayLike, start: ArrayLike, optimum: ArrayLike) -> Array:
     """G = (v(x_0) - v(x̂)) / (v(x_0) - v(x*)). If x_0 is already optimal, G is 1 at the optimum and else 0."""
     true, start, optimum = (np.asarray(a, dtype=float) for a in (true, start, optimum))
-    room = start - optimum
-    return np.where(room > 0, (start - true) / np.where(room > 0, room, 1), true <= optimum)
+    room, rounding = start - optimum, ROUNDING * np.abs(optimum)
+    return np.where(room > rounding, (start - true) / np.where(room > rounding, room, 1), true <= optimum + rounding)
 
 
 def first_reach(history: pd.DataFrame, threshold: float) -> pd.Series:

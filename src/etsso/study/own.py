@@ -23,6 +23,14 @@ def _module(path: Path) -> ModuleType:
     return module
 
 
+def working_folder() -> str:
+    """For any failure of the user's code, as a file that is not found goes by many kinds of error."""
+    return (
+        f"Relative paths in your code start from the working folder, {Path.cwd()}. "
+        "Open a file that lies beside the code as Path(__file__).with_name(name)."
+    )
+
+
 def source(reference: str) -> Path:
     return Path(reference.rpartition(":")[0])
 
@@ -34,7 +42,8 @@ def load_function(reference: str, key: str = "simulator") -> Callable:
     try:
         functions = {k: value for k, value in vars(_module(path.resolve())).items() if callable(value)}
     except Exception as error:
-        raise SettingsError(f"{key}: importing {path} failed with {type(error).__name__}: {error}") from error
+        cause = f"{type(error).__name__}: {error}\n{working_folder()}"
+        raise SettingsError(f"{key}: importing {path} failed with {cause}") from error
     if name not in functions:
         raise SettingsError(f"{key}: {path} has no function {name!r}. {nearest(name, functions)}")
     return functions[name]

@@ -10,25 +10,18 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from etsso.running.settings import Options
 from etsso.study.digest import digest, package_code, user_code
 from etsso.study.files import PACKAGE, slug
+from etsso.study.methods import KNOWN, method_of
+from etsso.study.methods import MULTI_LEVEL_ONLY as MULTI_LEVEL_ONLY
 from etsso.study.own import source
 from etsso.study.settings import Case, Experiment
 
 # Starting a job costs seconds, so runs share one. Nothing is assumed of the user's simulator.
 QUICK_BUDGET, QUICK_CHUNK, CHUNK = 10_000, 100, 20
-# eTSSO-Q has one level, so variants that change only these share its runs.
-MULTI_LEVEL_ONLY = {
-    "levels",
-    "tolerance_rule",
-    "effort",
-    "effort_counts_start",
-    "tolerance_scale",
-    "level_may_fall",
-    "level_points",
-    "penalty",
-    "rho_bounds",
-}
+# Whatever the method, these settle the initial design from which G is measured.
+OF_THE_START = {"r0", "initial_points", "x0", "confirmation"}
 
 
 def code(*patterns: str) -> list[Path]:
@@ -37,22 +30,25 @@ def code(*patterns: str) -> list[Path]:
 
 @cache
 def method_code(plus: bool = False) -> list[Path]:
-    """All of our code that a run of the paper's methods, or of eTSSO-QML+, depends on."""
-    return [path for path in package_code("study.simulate") if plus or path.parent.name != "plus"]
+    """Our code that every run depends on and, with `plus`, that of eTSSO-QML+."""
+    particular = {path for method in KNOWN.values() for path in method.sources()}
+    return [path for path in package_code("study.simulate") if path not in particular] + plus * KNOWN["qml+"].sources()
 
 
 def task(name: str, experiment: Experiment, method: str, seed: int) -> dict[str, Any]:
     """All that a simulation job is told."""
-    unused = (MULTI_LEVEL_ONLY if method == "q" else set()) | (
-        {"plus", "common_random_numbers"} if method != "qml+" else set()
-    )
+    chosen = method_of(method)
+    unused = set(Options.model_fields) - chosen.options(experiment) - OF_THE_START
+    if chosen.of_the_paper:
+        unused.add("paper_methods_only")
     case = experiment.model_dump(mode="json", include=set(Case.model_fields) - unused)
     return {"experiment": name, "method": method, "seed": seed, "case": case}
 
 
 def chunks(job: dict[str, Any], experiment: Experiment, more_code: Sequence[Path] = ()) -> list[str]:
     """The raw files of a task, relative to results/raw: each holds runs first-last."""
-    case, sources = dict(job["case"]), [*method_code(job["method"] == "qml+"), *more_code]
+    method = method_of(job["method"])
+    case, sources = dict(job["case"]), [*method_code(), *method.sources(), *more_code]
     for key in ("simulator", "true_quantile"):
         if case[key]:  # known by its code and its name, not by where it lies
             sources += user_code(source(case[key]))
@@ -60,7 +56,8 @@ def chunks(job: dict[str, Any], experiment: Experiment, more_code: Sequence[Path
     functions = [constraint["fun"] for constraint in case["constraints"] if constraint["fun"]]
     sources += [file for function in functions for file in user_code(source(function))]
     case["constraints"] = [c | {"fun": c["fun"] and c["fun"].rpartition(":")[2]} for c in case["constraints"]]
-    folder = f"{slug(job['experiment'])}/{job['method'].replace('+', 'plus')}-{digest(job | {'case': case}, sources)}"
+    fingerprint = digest(job | {"case": case, "method": method.name}, sources)
+    folder = f"{slug(job['experiment'])}/{slug(method.name.replace('+', 'plus'))}-{fingerprint}"
     size = 1 if experiment.simulator else QUICK_CHUNK if experiment.budget <= QUICK_BUDGET else CHUNK
     end = experiment.first_run + experiment.macroreps
     return [f"{folder}/{first}-{min(first + size, end) - 1}.zip" for first in range(experiment.first_run, end, size)]
@@ -73,9 +70,12 @@ class Plan:
         self.experiments = experiments
         self.tasks: dict[str, str] = {}  # raw file: its task, as JSON
         self.files: dict[str, list[tuple[str, str]]] = {}  # experiment: (reading, raw file)
+        self._problems: dict[str, dict[str, str]] = {}  # experiment: reading: its problem, if its optimum is unknown
         for name, experiment in experiments.items():
-            self.files[name] = []
+            self.files[name], self._problems[name] = [], {}
             for reading, settings in experiment.readings(("experiments", name)).items():
+                if not settings.optimum_known:
+                    self._problems[name][reading] = settings.problem_key
                 for method in settings.methods:
                     job = task(name, settings, method, seed)
                     for file in chunks(job, settings):
@@ -86,4 +86,15 @@ class Plan:
     def summary(self, name: str) -> dict[str, Any]:
         """All that the aggregation of one experiment is told."""
         settings = self.experiments[name].model_dump(mode="json")
-        return {"name": name, "seed": self.seed, "settings": settings, "files": self.files[name]}
+        summary = {"name": name, "seed": self.seed, "settings": settings, "files": self.files[name]}
+        return summary | {"same_problem": {reading: self._runs_on(p) for reading, p in self._problems[name].items()}}
+
+    def _runs_on(self, problem: str) -> list[str]:
+        """The raw files of every experiment and reading that has this problem."""
+        found = [
+            file
+            for name, files in self.files.items()
+            for reading, file in files
+            if self._problems[name].get(reading) == problem
+        ]
+        return list(dict.fromkeys(found))

@@ -1,19 +1,21 @@
 """The typed model of an experiment. docs/configuration.md describes each key."""
 
 import re
-from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 
-import numpy as np
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from etsso.core.settings import MAX_DIMENSION, Bounds, Budget, Level, Positive
-from etsso.core.validation import Caseless, Listed, Whole, validate
+from etsso.core.validation import Caseless, Listed, Whole, nearest, validate
 from etsso.problems import families
 from etsso.problems import paper as problems
-from etsso.running.optimizer import check_budget
-from etsso.running.settings import MethodName, Options, Settings
+from etsso.running.settings import Options, Settings
+from etsso.study.merging import DEFINING, combinations
+from etsso.study.merging import merge as merge
+from etsso.study.merging import overlay as overlay
+from etsso.study.methods import entries, method_of
 from etsso.study.own import load_function
+from etsso.study.subject import Subject
 
 MAIN = "main"  # the name of an experiment's own settings, beside its variants
 SCORED = 20
@@ -26,6 +28,44 @@ Seed = Annotated[Whole, Field(ge=0)]
 Distinct = AfterValidator(lambda values: tuple(dict.fromkeys(values)))
 Names = Annotated[tuple[str, ...], Field(min_length=1), Listed, Distinct]
 Variants = dict[str, dict[str, Any] | None]
+MOST_SWEPT = 2  # keys; a figure has no room for more
+
+
+def _entry(entry: str) -> str:
+    return entry.strip() if ":" in entry else method_of(entry).name
+
+
+def _told_apart(given: tuple[str, ...]) -> tuple[str, ...]:
+    if len({method_of(entry).name for entry in given}) < len(given):
+        raise ValueError("two of them have the same file name and function name; rename one")
+    return given
+
+
+def _swept(sweep: Any) -> Any:
+    """Each key with a list of values, also from `10, 20, 40`."""
+    if not isinstance(sweep, dict):
+        return sweep or {}
+    if len(sweep) > MOST_SWEPT:
+        raise ValueError(f"takes one or two keys, not {len(sweep)}")
+    keys, lists = set(Experiment.model_fields) - {"sweep", "variants", "methods"}, {}
+    for key, values in sweep.items():
+        if key not in keys:
+            raise ValueError(f"{key} is no setting that can be swept. {nearest(key, keys)}")
+        values = re.findall(r"[^\s,]+", values) if isinstance(values, str) else values
+        if values is None or values == []:
+            raise ValueError(f"{key} needs a list of values, as in {key}: [10, 20, 40]")
+        lists[key] = values if isinstance(values, list | tuple) else [values]
+    return lists
+
+
+Methods = Annotated[
+    tuple[Annotated[str, AfterValidator(_entry)], ...],
+    Field(min_length=1),
+    BeforeValidator(entries),
+    Distinct,
+    AfterValidator(_told_apart),
+]
+Swept = Annotated[dict[str, list[Any]], BeforeValidator(_swept)]
 
 
 class Case(Options):
@@ -48,6 +88,7 @@ class Case(Options):
     noise_growth: Annotated[float, Field(ge=0)] = 0.01
     noise_power: Annotated[float, Field(gt=0, le=2)] = 1.0
     prediction_points: Count = 1000
+    paper_methods_only: Annotated[tuple[Literal["r0", "levels", "initial_points"], ...], Listed] = ()
     quantile: Level
     budget: Budget
 
@@ -57,10 +98,10 @@ class Case(Options):
         flat = isinstance(bounds, list) and len(bounds) == 2 and not any(isinstance(b, list | tuple) for b in bounds)
         return [bounds] if flat else bounds
 
-    @field_validator("levels", "methods", "grid", mode="before", check_fields=False)
+    @field_validator("levels", "grid", mode="before")
     @classmethod
     def _several_in_a_string(cls, value: Any) -> Any:
-        """`0.6 0.9` or `qml, q`. A comma between digits stays, as it may be a decimal one."""
+        """`0.6 0.9` or `0.6, 0.9`. A comma between digits stays, as it may be a decimal one."""
         if not isinstance(value, str | float | list):
             return value
         items = value if isinstance(value, list) else [value]
@@ -105,6 +146,11 @@ class Case(Options):
         return bool(self.constraints) or any(self.integrality)
 
     @property
+    def problem_key(self) -> str:
+        """Equal for cases that have the same problem, and so the same optimum."""
+        return self.model_dump_json(include=DEFINING)
+
+    @property
     def sign(self) -> int:
         """Turns the simulator's output into a loss."""
         return -1 if self.maximize else 1
@@ -116,12 +162,17 @@ class Case(Options):
 
     def arguments(self, method: str, seed: int) -> dict[str, Any]:
         """The keywords of `etsso.Optimizer`: all that the optimiser is told."""
-        options = self.model_dump(include={*Options.model_fields, "quantile", "budget", "maximize"})
+        withheld = set() if method_of(method).of_the_paper else set(self.paper_methods_only)
+        options = self.model_dump(include={*Options.model_fields, "quantile", "budget", "maximize"} - withheld)
         for constraint in options["constraints"]:
             constraint["fun"] = constraint["fun"] and load_function(constraint["fun"], "constraints.fun")
         if self.family and not self.constraints and not any(self.integrality):
             options |= getattr(families.member(self.family, self.quantile, self.parameters), "space", {})
         return options | {"bounds": self.box, "method": method, "seed": seed}
+
+    def library(self, method: str, where: tuple[str, ...] = ()) -> Settings:
+        """Those keywords, checked."""
+        return validate(Settings, self.arguments(method, 0), where)
 
 
 class Experiment(Case):
@@ -129,60 +180,60 @@ class Experiment(Case):
 
     macroreps: Count = 10
     first_run: Seed = 0
-    methods: Annotated[tuple[MethodName, ...], Field(min_length=1), Listed, Distinct] = ("qml", "q")
+    methods: Methods = ("qml", "q")
     optimum: float | None = None
     threshold: Annotated[float, Field(gt=0, le=1)] = 0.99
     g_start: Annotated[Literal["best", "first"], Caseless] = "best"
+    g_optimum: Annotated[Literal["global", "candidates"], Caseless] = "global"
     g_values: Annotated[Literal["exact", "estimated"], Caseless] = "exact"
     selection_radius: Positive = 0.035
     variants: Variants = {}  # noqa: RUF012 (pydantic copies defaults)
+    sweep: Swept = {}  # noqa: RUF012
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_swept_key_needs_no_value(cls, values: Any) -> Any:
+        if not isinstance(values, dict) or not isinstance(values.get("sweep"), dict):
+            return values
+        try:
+            return {key: given[0] for key, given in _swept(values["sweep"]).items()} | values
+        except ValueError:  # the field's own validation names the fault
+            return values
+
+    @model_validator(mode="after")
+    def _can_be_judged(self) -> Self:
+        if self.sweep and any(self.variants.values()):
+            raise ValueError("give either a sweep or variants, not both")
+        if self.g_optimum == "candidates" and not self.candidate_set:
+            raise ValueError("g_optimum: candidates needs a candidate_set")
+        if self.g_optimum == "candidates" and not (self.problem or self.true_quantile):
+            raise ValueError("g_optimum: candidates needs a true_quantile, to tell which candidate is best")
+        return self
+
+    @property
+    def optimum_known(self) -> bool:
+        """If it is not, the best score of any run on the problem stands in for it."""
+        solved = not (self.simulator or self.restricted) and Subject.of(self).optimum is not None
+        return solved or self.optimum is not None
 
     def altered(self, changes: dict[str, Any], where: tuple[str, ...] = ()) -> "Experiment":
-        """A checked copy with `changes`, and without variants."""
-        values = self.model_dump(exclude={"variants"})
+        """A checked copy with `changes`, and without variants or a sweep."""
+        values = self.model_dump(exclude={"variants", "sweep"})
         experiment = validate(Experiment, overlay(values, changes), where)
         for method in experiment.methods:
-            check_budget(settings := validate(Settings, experiment.arguments(method, 0), where), where)
-        settings.space()  # refuses an empty one
+            method_of(method).check(experiment, where)
+        experiment.library("q", where).space()  # refuses an empty one
         return experiment
 
     def readings(self, where: tuple[str, ...] = ()) -> dict[str, "Experiment"]:
-        """The experiment itself, then each variant that differs from it."""
-        main = self.altered({}, where)
-        variants = {n: self.altered(c, (*where, "variants", n)) for n, c in self.variants.items() if c}
-        return {MAIN: main} | {name: variant for name, variant in variants.items() if variant != main}
+        """Each combination of a sweep's values; without a sweep, the experiment itself and then each variant."""
+        if self.sweep:
+            return {name: self.altered(c, (*where, "sweep", name)) for name, c in combinations(self.sweep).items()}
+        switched_off = MAIN in self.variants and any(self.variants.values())
+        main = {} if switched_off else {MAIN: self.altered({}, where)}
+        return main | {n: self.altered(c, (*where, "variants", n)) for n, c in self.variants.items() if c}
 
 
 def differences(settings: Experiment, reference: Experiment) -> dict[str, object]:
-    return {key: value for key, value in settings if value != getattr(reference, key)}
-
-
-def merge(base: Any, top: Any) -> Any:
-    """`top` over `base`, mapping by mapping. `variants: {}` switches the inherited variants off."""
-    if not (isinstance(base, dict) and isinstance(top, dict)):
-        return top
-    merged = base | {key: merge(base.get(key), value) for key, value in top.items()}
-    if "variants" in top and not top["variants"]:
-        merged["variants"] = dict.fromkeys(base.get("variants") or ())
-    return merged
-
-
-def overlay(experiment: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    """Merge one experiment's keys. A new target quantile keeps only the inherited levels below it.
-
-    New bounds drop an inherited grid that is too coarse for them.
-    """
-    merged = merge(experiment, changes)
-    if "bounds" in changes and "grid" not in changes and experiment.get("grid"):
-        with suppress(TypeError, ValueError):  # validation names the fault
-            if np.ptp(np.array(changes["bounds"], dtype=float), axis=-1).min() < np.max(experiment["grid"]):
-                merged["grid"] = None
-    if "quantile" in changes and "levels" not in changes and experiment.get("levels"):
-        try:
-            target, sign = float(changes["quantile"]), -1 if merged.get("maximize") else 1
-            merged["levels"] = sorted(
-                [*(a for a in map(float, experiment["levels"]) if sign * a < sign * target), target]
-            )
-        except (TypeError, ValueError):
-            pass  # validation names the fault
-    return merged
+    """`paper_methods_only` is left out, as it changes only along with the keys that it names."""
+    return {key: value for key, value in settings if value != getattr(reference, key) and key != "paper_methods_only"}

@@ -1,9 +1,9 @@
 """Running macro-replications, and scoring them against the truth, which the optimiser never sees."""
 
 import time
-import warnings
 import zlib
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,17 +12,17 @@ import pandas as pd
 
 from etsso.core.arrays import Array
 from etsso.core.estimators import quantile_interval, quantiles
-from etsso.running.driver import Simulator, run
+from etsso.core.settings import MAX_BUDGET
+from etsso.qml.algorithm import initial_size
+from etsso.running.driver import Simulator
 from etsso.running.optimizer import Optimizer
-from etsso.running.result import EstimateWarning
-from etsso.running.settings import Settings
 from etsso.study import raw
+from etsso.study.methods import method_of
 from etsso.study.settings import SCORED as SCORED
 from etsso.study.settings import Case
 from etsso.study.subject import Subject
-from etsso.study.trace import Observer
+from etsso.study.trace import Observer as Observer
 
-# (case, simulator, method, seed) to the tables `runs`, `history` and `design`, for a method that is not ours
 Solver = Callable[[Case, Simulator, str, int], raw.Tables]
 
 
@@ -39,37 +39,14 @@ def score(case: Case, points: Array, seed: int = 0) -> Array:
 def solve(
     case: Case, simulate: Simulator, method: str, seed: int, checkpoint: Path | None = None, slice_at: int | None = None
 ) -> raw.Tables:
-    """One run of one of our methods. `slice_at` names the coordinate along which its models are traced."""
-    resuming = checkpoint is not None and checkpoint.exists()
-    arguments = case.arguments(method, seed)
-    optimizer = (
-        Optimizer.load(checkpoint, arguments["constraints"]) if checkpoint and resuming else Optimizer(**arguments)
-    )
-    observed = (
-        case.problem and not case.restricted and method != "qml+" and (len(case.box) == 1 or slice_at is not None)
-    )
-    observer = Observer(case, optimizer, slice_at is not None, slice_at or 0) if observed else None
-    with warnings.catch_warnings(category=EstimateWarning, action="ignore"):  # they are recorded below
-        result = run(optimizer, simulate, checkpoint=checkpoint, callback=observer)
-    summary = {
-        "replications": result.replications,
-        "estimate": result.fun,
-        "failures": result.failures,
-        "low": result.interval[0],
-        "high": result.interval[1],
-        "initial_mse": observer.error if observer else np.nan,
-        "doubts": "; ".join(result.doubts),
-    }
-    tables = {"history": result.history, "design": result.design, "allocations": result.allocations}
-    if observer and observer.frames:
-        tables["trace"] = pd.concat(observer.frames)
-    return {"runs": pd.DataFrame([summary])} | tables
+    """`Method.solve`, for an entry of `methods`."""
+    return method_of(method).solve(case, simulate, seed, checkpoint, slice_at)
 
 
 def one_run(
     case: Case, method: str, seed: int, number: int, checkpoint: Path | None = None, solver: Solver | None = None
 ) -> raw.Tables:
-    """Solve, time and score."""
+    """Solve, time and score. A `solver` takes the place of `solve`."""
     subject, simulating = Subject.of(case), 0.0
 
     def timed(x: Array, n: int, rng: np.random.Generator) -> Any:
@@ -80,7 +57,7 @@ def one_run(
         return losses
 
     started, slice_at = time.process_time(), 0 if number == 0 and len(case.box) == 1 else None
-    tables = solver(case, timed, method, seed) if solver else solve(case, timed, method, seed, checkpoint, slice_at)
+    tables = (solver or partial(solve, checkpoint=checkpoint, slice_at=slice_at))(case, timed, method, seed)
     seconds = time.process_time() - started
     measures = {"seconds": seconds, "optimiser_seconds": seconds - simulating} | _judge(subject, tables, seed)
     tables["runs"] = tables["runs"].assign(seed=seed, **measures)
@@ -106,10 +83,17 @@ def _judge(subject: Subject, tables: raw.Tables, seed: int) -> dict[str, float]:
 
 
 def _initial_points(case: Case, seed: int) -> Array:
-    """x_0 is the best of these, whatever design the method itself starts from."""
+    """x_0 is the best of these, whatever design the method itself starts from. By default they are eTSSO-Q's."""
+    settings = case.library("q")
     if not case.start_points:
-        return np.array([request.x for request in Optimizer(**case.arguments("q", seed)).ask()])
-    space = Settings(**case.arguments("q", seed)).space()
+        affordable: dict[str, Any] = {
+            "initial_points": initial_size(settings)[0],
+            "r0": 2,
+            "budget": MAX_BUDGET,
+            "max_request": None,
+        }
+        return np.array([request.x for request in Optimizer(**case.arguments("q", seed) | affordable).ask()])
+    space = settings.space()
     return space.points(space.design(case.start_points, np.random.default_rng([seed, 1])))
 
 

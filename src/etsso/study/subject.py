@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,22 +15,45 @@ from etsso.running.losses import UnusableLossesError, checked
 from etsso.running.optimizer import Request
 from etsso.running.workers import outcome
 from etsso.study.own import load_function
-from etsso.study.settings import Case
+
+if TYPE_CHECKING:
+    from etsso.study.settings import Case
 
 SCORED_TAIL = 50  # by default a score rests on enough replications for so many beyond the quantile
+
+
+class SimulatorError(ValueError):
+    """The simulator failed outside the library: in scoring, or in the run of a peer or of the user's method."""
+
+
+def tolerated(simulate: Simulator, x: Array, n: int, rng: np.random.Generator, on_failure: str) -> Array:
+    """n outputs at x. Those that fail are NaN, if `on_failure` allows failures."""
+    tolerant = on_failure != "raise"
+    before = deepcopy(rng) if tolerant else rng
+    outputs = outcome(simulate, Request(0, x.copy(), n, rng))
+    if isinstance(outputs, Exception) and tolerant:
+        outputs = outcome(simulate, Request(0, x.copy(), n, before, singly=True))
+        rng.bit_generator.state = before.bit_generator.state
+    where = f"the simulator at x = {x.tolist()}"
+    if isinstance(outputs, Exception):
+        raise SimulatorError(f"{where} raised {type(outputs).__name__}: {outputs}") from outputs
+    try:
+        return checked(outputs, n, finite=not tolerant)
+    except UnusableLossesError as cause:
+        raise SimulatorError(f"{where} {cause}") from None
 
 
 @dataclass(frozen=True)
 class Subject:
     """The optimiser gets `simulate` alone. The rest serves to judge it."""
 
-    case: Case
+    case: "Case"
     simulate: Simulator
     truth: Callable[[Array], Any] | None  # the target quantile at each row, where it has a closed form
     optimum: Callable[[], tuple[Array, float]] | None = None
 
     @classmethod
-    def of(cls, case: Case) -> "Subject":
+    def of(cls, case: "Case") -> "Subject":
         level = case.quantile
         if case.problem:
             test = case.test_problem()
@@ -61,16 +84,7 @@ class Subject:
         """Losses outside the budget."""
         level = self.case.quantile
         n = self.case.score_replications or round(SCORED_TAIL / min(level, 1 - level))
-        request, tolerant = Request(0, x.copy(), n, deepcopy(rng)), self.case.on_failure != "raise"
-        losses = outcome(self.simulate, request)
-        if isinstance(losses, Exception) and tolerant:
-            losses = outcome(self.simulate, Request(0, x.copy(), n, rng, singly=True))
-        if isinstance(losses, Exception):
-            raise losses
-        try:
-            values = checked(losses, n, finite=not tolerant)
-        except UnusableLossesError as cause:
-            raise ValueError(f"in scoring, the simulator at x = {x.tolist()} {cause}") from None
+        values = tolerated(self.simulate, x, n, rng, self.case.on_failure)
         failed = np.isnan(values)
         if self.case.on_failure == "redraw" and not failed.all():
             return values[~failed]

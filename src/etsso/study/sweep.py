@@ -1,4 +1,4 @@
-"""Sweeps: many readings of some experiments, listed one by one or drawn as a designed experiment."""
+"""The sensitivity study: many readings of some experiments, listed one by one or drawn as a designed experiment."""
 
 import zlib
 from typing import Annotated, Any
@@ -7,7 +7,8 @@ import numpy as np
 from pydantic import Field
 
 from etsso.core.validation import Strict, Whole
-from etsso.study.settings import Count, Experiment, Names, Seed, Variants
+from etsso.study.merging import combinations
+from etsso.study.settings import MAIN, Count, Experiment, Names, Seed, Swept, Variants
 
 
 class Sweep(Strict):
@@ -16,6 +17,7 @@ class Sweep(Strict):
     first_run: Seed = 0
     base: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies defaults)
     variants: Variants = {}  # noqa: RUF012
+    sweep: Swept = {}  # noqa: RUF012
     factors: dict[str, Variants | None] = {}  # noqa: RUF012
     readings: Annotated[Whole, Field(ge=0, le=1000)] = 0
 
@@ -32,7 +34,8 @@ class Sweep(Strict):
     def changes(self, name: str) -> dict[str, dict[str, Any]]:
         """Every reading as a variant. Listed ones share their seeds; drawn ones each have their own."""
         base = self.base | {"macroreps": self.macroreps, "first_run": self.first_run}
-        variants = {label: base | changes for label, changes in self.variants.items() if changes is not None}
+        listed = self.variants | combinations(self.sweep)
+        variants = {label: base | changes for label, changes in listed.items() if changes is not None}
         for i, (label, chosen) in enumerate(self.design(name).items()):
             variants[label] = base | {"first_run": self.first_run + i * self.macroreps}
             for factor, level in chosen.items():
@@ -48,11 +51,15 @@ class Sensitivity(Strict):
     def active(self) -> dict[str, Sweep]:
         return {name: sweep for name, sweep in self.sweeps.items() if sweep}
 
+    @property
+    def draws_readings(self) -> bool:
+        return any(sweep.readings for sweep in self.active.values())
+
     def applied(self, experiments: dict[str, Experiment]) -> dict[str, Experiment]:
-        """Those that are swept, with the sweeps' readings as variants. The last sweep also runs the main reading."""
+        """Those that are swept, with the sweeps' readings in place of their own."""
         updates: dict[str, dict[str, Any]] = {}
         for label, sweep in self.active.items():
             for name in sweep.experiments:
-                variants = updates.get(name, {}).get("variants", {}) | sweep.changes(label)
-                updates[name] = {"macroreps": sweep.macroreps, "first_run": sweep.first_run, "variants": variants}
+                variants = updates.get(name, {}).get("variants", {MAIN: None}) | sweep.changes(label)
+                updates[name] = {"variants": variants, "sweep": {}}
         return {name: e.model_copy(update=updates[name]) for name, e in experiments.items() if name in updates}

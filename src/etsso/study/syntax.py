@@ -1,14 +1,21 @@
 """YAML as people save and type it."""
 
+import re
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
 from ruamel.yaml import YAML, YAMLError
-from ruamel.yaml.nodes import MappingNode
+from ruamel.yaml.nodes import MappingNode, SequenceNode
 
 from etsso.core.validation import SettingsError
+from etsso.study.merging import merge
 
 TEXT = "tag:yaml.org,2002:str"
+NAMING = {"outdir", "run", "experiments"}  # under these keys, 1.10 and 007 are names
+# A blank is null in YAML, which here would quietly undo an inherited value. For other keys it is an error or harmless.
+NEVER_BLANK = {"r0", "levels", "initial_points", "confirmation", "candidate_set", "bounds", "dimension", "noise"}
+BLANK = "has no value; give one, or write null for the library's default"
 
 
 def read(path: Path) -> dict[str, Any]:
@@ -27,12 +34,15 @@ def read(path: Path) -> dict[str, Any]:
     return values
 
 
-def parse(text: str, source: str) -> Any:
+def parse(text: str, source: str, key: str = "") -> Any:
+    """`key` is the setting whose value the text is, if it is not a whole file."""
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
     yaml = YAML(typ="safe", pure=True)
     try:
         node = yaml.compose(text)
         _check(node, source, ())
+        if node and key in NAMING:
+            _keep_as_text(node)
         return node and yaml.constructor.construct_document(node)
     except YAMLError as error:
         mark = getattr(error, "problem_mark", None)
@@ -56,8 +66,12 @@ def _check(node: Any, source: str, path: tuple[str, ...]) -> None:
             seen.append(name)
             _check(key, source, path)
             _check(value, source, (*path, name))
-            if name == "outdir" and isinstance(value.value, str) and not value.tag.endswith("null"):
-                value.tag = TEXT  # 1.10 and 007 are names here
+            if name in NEVER_BLANK and value.value == "":
+                raise SettingsError(f"{line}: {'.'.join((*path, name))} {BLANK}")
+            if isinstance(key.value, str) and not key.tag.endswith("merge"):
+                key.tag = TEXT  # every key is a name, also 100 and true
+            if name in NAMING:
+                _keep_as_text(value)
     elif isinstance(node.value, list):
         for item in node.value:
             _check(item, source, path)
@@ -69,12 +83,21 @@ def _check(node: Any, source: str, path: tuple[str, ...]) -> None:
         raise SettingsError(f"{where} has curly quotes; use straight ones")
 
 
+def _keep_as_text(node: Any) -> None:
+    """A name, or each of a list of names."""
+    for item in node.value if isinstance(node, SequenceNode) else [node]:
+        if isinstance(item.value, str) and not item.tag.endswith("null"):
+            item.tag = TEXT
+
+
 def assignment(text: str) -> dict[str, Any]:
     """One `--config` item: `a.b=3` or `a={b: 3}`."""
     path, equals, value = text.partition("=")
     if not equals:
         raise SettingsError(f"--config {text}: expected key=value (put targets before --config)")
-    nested: Any = value if path == "outdir" else parse(value, f"--config {path}")
+    if not value.strip():
+        raise SettingsError(f"--config {path} {BLANK}")
+    nested: Any = value if path == "outdir" else parse(value, f"--config {path}", path.rpartition(".")[2])
     for key in reversed(path.split(".")):
         nested = {key: nested}
     return nested
@@ -88,4 +111,7 @@ def assignments(items: list[str]) -> list[dict[str, Any]]:
             joined[-1] += f" {item}"
         else:
             joined.append(item)
-    return [assignment(text) for text in joined]
+    layers = [assignment(text) for text in joined]
+    # A later sweep replaces an earlier one, but `sweep.a=… sweep.b=…` is one sweep of two keys.
+    swept = [layer for text, layer in zip(joined, layers, strict=True) if re.match(r"(\S*\.)?sweep[.=]", text)]
+    return [layer for layer in layers if layer not in swept] + ([reduce(merge, swept)] if swept else [])

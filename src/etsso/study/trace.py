@@ -1,5 +1,7 @@
 """Looking at the model of eTSSO-QML or eTSSO-Q as a run on one of the paper's problems goes."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
 
@@ -7,7 +9,9 @@ from etsso.core.space import Space
 from etsso.qml.search import log_expected_improvement
 from etsso.running.optimizer import Optimizer
 from etsso.running.result import Result
-from etsso.study.settings import Case
+
+if TYPE_CHECKING:
+    from etsso.study.settings import Case
 
 SLICE_POINTS = 201
 
@@ -15,7 +19,7 @@ SLICE_POINTS = 201
 class Observer:
     """A callback. With `trace`, it keeps each model along one coordinate through the recommended point."""
 
-    def __init__(self, case: Case, optimizer: Optimizer, trace: bool, coordinate: int = 0) -> None:
+    def __init__(self, case: "Case", optimizer: Optimizer, trace: bool, coordinate: int = 0) -> None:
         self.case, self.method, self.trace, self.coordinate = case, optimizer.method, trace, coordinate
         self.space, self.problem = Space(case.box), case.test_problem()
         self.error = np.nan  # of the first model, in one dimension

@@ -8,24 +8,32 @@ import json
 import os
 import shutil
 import sys
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
+
+from filelock import FileLock, Timeout
 
 from etsso.core.validation import SettingsError
 from etsso.paper.contents import ITEMS, needs
 from etsso.paper.settings import Study
 from etsso.study import files, syntax
 from etsso.study.digest import digest
+from etsso.workflow import announce, forks, warm
+from etsso.workflow.layout import BUILDING
 from etsso.workflow.resolve import anchor, resolve
 
 USAGE = """etsso reproduce [target] [--configfile FILE ...] [--config KEY=VALUE ...] [Snakemake's arguments]
 
 With no target, rebuilds Section 6 of the paper and the report, and compares the runs with the reference. Targets:
-  figure1 ... figure4, g_curves, table3 ... table6, finding, comparison    one output
-  sensitivity, theory, coverage, benchmark                                 the further studies
-  lab [FOLDER]                                                             JupyterLab on an output folder
-  performance                                                              speed; only ./reproduce has it"""
-TARGETS = {*ITEMS, "all", "settings", "page", "compare", "sensitivity", "theory", "coverage", "benchmark"}
+  figure1 ... figure4, g_curves, table3 ... table6, finding, comparison, sweep   one output
+  sensitivity, noiseless, theory, coverage, benchmark                            the further studies
+  lab [FOLDER]                                                                   JupyterLab on an output folder
+  performance                                                                    speed; only ./reproduce has it"""
+STUDIES = {"sensitivity", "noiseless", "theory", "coverage", "benchmark"}
+TARGETS = {*ITEMS, *STUDIES, "all", "settings", "page", "compare"}
+# With any of these, Snakemake reports in its own way, and there is no progress bar.
+OWN_OUTPUT = {"-p", "--printshellcmds", "--verbose", "--logger", "-q", "--quiet"}
 DEFAULTS = ["--cores", "all", "--scheduler", "greedy", "--nolock", "--rerun-incomplete"]
 # With any of these, Snakemake builds nothing, and standard output is its alone.
 ENQUIRIES = (
@@ -49,6 +57,11 @@ def main(root: Path, argv: list[str], workdir: Path | None = None) -> None:
     if "performance" in rest:
         sys.exit("performance needs the checkout and an environment of its own: run ./reproduce performance there.")
 
+    with forks.serving():
+        _reproduce(root, workdir, given, rest)
+
+
+def _reproduce(root: Path, workdir: Path, given: argparse.Namespace, rest: list[str]) -> None:
     targets = [word for word in given.configfile[1:] + given.config[1:] if word in TARGETS]
     folders = [Path.cwd(), workdir, root]
     paths = [_found(name, folders) for name in given.configfile if name not in targets]
@@ -63,58 +76,74 @@ def main(root: Path, argv: list[str], workdir: Path | None = None) -> None:
         study, _ = resolve(root, layers, files.run_name(paths), workdir)
     except SettingsError as error:
         sys.exit(f"The settings cannot be used:\n{error}")
-    _snakemake(root, study, [*profile, *DEFAULTS, *targets, *rest])
+    _snakemake(root, study, layers, [*profile, *DEFAULTS, *targets, *rest])
 
 
 def _found(name: str, folders: list[Path]) -> Path:
     return next((folder / name for folder in folders if (folder / name).exists()), Path(name))
 
 
-def _snakemake(root: Path, study: Study, arguments: list[str]) -> None:
+def _snakemake(root: Path, study: Study, layers: list[dict[str, Any]], arguments: list[str]) -> None:
     from snakemake.cli import args_to_api, parse_args  # a second's work, spared when the settings are wrong
     from snakemake.exceptions import print_exception
 
+    from etsso.workflow import progress
+
     resolved = Path(f".snakemake/etsso/{digest(study.model_dump())}.json")
     files.write(resolved, json.dumps(study.model_dump()))
-    quiet = [] if {"-n", "--dry-run", "--dryrun", "-p", "--verbose"} & set(arguments) else ["--quiet", "rules", "host"]
     try:
-        parser, args = parse_args(["--configfile", str(resolved), *quiet, "-s", str(root / "Snakefile"), *arguments])
+        parser, args = parse_args(["--configfile", str(resolved), "-s", str(root / "Snakefile"), *arguments])
         reporting = (args.report or args.reporter) and not args.report_after_run
         building = not (reporting or any(getattr(args, name, None) for name in ENQUIRIES.split()))
-        with open(resolved.with_name(files.slug(str(Path(str(study.outdir)).resolve())) + ".lock"), "w") as lock:
-            if building:
-                _hold(lock, study)
+        targets = list(args.targets) or ["all"]
+        if building or args.dryrun:
+            _announce(study, layers, targets)
+        if building and not OWN_OUTPUT & set(arguments):
+            progress.register()
+            args.logger = [progress.NAME]
+        if args.executor not in (None, "local"):
+            os.environ.pop(warm.ADDRESS, None)  # a cluster's jobs belong on its nodes
+        with _held(study) if building else nullcontext():
+            os.environ[BUILDING] = "yes" * building
             succeeded = args_to_api(args, parser)
     except Exception as error:
         print_exception(error)
         succeeded = False
     if succeeded and building:
-        _conclude(study, [] if args.until or args.omit_from else list(args.targets) or ["all"])
+        from etsso.workflow import headline
+
+        reached = [] if args.until or args.omit_from else targets
+        whole = bool({"all", "page"} & set(reached))
+        print(*headline.lines(Path(str(study.outdir)).resolve(), _needed(study, reached), whole), sep="\n")
     sys.exit(0 if succeeded else 1)
 
 
-def _hold(lock: Any, study: Study) -> None:
-    """Snakemake's lock outlives a killed run. This one ends with the process."""
-    import fcntl
-
-    try:
-        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        sys.exit(f"Another run is writing to {study.outdir}; wait for it, or choose another outdir.")
-
-
-def _conclude(study: Study, targets: list[str]) -> None:
-    """Speak only of what these targets have just brought up to date."""
-    outdir, whole = Path(str(study.outdir)).resolve(), bool({"all", "page"} & set(targets))
-    print(f"Outputs are in {outdir}")
-    if whole:
-        print(f"Open the report: {outdir / 'results/report.html'}")
+def _needed(study: Study, targets: list[str]) -> list[str]:
+    """The experiments behind these targets."""
+    whole = {"all", "page", "compare"} & set(targets)
     needed = {name for target in targets for name in needs(study).get(target, [])}
-    if names := [name for name in study.run if whole or name in needed]:
-        from etsso.paper.outputs import Outputs
-        from etsso.study.agreement import compare
+    return [name for name in study.run if whole or name in needed]
 
-        print(compare(Outputs(outdir, names), Outputs.reference()).summary())
+
+def _announce(study: Study, layers: list[dict[str, Any]], targets: list[str]) -> None:
+    lines = announce.plan(study, _needed(study, targets), layers)
+    if "sensitivity" in targets:
+        try:
+            lines += announce.plan(study, list(study.swept()), layers, "sensitivity")
+        except SettingsError as error:
+            sys.exit(f"The sensitivity study does not suit these settings:\n{error}")
+    for line in lines:
+        print(line, flush=True)
+
+
+def _held(study: Study) -> AbstractContextManager:
+    """Snakemake's lock outlives a killed run. This one ends with the process."""
+    lock = Path(str(study.outdir), "results/.lock")
+    lock.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        return FileLock(lock).acquire(blocking=False)
+    except Timeout:
+        sys.exit(f"Another run is writing to {study.outdir}; wait for it, or choose another outdir.")
 
 
 def _lab(root: Path, workdir: Path, arguments: list[str]) -> None:

@@ -4,8 +4,10 @@ from typing import Any
 
 from etsso.core.validation import SettingsError, nearest, validate
 from etsso.paper.settings import Study
+from etsso.study.methods import method_of
 from etsso.study.own import load_function
 from etsso.study.settings import MAIN, PROBLEM_KEYS, SOURCES, Case, Experiment, merge, overlay
+from etsso.workflow.retired import revived
 
 KEYS = list(Experiment.model_fields)
 MOST_RUNS = 10_000
@@ -16,7 +18,7 @@ def build(layers: list[dict[str, Any]]) -> Study:
     values: dict[str, Any] = {}
     defaults: dict[str, Any] = {}
     experiments: dict[str, dict[str, Any]] = {}
-    for layer in layers:
+    for layer in [revived(layers[0], layers[1:]), *layers[1:]]:
         shared = _shared(layer)
         defaults = merge(defaults, shared)
         experiments = {name: overlay(e, _suited(shared, e)) for name, e in experiments.items()}
@@ -26,12 +28,12 @@ def build(layers: list[dict[str, Any]]) -> Study:
             name = name if SOURCES & set(changes) else _named(name, experiments, "experiments")
             experiments[name] = overlay(experiments.get(name, _suited(defaults, changes)), changes)
         values = merge(values, {key: value for key, value in layer.items() if key in Study.model_fields})
-    own = [name for name in experiments if name not in layers[0]["experiments"]]
-    if own and not any("run" in layer for layer in layers[1:]):
-        values["run"] = own
-    study = validate(Study, values | {"experiments": experiments, "run": _run(values["run"], experiments)})
+    run = _chosen(layers, values["run"], experiments)
+    experiments = {name: e for name, e in experiments.items() if name in run or _is_valid(e)}  # only what runs must be
+    values["sensitivity"] = _without_inherited_sweeps(layers, values.get("sensitivity"))
+    study = validate(Study, values | {"experiments": experiments, "run": run})
     _check_experiments(study, defaults)
-    _check_sweeps(study)
+    _check_sweeps(study, {*experiments, *layers[0]["experiments"]})
     return study
 
 
@@ -50,6 +52,40 @@ def _suited(shared: dict[str, Any], experiment: dict[str, Any]) -> dict[str, Any
     return {key: value for key, value in shared.items() if experiment.get("problem") or key not in PROBLEM_KEYS}
 
 
+def _chosen(layers: list[dict[str, Any]], given: Any, experiments: dict[str, dict[str, Any]]) -> list[str]:
+    """What runs: what the user names; else their own experiments; else the paper's. A later sweep narrows that."""
+    own = [name for name in experiments if name not in layers[0]["experiments"]]
+    naming = max(i for i, layer in enumerate(layers) if "run" in layer)
+    run = _run(given, experiments) if naming or not own else own
+    swept = [name for name in (run if naming else [*run, *experiments]) if experiments[name].get("sweep")]
+    if swept and any(map(_sweeps, layers[naming + 1 :])):
+        return [name for name in run if name in swept] or swept
+    return run
+
+
+def _sweeps(layer: dict[str, Any]) -> bool:
+    places = [layer, layer.get("defaults"), *(layer.get("experiments") or {}).values()]
+    return any(place.get("sweep") for place in places if place)
+
+
+def _is_valid(experiment: dict[str, Any]) -> bool:
+    try:
+        validate(Experiment, experiment)
+    except SettingsError:
+        return False
+    return True
+
+
+def _without_inherited_sweeps(layers: list[dict[str, Any]], sensitivity: Any) -> Any:
+    """Once the user adds a sweep to the sensitivity study, it runs only the sweeps that they name."""
+    studies = [_mapping(layer.get("sensitivity"), "sensitivity") for layer in layers]
+    inherited, *given = (_mapping(study.get("sweeps"), "sensitivity.sweeps") for study in studies)
+    named = {name: sweep for sweeps in given for name, sweep in sweeps.items()}
+    if not any(sweep is not None and name not in inherited for name, sweep in named.items()):
+        return sensitivity
+    return merge(sensitivity, {"sweeps": {name: None for name in inherited if name not in named}})
+
+
 def _run(given: Any, experiments: dict[str, Any]) -> list[str]:
     """`all`, a name, a list of them, or several in one string."""
     names = []
@@ -66,7 +102,7 @@ def _check_experiments(study: Study, defaults: dict[str, Any]) -> None:
         if not any(study.experiments[name].problem for name in study.run):
             raise SettingsError(f"{key}: describes the paper's problems, and none is run; your simulator is its own")
     for name, experiment in study.experiments.items():
-        if MAIN in experiment.variants:
+        if experiment.variants.get(MAIN) is not None:
             raise SettingsError(f"experiments.{name}.variants.{MAIN}: that name is taken by the experiment itself")
         for reading in experiment.readings(("experiments", name)).values() if name in study.run else ():
             _check_reading(reading, f"experiments.{name}")
@@ -84,13 +120,15 @@ def _check_reading(reading: Experiment, where: str) -> None:
     for key in ("simulator", "true_quantile"):
         if getattr(reading, key):
             load_function(getattr(reading, key), f"{where}.{key}")
+    for entry in reading.methods:
+        method_of(entry).load(f"{where}.methods")
 
 
-def _check_sweeps(study: Study) -> None:
+def _check_sweeps(study: Study, known: set[str]) -> None:
     for label, sweep in study.sensitivity.active.items():
         where = f"sensitivity.sweeps.{label}"
-        for name in set(sweep.experiments) - set(study.experiments):
-            raise SettingsError(f"{where}.experiments: {name} is unknown. {nearest(name, study.experiments)}")
+        for name in set(sweep.experiments) - known:
+            raise SettingsError(f"{where}.experiments: {name} is unknown. {nearest(name, known)}")
         _refuse_unknown(sweep.base, KEYS, f"{where}.base.")
         groups = {"variants": sweep.variants} | {f"factors.{name}": levels for name, levels in sweep.factors.items()}
         for group, variants in groups.items():

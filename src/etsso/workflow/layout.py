@@ -1,6 +1,7 @@
 """What the Snakefile needs to know: a study's files, and when each is out of date."""
 
 import json
+import logging
 import os
 import shlex
 import sys
@@ -8,26 +9,35 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from tqdm import tqdm
+
 from etsso.core.validation import SettingsError
-from etsso.paper.contents import ITEMS, needs, subjects
+from etsso.paper.contents import FILES, ITEMS, needs, subjects
+from etsso.paper.show import captions
 from etsso.study import files
 from etsso.study.digest import digest, package_code
 from etsso.study.files import slug
+from etsso.study.methods import method_of
 from etsso.study.plan import Plan
+from etsso.workflow import stale, warm
+from etsso.workflow.forks import ONE_THREAD
 from etsso.workflow.resolve import anchor, resolve
 
 NOTEBOOKS = ["tour", "one_run", "curves"]
 STARTED = "results/started.json"  # the settings that the jobs read
+BUILDING = "ETSSO_BUILDING"  # the launcher sets this variable when jobs will run
 CAUSE = "The job failed:\n"  # in a log, heads the part that is shown on the terminal
 FAILURES_SHOWN = 3
 # In every rule, `etsso` is that of this environment, whatever is on the PATH. Snakemake halves the braces.
-SHELL_PREFIX = "set -euo pipefail; etsso() {{ " + shlex.quote(sys.executable) + ' -m etsso "$@"; }}; '
+SHELL_PREFIX = "set -euo pipefail; etsso() {{ " + shlex.join([sys.executable, "-IS", warm.__file__]) + ' "$@"; }}; '
+# Rough seconds, which only weigh jobs against each other in the progress bar.
+SECONDS = {"notebook": 4.0, "theory_check": 60.0, "coverage": 200.0, "noiseless_runs": 60.0, "benchmark_job": 10.0}
+SECONDS_OTHERWISE, SECONDS_A_RUN, SECONDS_A_REPLICATION = 0.5, 0.04, 1.5e-6
 
 
 class Layout:
     def __init__(self, root: str, config: dict[str, Any], configfiles: Any = ()) -> None:
-        # Jobs already fill the cores, and rounding must not depend on how many there are.
-        os.environ.update(dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1"))
+        os.environ.update(ONE_THREAD)
         given = [Path(file) for file in configfiles]
         layer = anchor(dict(config), [*(file.parent for file in given), Path.cwd(), Path(root)])
         try:
@@ -38,6 +48,10 @@ class Layout:
         self.plan = Plan(*self.study.part("experiments"))
         self.needs, self.subjects = needs(self.study), subjects(self.study)
         self.items = list(self.subjects)
+        # This is best done before Snakemake looks at the files, but so early only the launcher knows that it builds.
+        self.cleared = bool(os.environ.pop(BUILDING, None))
+        if self.cleared:
+            self.remove_stale()
 
     def path(self, *parts: str) -> str:
         return str(Path(self.outdir, *parts))
@@ -68,10 +82,9 @@ class Layout:
         paths = [self.path("results/altered.txt")]
         for item in items:
             if item not in self.items:
-                sys.exit(f"{item} needs an experiment that 'run' leaves out.")
-            tabular = ITEMS[item].kind == "table"
-            folder, suffixes = ("paper_tables", ["csv", "md", "tex"]) if tabular else ("figures", ["pdf", "png"])
-            paths += [self.path(folder, f"{item}.{suffix}") for suffix in suffixes]
+                sys.exit(f"{item} needs an experiment, a reading or a sweep that these settings do not run.")
+            for folder, suffixes in (place for kind, place in FILES.items() if kind in ITEMS[item].kind):
+                paths += [self.path(folder, f"{item}.{suffix}") for suffix in suffixes]
             paths += [self.path("results/captions", f"{item}.txt"), *self.tidy(self.needs.get(item, []))]
         return paths
 
@@ -92,6 +105,36 @@ class Layout:
         """Of a page that may show any item."""
         return self.stamp(*sources, values=[self.item_stamp(item) for item in self.items])
 
+    def remove_stale(self) -> None:
+        study = self.study
+        runs = {name: digest(self.plan.summary(name)) for name in study.run}
+        digests = {f"experiments/{slug(name)}": value for name, value in runs.items()}
+        for item, subject in self.subjects.items():
+            digests[item] = digest([subject, [runs[name] for name in self.needs.get(item, [])]])
+        digests[stale.PAGES] = digest(digests)
+        # The further studies take long, so only a change of their settings removes them, and none of our code.
+        swept = {name: digest([e.model_dump(), study.sensitivity.seed]) for name, e in study.swept().items()}
+        digests |= {f"sensitivity/{slug(name)}": value for name, value in swept.items()}
+        digests |= dict.fromkeys(["sensitivity", "effects", "claims"], digest(swept))
+        for name, settings in {
+            "theory": study.theory,
+            "coverage": study.coverage_runs,
+            "noiseless": study.noiseless,
+        }.items():
+            digests[name] = digest([repr(settings), study.seed])
+        if removed := stale.remove(Path(self.outdir), digests):
+            print(f"Removed, as earlier settings or code made them: {', '.join(removed)}.", file=sys.stderr)
+
+    def _work(self, job: Any) -> tuple[str, float]:
+        """What a job is called in the progress bar, and its weight there."""
+        if job.name != "simulate":
+            return " ".join([job.name.replace("_", " "), *job.wildcards]), SECONDS.get(job.name, SECONDS_OTHERWISE)
+        task = self.task(f"{job.wildcards.chunk}.zip")
+        first, last = map(int, Path(job.wildcards.chunk).name.split("-"))
+        runs = f"run {first}" if first == last else f"runs {first} to {last}"
+        name = f"simulate {captions.name(task['experiment'])}, {method_of(task['method']).label}, {runs}"
+        return name, (last - first + 1) * (SECONDS_A_RUN + SECONDS_A_REPLICATION * task["case"]["budget"])
+
     def start(self, dag: Any) -> None:
         """Before any job: leave the settings for them, and clear what must not outlive this start."""
         started = {"study": self.study.model_dump(), "reference": self.reference.model_dump()}
@@ -101,6 +144,10 @@ class Layout:
                 Path(log).unlink(missing_ok=True)
             if job.name == "simulate" and dag.reason(job).forced:
                 files.forget(Path(job.output[0]))
+        if not self.cleared:
+            self.remove_stale()
+        work = {dag.jobid(job): self._work(job) for job in dag.needrun_jobs()}
+        logging.getLogger("snakemake.logging").info(f"Jobs to run: {len(work)}", extra={"work": work})
 
     def explain(self, dag: Any) -> None:
         """After a failure: a job that has a log, yet is unfinished, has failed."""
@@ -108,6 +155,6 @@ class Layout:
         for log in logs[:FAILURES_SHOWN]:
             _, heading, cause = log.read_text(errors="replace").rpartition(CAUSE)
             ending = "\n".join(["A job ended without saying why; it may have been killed.", *cause.splitlines()[-5:]])
-            print(f"\n{(heading + cause if heading else ending).strip()}\nIts log: {log.resolve()}", file=sys.stderr)
+            tqdm.write(f"\n{(heading + cause if heading else ending).strip()}\nIts log: {log.resolve()}", sys.stderr)
         if len(logs) > FAILURES_SHOWN:
-            print(f"\n{len(logs) - FAILURES_SHOWN} more failed; see {self.path('results/logs')}.", file=sys.stderr)
+            tqdm.write(f"\n{len(logs) - FAILURES_SHOWN} more failed; see {self.path('results/logs')}.", sys.stderr)

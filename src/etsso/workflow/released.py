@@ -1,13 +1,19 @@
-"""How the rules of release 0.1 called Python. Today's use `etsso step`; these stay for users' own rules."""
+"""Functions of earlier releases that nothing here calls any more. They stay for users' own rules and scripts."""
 
 import json
 import sys
+import warnings
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from etsso.study import files
+import numpy as np
+
+import etsso
+from etsso.study import files, peers, raw
+from etsso.study.methods import method_of
+from etsso.study.settings import Case
 
 
 def call(function: str, **keywords: Any) -> list[str]:
@@ -21,6 +27,21 @@ def benchmark_call(function: str, **keywords: Any) -> list[str]:
 
 def save_settings(output: str, study: dict[str, Any]) -> None:
     files.write(Path(output), json.dumps(study, indent=1) + "\n")
+
+
+def optimise(
+    method: str, simulate: peers.Simulator, bounds: Any, quantile: float, budget: int, seed: int, **options: Any
+) -> peers.Trace:
+    """The recommendations of one of our methods or of a peer, whose only option is its batch size `r0`."""
+    if method in peers.PEERS:
+        return peers.search(method, simulate, np.array(bounds), quantile, budget, seed, options["r0"])
+    with warnings.catch_warnings(category=etsso.EstimateWarning, action="ignore"):  # no estimate is used
+        result = etsso.minimize(simulate, bounds, quantile, budget, method, seed, **options)
+    return list(zip(result.history["replications"], result.points[result.history["best"].to_numpy()], strict=True))
+
+
+def solve(case: Case, simulate: peers.Simulator, method: str, seed: int) -> raw.Tables:
+    return method_of(method).solve(case, simulate, seed)
 
 
 if __name__ == "__main__":

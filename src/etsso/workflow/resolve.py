@@ -9,6 +9,7 @@ from typing import Any
 from etsso.core.validation import SettingsError
 from etsso.paper.settings import Study
 from etsso.study import syntax
+from etsso.study.methods import entries
 from etsso.workflow.layers import build
 
 COMMITTED = "paper_tables/settings.json"
@@ -26,7 +27,8 @@ def resolve(
     target = (workdir / _expanded(study.outdir or ".")).resolve()
     in_place = study.outdir is not None and target == root.resolve()
     if (root / COMMITTED).exists() and not in_place:  # paper.yaml itself may have been edited
-        reference = build([json.loads((root / COMMITTED).read_text(encoding="utf-8"))])
+        committed = json.loads((root / COMMITTED).read_text(encoding="utf-8"))
+        reference = build([committed])
     altered = study.model_copy(update={"outdir": None}) != reference.model_copy(update={"outdir": None})
     outdir = _expanded(study.outdir or (f"runs/{name}" if altered else "."))
     checkout = study.outdir is not None and (target / "reference" / COMMITTED).exists()
@@ -54,7 +56,17 @@ def anchor(layer: Any, folders: list[Path]) -> Any:
     layer = {key: anchor(value, folders) for key, value in layer.items()}
     for key in ("simulator", "true_quantile", "fun"):
         if isinstance(layer.get(key), str):
-            file, _, function = layer[key].rpartition(":")
-            found = [folder / os.path.expanduser(os.path.expandvars(file)) for folder in folders]
-            layer[key] = next((f"{path.resolve()}:{function}" for path in found if path.is_file()), layer[key])
+            layer[key] = _located(layer[key], folders)
+        elif isinstance(layer.get(key), list):  # in a sweep
+            layer[key] = [_located(item, folders) for item in layer[key]]
+    if isinstance(methods := entries(layer.get("methods")), list):
+        layer["methods"] = [_located(entry, folders) for entry in methods]
     return layer
+
+
+def _located(reference: Any, folders: list[Path]) -> Any:
+    if not isinstance(reference, str):
+        return reference
+    file, _, function = reference.rpartition(":")
+    found = [folder / os.path.expanduser(os.path.expandvars(file)) for folder in folders]
+    return next((f"{path.resolve()}:{function}" for path in found if path.is_file()), reference)

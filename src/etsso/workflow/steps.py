@@ -4,6 +4,7 @@ Each step imports what it needs itself, so that a job loads no more than that.
 """
 
 import json
+import resource
 import sys
 import traceback
 from collections.abc import Callable
@@ -12,8 +13,11 @@ from pathlib import Path
 from etsso.paper.contents import subjects
 from etsso.paper.settings import Study
 from etsso.study import files
+from etsso.study.own import working_folder
 from etsso.study.plan import Plan
 from etsso.workflow.layout import CAUSE, NOTEBOOKS, STARTED
+
+KILOBYTE = 1000 if sys.platform == "darwin" else 1  # in the unit of ru_maxrss
 
 
 def simulate(folder: str, study: Study, chunk: str) -> None:
@@ -29,9 +33,10 @@ def simulate(folder: str, study: Study, chunk: str) -> None:
 def aggregate(folder: str, study: Study, part: str, experiment: str) -> None:
     from etsso.study.aggregate import aggregate
 
-    plan = _plan(study, part, experiment)
+    plan = Plan(*study.part(part))  # of all experiments, as others may have the same problem
+    (name,) = (name for name in plan.experiments if files.slug(name) == experiment)
     output = Path(folder, "results", part, experiment, "settings.json")
-    aggregate(str(output), str(Path(folder, "results/raw")), plan.summary(*plan.experiments))
+    aggregate(str(output), str(Path(folder, "results/raw")), plan.summary(name))
 
 
 def settings(folder: str, study: Study) -> None:
@@ -74,6 +79,14 @@ def theory(folder: str, study: Study, check: str | None = None) -> None:
     theory.measure(str(Path(folder, f"results/theory/{check}.csv")), study.theory.model_dump(), study.seed)
 
 
+def noiseless(folder: str, study: Study, job: str | None = None) -> None:
+    from etsso.paper.studies import noiseless, noiseless_view
+
+    if job is None:
+        return noiseless_view.render(folder, study.noiseless)
+    noiseless.measure(Path(folder, f"results/noiseless/{job}.csv"), study.noiseless, study.seed)
+
+
 def coverage(folder: str, study: Study) -> None:
     from etsso.paper.studies import coverage
 
@@ -90,7 +103,10 @@ def benchmark(folder: str, _: Study, job: str | None = None) -> None:
 
 STEPS: dict[str, Callable[..., None]] = {
     step.__name__: step
-    for step in (simulate, aggregate, settings, show, notebook, report, sensitivity, theory, coverage, benchmark)
+    for step in (
+        *(simulate, aggregate, settings, show, notebook, report),
+        *(sensitivity, noiseless, theory, coverage, benchmark),
+    )
 }
 
 
@@ -107,8 +123,13 @@ def _plan(study: Study, part: str, experiment: str) -> Plan:
 def main(name: str, folder: str, *arguments: str) -> None:
     try:
         STEPS[name](folder, _started(folder, "study"), *arguments)
+        print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / KILOBYTE / 1000:.0f} MB")
     except Exception as error:
         traceback.print_exc()
         first = error.__cause__ or error  # for a simulator's failure, the user's own exception
         lines = traceback.format_exception(first, limit=-1, chain=False)[1:]
-        sys.exit("".join([CAUSE, *lines, *([] if first is error else traceback.format_exception_only(error))]))
+        if first is not error:
+            lines += traceback.format_exception_only(error)
+        if name == "simulate":
+            lines.append(working_folder())
+        sys.exit("".join([CAUSE, *lines]))

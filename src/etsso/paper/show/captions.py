@@ -1,9 +1,12 @@
 """Names and descriptions, built from the settings that were really used."""
 
+from pathlib import Path
+
+import pandas as pd
+
 from etsso.paper.settings import Study
-from etsso.plus.method import block_size
 from etsso.qml.algorithm import initial_size
-from etsso.running.settings import Settings
+from etsso.study.methods import KNOWN, method_of
 from etsso.study.settings import MAIN, Experiment, differences
 
 TITLES = {
@@ -13,7 +16,8 @@ TITLES = {
     "rastrigin": "Rastrigin",
     "levy": "Levy",
 }
-METHODS = {"qml": "eTSSO-QML", "q": "eTSSO-Q", "qml+": "eTSSO-QML+"}
+METHODS = {name: known.label for name, known in KNOWN.items()}
+RECONSTRUCTED = "reconstructed"
 SPREADS = {"variance": "v(x) as variance", "sd": "v(x) as standard deviation"}
 
 
@@ -21,11 +25,21 @@ def name(experiment: str) -> str:
     return TITLES.get(experiment, experiment)
 
 
+def method(entry: str) -> str:
+    return method_of(entry).label
+
+
 def reading(label: str, settings: Experiment) -> str:
-    """What tells a reading from its neighbours."""
-    if settings.problem == "experiment2" and label in (MAIN, "sd"):
-        return SPREADS[settings.spread]
-    return label
+    """A reading's name for readers. The main one is the reconstruction as long as it keeps that one's marks."""
+    marks = settings.candidate_set and settings.tolerance_rule == "paced" and settings.fit == "local"
+    if label == MAIN and settings.problem and marks:
+        return RECONSTRUCTED
+    return SPREADS["sd"] if label == settings.spread == "sd" else label
+
+
+def success(runs: pd.DataFrame) -> str:
+    """The column that says whether a run succeeded: Table 4's where it applies, and else Table 6's."""
+    return "selected" if "selected" in runs and runs["selected"].notna().all() else "reaches"
 
 
 def prefix(experiment: str, label: str, settings: Experiment) -> str:
@@ -40,7 +54,7 @@ def listed(words: list[str]) -> str:
 
 def start(settings: Experiment) -> tuple[int, int]:
     """|D_0| and r_0."""
-    return initial_size(Settings(**settings.arguments("q", 0)))
+    return initial_size(settings.library("q"))
 
 
 def describe(experiment: str, settings: Experiment) -> str:
@@ -48,24 +62,17 @@ def describe(experiment: str, settings: Experiment) -> str:
     text = (
         f"{name(experiment)}: {settings.quantile:g} quantile{', maximised' * settings.maximize}, "
         f"d = {len(settings.box)}{noise}, T = {settings.budget:,}, "
-        f"{settings.macroreps} run{'s' * (settings.macroreps > 1)}."
+        f"{settings.macroreps:,} run{'s' * (settings.macroreps > 1)}."
     )
     return " ".join([text, *_methods(settings, settings.methods)])
 
 
 def _methods(settings: Experiment, methods: tuple[str, ...]) -> list[str]:
-    """A sentence for the paper's methods and one for ours, which start differently."""
-    sentences = []
-    if papers := [METHODS[method] for method in methods if method != "qml+"]:
-        points, r0 = start(settings)
-        doubled = " or more, by cross-validation" * settings.cross_validate
-        grid = f", EI on a grid of {_value(settings.grid)}" if settings.grid else ""
-        rule = f"{settings.budget_rule} budget rule{grid}"
-        sentences.append(f"{listed(papers)}: r_0 = {r0:,}{doubled}, {points} initial points, {rule}.")
-    if "qml+" in methods:
-        size = block_size(Settings(**settings.arguments("qml+", 0)))
-        sentences.append(f"{METHODS['qml+']}: blocks of {size:,} replications.")
-    return sentences
+    """A sentence for each way in which methods start."""
+    groups: dict[str, list[str]] = {}
+    for chosen in map(method_of, methods):
+        groups.setdefault(chosen.describe(settings), []).append(chosen.label)
+    return [f"{listed(labels)}: {text}." for text, labels in groups.items() if text]
 
 
 def assignments(settings: dict[str, object]) -> str:
@@ -73,25 +80,43 @@ def assignments(settings: dict[str, object]) -> str:
 
 
 def _value(value: object) -> str:
-    if isinstance(value, tuple):
+    if isinstance(value, tuple | list):
         return _value(value[0]) if len(value) == 1 else f"[{', '.join(map(_value, value))}]"
+    if isinstance(value, dict):
+        return f"({assignments(value)})" if value else "none"
+    if isinstance(value, str) and ":" in value:  # a function of the user's, wherever its file lies
+        return Path(value).name
     return f"{value:g}" if isinstance(value, float) else "none" if value is None else str(value)
 
 
 def describe_all(readings: dict[str, dict[str, Experiment]]) -> str:
-    """Each experiment and its variants; experiments with equal descriptions share a sentence."""
+    """Each experiment's readings; experiments with equal descriptions share a sentence."""
     groups: dict[str, list[str]] = {}
     for experiment, variants in readings.items():
-        main = variants[MAIN]
-        text = describe("", main)
-        for label, variant in list(variants.items())[1:]:
-            text += f" The reading '{label}' sets {assignments(differences(variant, main)) or 'the same'}."
-        if main.simulator and not main.true_quantile:
+        (key, first), *others = variants.items()
+        label = reading(key, first)
+        text = ("" if label == MAIN else f" ({label})") + describe("", first)
+        for key, variant in others:
+            changes = assignments(differences(variant, first)) or "the same"
+            text += f" The reading '{reading(key, variant)}' sets {changes}." * (changes != key)
+        if first.simulator and not first.true_quantile:
             text += " Quantiles are scored on fresh replications."
-        if main.simulator and main.optimum is None:
-            text += " The best score of any run stands in for the optimum."
+        if not first.optimum_known:
+            text += " The best score of any run on the problem stands in for the optimum."
         groups.setdefault(text, []).append(name(experiment))
-    return " ".join(", ".join(names) + text for text, names in groups.items())
+    return " ".join([*(", ".join(names) + text for text, names in groups.items()), *g_note(readings)])
+
+
+def g_note(readings: dict[str, dict[str, Experiment]]) -> list[str]:
+    """A sentence, if any of the readings measures G from the best candidate."""
+    every = [(label, settings) for variants in readings.values() for label, settings in variants.items()]
+    labels = [f"'{reading(label, s)}'" for label, s in every if s.g_optimum == "candidates"]
+    where = "Throughout" if len(labels) == len(every) else f"Under {listed(list(dict.fromkeys(labels)))}"
+    note = (
+        f"{where}, G is measured from the best candidate, not from the global optimum as in the paper's text; "
+        "the full Table 6 (paper_tables/table6.md) has the share of runs by both."
+    )
+    return [note] * bool(labels)
 
 
 def alterations(study: Study, reference: Study) -> list[str]:

@@ -48,7 +48,8 @@ def figure(ours: Outputs, theirs: Outputs, found: Agreement, names: tuple[str, s
             axes.xaxis.set_major_locator(MaxNLocator(4))
             if column == "lower_replications":
                 axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-        labels = [style.plain(f"{reading}, {style.METHODS[method]}") for reading, method in rows]
+        named = {r: captions.reading(r, settings) for r, settings in ours.readings[str(experiment)].items()}
+        labels = [style.plain(f"{named[reading]}, {captions.method(method)}") for reading, method in rows]
         panels[0].set(yticks=range(len(rows)), yticklabels=labels, ylim=(len(rows) - 0.5, -0.5))
         panels[0].set_title(style.plain(captions.name(str(experiment))), loc="left", fontweight="bold")
     picture.suptitle("Shares and medians, with 95% intervals; with too few runs for those, the range", fontsize=8)

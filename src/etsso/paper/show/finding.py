@@ -1,56 +1,99 @@
-"""The sentences that open the report, put together from the comparison."""
+"""The sentences that open the README and the report, put together from the comparison."""
+
+from collections.abc import Iterator
 
 import pandas as pd
 
 from etsso.paper.outputs import Outputs
+from etsso.paper.readings import PRINTED, TRIED
 from etsso.paper.show import captions, tabular
 from etsso.paper.show.verdicts import HOLDS
+from etsso.problems.paper import LANDSCAPES
 from etsso.study.settings import MAIN
 
 REACH = "runs that ever reach"
+Sentences = Iterator[tuple[str, str]]
 
 
-def _claims(outputs: Outputs, name: str) -> pd.DataFrame:
-    table, prefix = outputs.table("comparison"), captions.prefix(name, MAIN, outputs.settings(name)) + ": "
-    table = table[table["claim"].astype(str).str.startswith(prefix)]
-    return table.assign(claim=table["claim"].astype(str).str.removeprefix(prefix))
+def _claims(outputs: Outputs, names: list[str], reading: str, pattern: str) -> pd.DataFrame | None:
+    """One reading's claims that match, with their `problem`. None unless all were run at the paper's settings."""
+    table, parts = outputs.table("comparison"), []
+    for name in names:
+        if reading not in outputs.readings.get(name, ()):
+            return None
+        prefix = captions.prefix(name, reading, outputs.settings(name, reading))
+        rows = table[table["claim"].astype(str).str.startswith(f"{prefix}: ")]
+        rows = rows.assign(claim=rows["claim"].astype(str).str.removeprefix(f"{prefix}: "), problem=captions.name(name))
+        if not {"qml"} <= set(outputs.settings(name).methods) or rows["verdict"].str.startswith("settings").any():
+            return None
+        parts.append(rows[rows["claim"].str.match(pattern)])
+    found = pd.concat(parts)
+    return found.assign(holds=found["verdict"] == HOLDS) if len(found) else None
 
 
-def _listed(values: pd.Series) -> str:
-    return captions.listed([tabular.rough(value) for value in values])
+def _span(values: pd.Series) -> str:
+    return " to ".join(dict.fromkeys(map(tabular.rough, (values.min(), values.max()))))
 
 
-def _status(rows: pd.DataFrame) -> str:
-    """A verdict is given only at the paper's settings."""
-    if rows["verdict"].str.startswith("settings differ").any():
-        return ""
-    holds = int((rows["verdict"] == HOLDS).sum())
-    if holds == len(rows):
-        return " replicates"
-    return f" does not replicate: {holds} of {len(rows)} numbers {'agrees' if holds == 1 else 'agree'}"
+def _table6(outputs: Outputs) -> Sentences:
+    names, pattern = list(LANDSCAPES), rf"eTSSO-\w+ ({REACH} G ≥ \S+ \(%\)$|mean S)"
+    if (cells := _claims(outputs, names, PRINTED, pattern)) is not None:
+        shares = cells[cells["claim"].str.contains(REACH)]
+        yield (
+            f"Table 6 {'replicates' if cells['holds'].all() else 'does not replicate'} as printed:",
+            f"{_span(shares['ours'])}% of our runs succeed, where the paper has {_span(shares['paper'])}%.",
+        )
+    if (cells := _claims(outputs, names, MAIN, pattern)) is None:
+        return
+    yield (
+        f"In our reconstruction, {cells['holds'].sum()} of its {len(cells)} numbers agree,",
+        f"but that reading is a guess, chosen from about {TRIED} that we tried, and against the text it searches only "
+        f"{outputs.settings(names[0]).candidate_set:,} fixed candidates and counts the best of them as the optimum.",
+    )
+    parts = []
+    differing = cells[~cells["holds"]]
+    for claim, rows in differing.groupby("claim", sort=False):
+        method, where = str(claim).split()[0], captions.listed(list(rows["problem"]))
+        if REACH in str(claim):
+            ours, paper = (captions.listed(list(map(tabular.rough, rows[key]))) for key in ("ours", "paper"))
+            parts.append(f"{method} succeeds in {ours}% of runs on {where} (the paper: {paper}%)")
+        else:
+            ratios = (100 * rows["ours"] / rows["paper"]).round()
+            parts.append(f"{method} needs {_span(ratios)}% of the paper's replications on {where}")
+    if parts:
+        yield "The other numbers still differ:", f"{'; '.join(parts)}."
+
+
+def _table4(outputs: Outputs) -> Sentences:
+    rows = _claims(outputs, ["experiment2"], MAIN, r"eTSSO-\w+ true selections|QML beats Q in true")
+    if rows is None or len(rows) < 3:
+        return
+    multi, single, lead = rows.to_dict("records")
+    verdict = "Table 4 does not replicate:"
+    if lead["holds"]:
+        sized = multi["holds"] and single["holds"]
+        verdict = "Table 4 replicates:" if sized else "Table 4 replicates in direction, but not in size:"
+    yield (
+        verdict,
+        f"over {outputs.settings('experiment2').macroreps:,} reconstructed pairs of runs, eTSSO-QML finds the optimum "
+        f"in {multi['ours']:.1f}% and eTSSO-Q in {single['ours']:.1f}%, a lead of {lead['ours']:.1f} points (95% "
+        f"interval {lead['low']:.1f} to {lead['high']:.1f}) where the paper has {lead['paper']:g}.",
+    )
+
+
+def _experiment1(outputs: Outputs) -> Sentences:
+    answer = _claims(outputs, ["experiment1"], MAIN, "median x")
+    budgets = _claims(outputs, ["experiment1"], PRINTED, "Table 3's largest budget")
+    if answer is None or budgets is None:
+        return
+    (found,) = answer.to_dict("records")
+    rule = "and Table 3's budgets fit" if budgets["holds"].all() else "but Table 3's budgets contradict"
+    yield (
+        f"Experiment 1's answer {'replicates' if found['holds'] else 'does not replicate'}",
+        f"(our median is x = {found['ours']:.3f}, and the paper has {found['paper']}), {rule} the printed budget rule.",
+    )
 
 
 def sentences(outputs: Outputs) -> list[tuple[str, str]]:
-    """Of the main reading: a heading and its evidence for each part of Section 6."""
-    claims = {name: _claims(outputs, name) for name in outputs.names if outputs.settings(name).problem == name}
-    found = []
-    one, two = claims.pop("experiment1", None), claims.pop("experiment2", None)
-    if one is not None and len(rows := one[one["claim"].str.startswith("median x")]):
-        ours, paper = rows["ours"].iloc[0], rows["paper"].iloc[0]
-        found.append((f"Experiment 1{_status(one)}.", f"The median answer is x = {ours:.3f}; the paper's is {paper}."))
-    if two is not None and len(rows := two[two["claim"].str.match(r"eTSSO-\w+ true selections")]):
-        methods = captions.listed([claim.split()[0] for claim in rows["claim"]])
-        text = f"{methods} select the true optimum in {_listed(rows['ours'])}% of runs"
-        found.append((f"Table 4{_status(rows)}.", f"{text}; the paper has {_listed(rows['paper'])}%."))
-    if claims:
-        table, parts = pd.concat(claims.values()), []
-        for method in ("eTSSO-QML", "eTSSO-Q"):
-            if len(rows := table[table["claim"].str.startswith(f"{method} {REACH}")]):
-                parts.append(f"{method} in {_listed(rows['ours'])}% of runs (the paper: {_listed(rows['paper'])}%)")
-        if parts:
-            cells = table[table["claim"].str.match(rf"eTSSO-\w+ ({REACH}|mean S)")]
-            where = captions.listed([captions.name(name) for name in claims])
-            found.append(
-                (f"Table 6{_status(cells)}.", f"On {where}, the threshold is reached by {', and by '.join(parts)}.")
-            )
-    return found
+    """At most five, each as its opening words and the rest. Parts with altered settings get none."""
+    return [*_table6(outputs), *_table4(outputs), *_experiment1(outputs)]

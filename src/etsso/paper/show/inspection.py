@@ -1,5 +1,6 @@
 """Views for the notebooks: one run step by step, and progress under any threshold on G."""
 
+import textwrap
 from functools import cache
 
 import numpy as np
@@ -10,7 +11,8 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 from etsso.paper.outputs import Outputs
 from etsso.paper.show import captions, style
 from etsso.study import metrics, raw
-from etsso.study.settings import MAIN
+from etsso.study.methods import method_of
+from etsso.study.settings import MAIN, Experiment
 from etsso.study.simulate import solve
 
 
@@ -20,9 +22,11 @@ def replay(outputs: Outputs, experiment: str, method: str, reading: str, run: in
 
     Only eTSSO-QML and eTSSO-Q on the paper's problems have such a model; for others there is no `trace`.
     """
-    settings, stored = outputs.settings(experiment, reading), _tables(outputs, experiment, method, reading, run)
-    if not settings.problem or settings.restricted or method == "qml+":
+    stored, settings = _tables(outputs, experiment, method, reading, run), outputs.settings(experiment, reading)
+    if not _has_models(settings, method):
         return stored
+    if not 0 <= coordinate < len(settings.box):
+        raise ValueError(f"coordinate {coordinate} is not among 0 to {len(settings.box) - 1}")
     if len(stored["trace"]):  # the first run in one dimension keeps its models
         return stored
     seed = int(stored["runs"]["seed"].iloc[0])
@@ -33,14 +37,28 @@ def replay(outputs: Outputs, experiment: str, method: str, reading: str, run: in
     return {"trace": stored["trace"]} | tables
 
 
+def _has_models(settings: Experiment, method: str) -> bool:
+    return bool(settings.problem) and not settings.restricted and method_of(method).of_the_paper
+
+
 def _tables(outputs: Outputs, experiment: str, method: str, reading: str, run: int) -> raw.Tables:
     names = ("runs", "history", "design", "allocations", "trace")
-    tables = {name: outputs.frame(name, experiment, reading=reading, method=method, run=run) for name in names}
+    if reading == MAIN and MAIN not in outputs.readings[experiment]:  # a sweep
+        reading = next(iter(outputs.readings[experiment]))
+    where = {"reading": reading, "method": method_of(method).name, "run": run}
+    tables = {name: outputs.frame(name, experiment, **where) for name in names}
     if tables["runs"].empty:
         known = outputs.frame("runs", experiment).groupby(["reading", "method"], sort=False)["run"]
         choices = "; ".join(f"{r}, {m}: runs {runs.min()} to {runs.max()}" for (r, m), runs in known)
         raise ValueError(f"{experiment} has no run {run} of {method!r} under {reading!r}. It has {choices}")
     return tables
+
+
+def _sentence(text: str) -> Figure:
+    """In place of a picture that cannot be drawn."""
+    figure = Figure(figsize=(style.WIDTH, 0.6))
+    figure.text(0.01, 0.5, style.plain(textwrap.fill(text, 110)), va="center", fontsize=9)
+    return figure
 
 
 def overview(outputs: Outputs, experiment: str, method: str = "qml", reading: str = MAIN, run: int = 0) -> Figure:
@@ -53,7 +71,7 @@ def overview(outputs: Outputs, experiment: str, method: str = "qml", reading: st
     progress.axhline(summary["optimum"], c="grey", lw=0.8, ls="--", label="optimum")
     progress.set(title="Quantile at the recommended point", xlabel="Replications")
     progress.xaxis.set_major_formatter(EngFormatter(sep=""))
-    sizes = 2 + 150 * design["replications"] / design["replications"].max()
+    sizes = 2 + 150 * design["replications"] / max(design["replications"].max(), 1)
     for axes, column in zip(panels, coordinates, strict=True):
         axes.scatter(design["iteration"], design[column], sizes, alpha=0.5, lw=0, label="point, sized by replications")
         path = design.set_index("point")[column][history["best"]]
@@ -76,6 +94,19 @@ def iteration(
     """A run after iteration k: its model, the EI that picks the next point, and the next allocation."""
     tables, column = replay(outputs, experiment, method, reading, run, coordinate), f"x{coordinate + 1}"
     trace, design, allocations = tables["trace"], tables["design"], tables["allocations"]
+    last = int(tables["history"]["iteration"].max())
+    if not -last - 1 <= k <= last:
+        return _sentence(f"This run has no iteration {k}: its iterations are 0, the initial design, to {last}.")
+    k %= last + 1  # -1 is the last
+    if not _has_models(outputs.settings(experiment, reading), method):
+        return _sentence(
+            "There is no model to show for this run. Models are replayed only for eTSSO-QML and eTSSO-Q, on the "
+            "paper's problems without constraints. inspection.overview shows where any run searched."
+        )
+    if k == last:
+        return _sentence(
+            f"Iteration {k} spent the last of the budget, so no model was fitted and no point chosen after it."
+        )
     trace = trace[trace["iteration"] == k]
     figure, (model, improvement, allocation) = style.panels(3, height=2.4)
     x, mean, band = trace["x"], trace["mean"], 1.96 * trace["sd"]
@@ -102,7 +133,9 @@ def iteration(
 
 def schedule(outputs: Outputs, experiment: str, method: str = "qml", reading: str = MAIN, run: int = 0) -> Figure:
     """h(k), C_0 and B_k through one run."""
-    history = outputs.frame("history", experiment, reading=reading, method=method, run=run)
+    history = _tables(outputs, experiment, method, reading, run)["history"]
+    if not method_of(method).of_the_paper:
+        return _sentence(f"{captions.method(method)} has no guiding level, tolerance or budget rule to show.")
     columns = {"level": "Guiding level $h(k)$", "tolerance": "Tolerance $C_0$", "budget": "Budget $B_k$"}
     figure, all_axes = style.panels(3, height=2.1)
     for axes, (column, title) in zip(all_axes, columns.items(), strict=True):
@@ -124,15 +157,18 @@ def reach_table(history: pd.DataFrame, threshold: float) -> pd.DataFrame:
 
 def reach_curves(history: pd.DataFrame, threshold: float, reading: str = MAIN) -> Figure:
     """The share of runs that have reached G >= threshold, against replications."""
-    experiments = history[history["reading"] == reading].groupby("experiment", sort=False)
+    chosen = history[history["reading"] == reading]
+    lacking = history[~history["experiment"].isin(chosen["experiment"])]  # a sweep shows all of its readings
+    experiments = pd.concat([chosen, lacking]).groupby(["experiment", "reading"], sort=False)
+    looks = style.looks(list(history["method"].unique()))
     figure, all_axes = style.panels(len(experiments))
-    for axes, (name, runs) in zip(all_axes, experiments, strict=True):
+    for axes, ((name, label), runs) in zip(all_axes, experiments, strict=True):
         grid = np.linspace(0, runs["replications"].max(), 300)
         for method, part in runs.groupby("method", sort=False):
-            reached, m = metrics.first_reach(part, threshold).to_numpy(), list(style.METHODS).index(method)
+            reached = metrics.first_reach(part, threshold).to_numpy()
             share = 100 * (reached[:, None] <= grid).sum(axis=0) / part["run"].nunique()
-            axes.plot(grid, share, style.LINES[m], c=style.COLOURS[m], label=style.METHODS[method])
-        style.title(axes, captions.name(name))
+            axes.plot(grid, share, **looks[method] | {"marker": ""})
+        style.title(axes, captions.name(name) + f", {label}" * (label != MAIN))
         axes.set(xlabel="Replications", ylabel=f"Runs that reached G ≥ {threshold:g} (%)", ylim=(-2, 102))
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     style.legend(figure)

@@ -15,10 +15,12 @@ from etsso.study.settings import Experiment
 
 
 def publish(outdir: str, item: str, content: Any, caption: str) -> None:
-    if isinstance(content, pd.DataFrame):
-        tabular.save(content, Path(outdir, "paper_tables", item), caption)
-    else:
-        style.save(content, Path(outdir, "figures", item))
+    """`content` is a table, a figure, or a tuple of both."""
+    for part in content if isinstance(content, tuple) else [content]:
+        if isinstance(part, pd.DataFrame):
+            tabular.save(part, Path(outdir, "paper_tables", item), caption)
+        else:
+            style.save(part, Path(outdir, "figures", item))
     files.write(Path(outdir, "results/captions", f"{item}.txt"), caption)
 
 

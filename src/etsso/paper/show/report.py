@@ -8,29 +8,28 @@ import pandas as pd
 from jinja2 import Environment
 from markupsafe import Markup
 
-from etsso.core.settings import CommonOptions
 from etsso.paper.contents import ITEMS
 from etsso.paper.outputs import Outputs
 from etsso.paper.show import captions, finding, tabular, verdicts
-from etsso.paper.show.style import METHODS
-from etsso.qml.settings import QmlOptions
+from etsso.running.settings import Options
 from etsso.study import agreement, files
+from etsso.study.methods import method_of
 from etsso.study.settings import PROBLEM_KEYS
 
 
 def _times(outputs: Outputs) -> pd.DataFrame:
     groups = outputs.frame("runs").groupby(["experiment", "reading", "method"], sort=False)["seconds"]
     times = groups.agg(**{"runs": "size", "CPU seconds per run": "mean", "CPU seconds": "sum"}).round(2).reset_index()
-    return times.assign(experiment=times["experiment"].map(captions.name), method=times["method"].map(METHODS))
+    places = zip(times["experiment"], times["reading"], strict=True)
+    times["reading"] = [captions.reading(reading, outputs.settings(name, reading)) for name, reading in places]
+    return times.assign(experiment=times["experiment"].map(captions.name), method=times["method"].map(captions.method))
 
 
 def _unused(outputs: Outputs) -> set[str]:
     """Settings of methods and problems that the study does not have."""
     readings = [reading for variants in outputs.readings.values() for reading in variants.values()]
-    methods = {method for reading in readings for method in reading.methods}
-    unused = set() if "qml+" in methods else {"plus", "common_random_numbers"}
-    if methods == {"qml+"}:
-        unused |= set(QmlOptions.model_fields) - set(CommonOptions.model_fields)
+    taken = {key for reading in readings for entry in reading.methods for key in method_of(entry).options(reading)}
+    unused = set(Options.model_fields) - taken
     if not any(reading.problem for reading in readings):
         unused |= PROBLEM_KEYS | {"prediction_points", "selection_radius"}
     return unused if any(reading.family for reading in readings) else unused | {"parameters"}
@@ -38,16 +37,24 @@ def _unused(outputs: Outputs) -> set[str]:
 
 def _settings(outputs: Outputs) -> pd.DataFrame:
     columns = {captions.name(name): outputs.settings(name).model_dump() for name in outputs.names}
-    table = pd.DataFrame(columns, dtype=object).dropna(how="all").drop(["variants", *_unused(outputs)], errors="ignore")
+    for name in outputs.names:
+        columns[captions.name(name)] |= outputs.swept(name)
+    table = (
+        pd.DataFrame(columns, dtype=object)
+        .dropna(how="all")
+        .drop(["variants", "sweep", *_unused(outputs)], errors="ignore")
+    )
     text = table.map(lambda value: None if value is None else json.dumps(value, ensure_ascii=False).replace('"', ""))
     return text.rename_axis("setting").reset_index()
 
 
 def _section(outputs: Outputs, item: str) -> dict[str, str]:
     section = {"caption": outputs.captions[item]}
-    if ITEMS[item].kind == "table":
-        return section | {"table": Markup(tabular.hypertext(outputs.table(item)))}
-    return section | {"image": base64.b64encode(outputs.figure(item).read_bytes()).decode()}
+    if "table" in ITEMS[item].kind:
+        section["table"] = Markup(tabular.hypertext(outputs.table(item)))
+    if "figure" in ITEMS[item].kind:
+        section["image"] = base64.b64encode(outputs.figure(item).read_bytes()).decode()
+    return section
 
 
 def report(output: str, outdir: str, notebooks: list[str]) -> None:
@@ -83,7 +90,7 @@ def report(output: str, outdir: str, notebooks: list[str]) -> None:
             verdicts={name: marked(rows) for name, rows in groups},
             altered=altered.read_text(encoding="utf-8").splitlines() if altered.exists() else [],
             finding=finding.sentences(outputs),
-            opening=[sections.pop(item) for item in ("answers", "finding") if item in sections],
+            opening=[sections.pop(item) for item in ("sweep", "answers", "finding") if item in sections],
             agreement=standing.summary() if standing.verdict else None,
             sections=sections.values(),
             processor=summary.get("processor"),

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 from etsso.paper.show.captions import METHODS as METHODS
+from etsso.paper.show.captions import method
 from etsso.study import files
 
 WIDTH = 7.2  # inches: a full page; one column is about half
@@ -34,6 +35,21 @@ STYLE: Any = {
 def plain(text: str) -> str:
     """The user's text, safe from being read as mathematics."""
     return text.replace("$", r"\$")
+
+
+def looks(methods: list[str]) -> dict[str, dict[str, Any]]:
+    """Each method's label, colour, line and marker. Our three have theirs in every figure."""
+    order = dict.fromkeys([*list(METHODS)[:3], *methods])
+    colours = COLOURS[:-1]  # black is for the optimum and the paper
+    return {
+        name: {
+            "label": plain(method(name)),
+            "color": colours[i % len(colours)],
+            "linestyle": LINES[i % len(LINES)],
+            "marker": MARKERS[i % len(MARKERS)],
+        }
+        for i, name in enumerate(order)
+    }
 
 
 def panels(

@@ -66,6 +66,14 @@ def within(paper: float, ours: Estimate, low: float, high: float) -> Finding:
     return Finding(paper, *ours, HOLDS if inside else FAILS if outside else OPEN)
 
 
+def typical(paper: float, values: ArrayLike) -> Finding:
+    """For the paper's single runs: its value holds if it lies within the central 95% of our runs."""
+    values = np.asarray(values, dtype=float)
+    low, high = np.quantile(values, 0.025, method="lower"), np.quantile(values, 0.975, method="higher")
+    verdict = OPEN if len(values) < LEAST_RUNS else HOLDS if low <= paper <= high else FAILS
+    return Finding(paper, float(np.median(values)), low, high, verdict)
+
+
 def exact(paper: float, ours: float, tolerance: float) -> Finding:
     """A computed value has no sampling error."""
     return within(paper, Estimate(ours, ours, ours), paper - tolerance, paper + tolerance)

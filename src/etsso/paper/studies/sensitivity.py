@@ -1,25 +1,27 @@
-"""The search for the readings closest to the paper: every reading, and which open choices decide the outcome."""
+"""The sensitivity study: how near each of its readings comes to the paper."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from scipy.special import stdtrit
 
 from etsso.paper import readings
 from etsso.paper.outputs import Outputs
 from etsso.paper.show import captions, style
 from etsso.paper.show.render import publish
 from etsso.paper.studies import claims
-from etsso.study.settings import MAIN, differences
-from etsso.study.sweep import Sweep
+from etsso.paper.studies.effects import CAPTION as EFFECTS_CAPTION
+from etsso.paper.studies.effects import GROUPS as GROUPS
+from etsso.paper.studies.effects import LEAST_GAP as LEAST_GAP
+from etsso.paper.studies.effects import OUTCOMES as OUTCOMES
+from etsso.paper.studies.effects import SHOWN as SHOWN
+from etsso.paper.studies.effects import effects as effects
+from etsso.paper.studies.effects import figure as figure
+from etsso.study import metrics
+from etsso.study.settings import differences
 
-GROUPS = ["reading", "method"]
-LEAST_GAP = 1e-3  # a logarithm cannot show a gap of zero, and the threshold lies ten times higher
-OUTCOMES = {"Table 4": "True selections (points)", "Table 6": "Gap left, 1 − G (factor)"}
-SHOWN = 12  # effects in each panel
+UNLISTED = ("macroreps", "first_run", "variants", "sweep")
 
 
 def table(runs: dict[str, pd.DataFrame]) -> pd.DataFrame:
@@ -40,113 +42,59 @@ def table(runs: dict[str, pd.DataFrame]) -> pd.DataFrame:
 
 
 def _described(found: pd.DataFrame, outputs: Outputs, reported: Outputs) -> pd.DataFrame:
-    """Add how each reading stands to the text, and where it departs from the printed one."""
+    """Add how each reading stands to the text, and where it departs from its experiment's main reading."""
     texts, changes = [], []
-    for row in found.itertuples():
-        name = next(n for n in outputs.names if (n == "experiment2") == (row.table == "Table 4"))
-        settings = outputs.settings(name, row.variant)
-        printed = reported.readings[name].get("printed", reported.settings(name))
-        changed = {k: v for k, v in differences(settings, printed).items() if k not in ("macroreps", "first_run")}
-        texts.append(readings.standing(settings))
+    for variant, table in zip(found["variant"], found["table"], strict=True):
+        names = [name for name in outputs.names if variant in outputs.readings[name]]
+        name = next((n for n in names if ("selected" in outputs.frame("runs", n)) == (table == "Table 4")), names[0])
+        settings, main = outputs.settings(name, variant), reported.study.experiments[name]
+        changed = {key: value for key, value in differences(settings, main).items() if key not in UNLISTED}
+        texts.append(readings.standing(settings) if settings.problem else None)
         changes.append(captions.assignments(changed))
     found.insert(2, "text", texts)
-    return found.assign(**{"settings beside the printed": changes})
+    return found.assign(**{"settings beside the main reading": changes})
 
 
-def effects(runs: dict[str, pd.DataFrame], sweeps: dict[str, Sweep]) -> pd.DataFrame:
-    """Main effects, by least squares over all drawn readings: each level against its factor's first."""
-    rows = []
-    for which in OUTCOMES:
-        chosen = [frame for frame in runs.values() if ("selected" in frame) == (which == "Table 4")]
-        if not chosen:
-            continue
-        frame = pd.concat(chosen)
-        frame["outcome"] = 100 * frame["selected"] if which == "Table 4" else np.log10((1 - frame["G"]).clip(LEAST_GAP))
-        outcomes = frame.groupby(GROUPS)["outcome"].mean().unstack()
-        design, texts = _dummies(sweeps, set(outcomes.index))
-        for method in outcomes if len(design) > design.shape[1] + 1 else ():
-            for (factor, level, base), *estimate in _regress(design, outcomes.loc[design.index, method]):
-                values = estimate if which == "Table 4" else 10 ** np.array(estimate)
-                rows.append((which, factor, level, base, texts[factor, level], style.METHODS[method], *values))
-    return pd.DataFrame(
-        rows, columns=["table", "choice", "level", "against", "text", "method", "effect", "low", "high"]
-    )
-
-
-def _dummies(sweeps: dict[str, Sweep], names: set[str]) -> tuple[pd.DataFrame, dict[tuple[str, str], str]]:
-    """A column for each level but its factor's first, which a sweep without that factor is taken to have."""
-    design: dict[str, dict[str, str]] = {}
-    levels: dict[str, dict[str, Any]] = {}
-    for name, sweep in sweeps.items():
-        if drawn := {reading: chosen for reading, chosen in sweep.design(name).items() if reading in names}:
-            design |= drawn
-            levels |= {factor: levels.get(factor, {}) | given for factor, given in sweep.factors.items() if given}
-    columns, texts = {}, {}
-    for factor, given in levels.items():
-        for level in list(given)[1:]:
-            column = {reading: float(chosen.get(factor) == level) for reading, chosen in design.items()}
-            if any(column.values()):
-                columns[factor, level, next(iter(given))] = column
-                texts[factor, level] = readings.AGAINST if readings.contradicts(given[level]) else "allowed"
-    return pd.DataFrame(columns), texts
-
-
-def _regress(design: pd.DataFrame, outcome: pd.Series) -> Iterator[tuple]:
-    """Each column's name, coefficient and 95% interval."""
-    x, y = np.c_[design.to_numpy(), np.ones(len(design))], outcome.to_numpy(dtype=float)
-    inverse, freedom = np.linalg.pinv(x), len(x) - x.shape[1]
-    coefficients = inverse @ y
-    errors = np.sqrt(np.sum((y - x @ coefficients) ** 2) / freedom) * np.linalg.norm(inverse, axis=1)
-    half = stdtrit(freedom, 0.975) * errors
-    return zip(design.columns, coefficients, coefficients - half, coefficients + half, strict=False)
-
-
-def figure(found: pd.DataFrame, threshold: float = 0.99) -> Figure:
-    """The largest `effects` on each table, largest first."""
-    picture, panels = style.panels(max(found["table"].nunique(), 1), columns=1, height=3.3, width=6.4)
-    for axes, (which, part) in zip(
-        panels, found.sort_values("table", ascending=False).groupby("table", sort=False), strict=False
-    ):
-        factor = which == "Table 6"
-        part = part.assign(
-            label=part["choice"]
-            + ": "
-            + part["level"]
-            + " vs "
-            + part["against"]
-            + (part["text"] == readings.AGAINST).map({True: " †", False: ""}),
-            size=np.abs(np.log(part["effect"]) if factor else part["effect"]),
-        )
-        order = list(part.groupby("label")["size"].max().nlargest(SHOWN).index)
-        for row in part[part["label"].isin(order)].itertuples():
-            m = list(style.METHODS.values()).index(row.method)
-            height = order.index(row.label) + 0.3 * m - 0.15
-            axes.plot([row.low, row.high], [height, height], c=style.COLOURS[m], lw=0.8)
-            axes.plot(row.effect, height, style.MARKERS[m], c=style.COLOURS[m], ms=3.5, label=row.method)
-        axes.axvline(1 if factor else 0, c="black", lw=0.8)
-        axes.set(yticks=range(len(order)), yticklabels=map(style.plain, order), ylim=(len(order) - 0.5, -0.5))
-        axes.set(title=f"{which}: {'left' if factor else 'right'} is better", xlabel=OUTCOMES[str(which)])
-        if factor:
-            axes.set_xscale("log", base=2)
-            axes.xaxis.set_major_formatter("×{x:g}")
-        style.stripes(axes, len(order))
-    picture.supxlabel("† goes against the text", fontsize=7, x=0.02, ha="left")
-    if len(found):
-        style.legend(picture)
+def outcomes_figure(outputs: Outputs) -> Figure:
+    """Every reading's share of successes: a row of panels for each set of readings, and a panel for each experiment."""
+    strips: dict[tuple[str, ...], list[str]] = {}
+    for name, variants in outputs.readings.items():
+        strips.setdefault(tuple(variants), []).append(name)
+    heights = [0.9 + 0.24 * len(labels) for labels in strips]
+    picture, _ = style.panels(1, height=sum(heights) + 0.4)
+    picture.clear()
+    looks = style.looks(outputs.methods)
+    places = picture.subfigures(len(strips), squeeze=False, height_ratios=heights)[:, 0]
+    for strip, (labels, names) in zip(places, strips.items(), strict=True):
+        panels = np.ravel(strip.subplots(1, len(names), sharey=True))
+        for axes, name in zip(panels, names, strict=True):
+            runs = outputs.frame("runs", name)
+            column, methods = captions.success(runs), list(runs["method"].unique())
+            for (reading, method), part in runs.groupby(GROUPS, sort=False):
+                centre, low, high = metrics.share(part[column].astype(float))
+                row = labels.index(reading) + 0.6 * ((methods.index(method) + 0.5) / len(methods) - 0.5)
+                axes.plot([low, high], [row, row], color=looks[method]["color"], lw=0.8)
+                axes.plot(centre, row, **looks[method] | {"linestyle": "", "markersize": 3.5})
+            style.title(axes, captions.name(name))
+            axes.set_xlabel("True selections (%)" if column == "selected" else "Runs that reach (%)")
+            style.stripes(axes, len(labels))
+        panels[0].set(yticks=range(len(labels)), yticklabels=map(style.plain, labels), ylim=(len(labels) - 0.5, -0.5))
+    style.legend(picture)
     return picture
 
 
 def render(outdir: str, names: list[str]) -> None:
-    outputs, reported = Outputs(outdir, names, "sensitivity"), Outputs(outdir)
-    runs = {name: outputs.frame("runs", name).query("reading != @MAIN", local_dict={"MAIN": MAIN}) for name in names}
-    found = effects(runs, reported.study.sensitivity.active)
+    outputs, reported = Outputs(outdir, names, "sensitivity"), Outputs(outdir, [])
+    runs = {name: outputs.frame("runs", name) for name in names}
     caption = (
-        "What each open choice is worth, on tuning seeds: main effects over the drawn readings, with 95% intervals. "
-        "For Table 6 the effect is the factor by which a choice multiplies the final gap, 1 − G, in the geometric mean "
-        f"over runs and problems. The figure shows the {SHOWN} largest."
+        "Every reading of the sensitivity study, on tuning seeds. The figure has 95% intervals. In the table, the "
+        "closest to the paper come first; docs/deviations.md defines that distance. G is measured from the best "
+        "candidate wherever g_optimum is candidates, as it is in the reconstruction."
     )
-    publish(outdir, "effects", found, caption)
-    publish(outdir, "claims", *claims.table(outputs, reported))
-    listing = "Every reading that was tried, on tuning seeds, closest first. docs/replication.md defines the distance."
-    publish(outdir, "sensitivity", _described(table(runs), outputs, reported), listing)
-    publish(outdir, "sensitivity", figure(found), caption)
+    sensitivity = reported.study.sensitivity
+    picture = outcomes_figure(outputs)
+    if sensitivity.draws_readings:
+        found = effects(runs, sensitivity.active)
+        publish(outdir, "effects", (found, figure(found)), EFFECTS_CAPTION)
+        publish(outdir, "claims", *claims.table(outputs, Outputs(outdir)))
+    publish(outdir, "sensitivity", (_described(table(runs), outputs, reported), picture), caption)

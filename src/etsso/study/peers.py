@@ -1,6 +1,6 @@
-"""The optimisers, each as a function that returns its recommendations as the budget is spent.
+"""General-purpose optimisers, each as a function that returns its recommendations as the budget is spent.
 
-The general-purpose peers see the unit cube, and at each point one batch's sample quantile. For the
+These peers see the unit cube, and at each point one batch's sample quantile. For the
 "fixed" ones that batch is the same everywhere, so they minimise one deterministic function.
 """
 
@@ -11,16 +11,11 @@ from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass
 from itertools import count
-from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.optimize import minimize
 
-import etsso
 from etsso.core.arrays import Array
-from etsso.study import raw
-from etsso.study.settings import Case
 
 Trace = list[tuple[int, Array]]  # replications spent, and the point then recommended
 Simulator = Callable[[Array, int, np.random.Generator], Array]
@@ -169,30 +164,8 @@ PEERS = {"random": _traced(random_search), "cma": _traced(cma_es), "tpe": _trace
 PEERS |= {"fixed nm": fixed_nelder_mead, "fixed cma": fixed_cma_es}
 
 
-def optimise(
-    method: str, simulate: Simulator, bounds: Any, quantile: float, budget: int, seed: int, **options: Any
-) -> Trace:
-    """Run any method. For a peer, the only option is its batch size `r0`."""
-    if method not in PEERS:
-        with warnings.catch_warnings(category=etsso.EstimateWarning, action="ignore"):  # no estimate is used
-            result = etsso.minimize(simulate, bounds, quantile, budget, method, seed, **options)
-        history = result.history
-        return list(zip(history["replications"], result.points[history["best"].to_numpy()], strict=True))
-    noise, search = np.random.default_rng(seed).spawn(2)
-    objective = Objective(simulate, np.array(bounds), quantile, options["r0"], noise)
+def search(name: str, simulate: Simulator, bounds: Array, quantile: float, budget: int, seed: int, batch: int) -> Trace:
+    """Run one peer, with `batch` replications at each point."""
+    noise, own = np.random.default_rng(seed).spawn(2)
     with warnings.catch_warnings(action="ignore"):  # the peers' own numerical chatter
-        trace = PEERS[method](objective, budget // objective.batch, search)
-    if objective.spent > budget:
-        raise RuntimeError(f"{method} spent {objective.spent} of {budget} replications")
-    return trace
-
-
-def solve(case: Case, simulate: Any, method: str, seed: int) -> raw.Tables:
-    """A peer's run as the study engine's tables. Its design is its recommendations."""
-    spent, points = zip(
-        *optimise(method, simulate, case.box, case.quantile, case.budget, seed, r0=case.r0), strict=True
-    )
-    design = pd.DataFrame(np.array(points), columns=[f"x{j + 1}" for j in range(len(case.box))])
-    history = design.assign(iteration=design.index, replications=spent, best=design.index)
-    runs = pd.DataFrame({"replications": spent[-1:]})
-    return {"runs": runs, "history": history, "design": design.assign(point=design.index)}
+        return PEERS[name](Objective(simulate, bounds, quantile, batch, noise), budget // batch, own)
