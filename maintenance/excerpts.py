@@ -5,16 +5,14 @@ A page marks one with <!-- name --> and <!-- end -->.
 
 import re
 from collections.abc import Callable
-from itertools import product
 from pathlib import Path
 
 import pandas as pd
 
 from etsso.paper.outputs import Outputs
 from etsso.paper.show import captions, finding, tabular
-from etsso.study import files
-from etsso.study.aggregate import measure
-from etsso.study.metrics import RUN
+from etsso.problems.paper import LANDSCAPES
+from etsso.study import files, syntax
 
 
 def _rows(name: str, column: str, pattern: str) -> Callable[[Outputs], pd.DataFrame]:
@@ -29,37 +27,53 @@ def _finding(outputs: Outputs) -> str:
     return "".join(f"- **{heading}** {text}\n" for heading, text in finding.sentences(outputs))
 
 
-def _search(outputs: Outputs) -> pd.DataFrame:
-    """How many readings were tried, and the least distance among them."""
-    table = outputs.table("sensitivity")
-    table["text"] = table["text"].where(table["text"] == "against", "allowed")
-    groups = table.groupby(["table", "text"])
-    return groups.agg(readings=("runs", "size"), **{"least distance": ("distance", "min")}).round(2).reset_index()
+def _outcomes(outputs: Outputs, variant: str) -> dict[str, str | None]:
+    """One reading of the sensitivity study, with Table 6's three problems taken together."""
+    rows = outputs.table("sensitivity").query("variant == @variant", local_dict={"variant": variant}).set_index("table")
+    cells: dict[str, str | None] = dict.fromkeys(["Table 4", "Table 6, eTSSO-QML", "Table 6, eTSSO-Q"])
+    if "Table 4" in rows.index:
+        cells["Table 4"] = " / ".join(f"{rows.at['Table 4', f'Experiment 2 {m} (%)']:.1f}" for m in ("QML", "Q")) + "%"
+    for method in ("QML", "Q") if "Table 6" in rows.index else ():
+        shares, costs = (
+            rows.loc["Table 6", [f"{captions.name(name)} {method} {measure}" for name in LANDSCAPES]].astype(float)
+            for measure in ("(%)", "S")
+        )
+        cost = (shares.to_numpy() @ costs.fillna(0).to_numpy()) / (shares.sum() or 1)
+        cells[f"Table 6, eTSSO-{method}"] = f"{shares.mean():.0f}%" + f", S = {cost / 1000:.0f}k" * bool(cost)
+    return cells
+
+
+def _changed(part: str) -> Callable[[Outputs], str]:
+    """Rows of changes.yaml, each with the outcome of its reading in the sensitivity study."""
+
+    def excerpt(outputs: Outputs) -> str:
+        entries = syntax.read(Path(__file__).with_name("changes.yaml"))[part]
+        table = pd.DataFrame([text | _outcomes(outputs, variant) for variant, text in entries.items()])
+        return tabular.markdown(table).replace("\\`", "`")
+
+    return excerpt
 
 
 def _paired(outputs: Outputs) -> pd.DataFrame:
-    """The claim that eTSSO-QML does better, under each reading."""
-    table = _rows("comparison", "claim", "QML beats Q in true|QML ends closer")(outputs)
-    return table.drop(columns="paper")
+    """The claim that eTSSO-QML does better in five dimensions."""
+    return _rows("comparison", "claim", "QML converges faster")(outputs).drop(columns="paper")
 
 
-def _readings_of_g(outputs: Outputs) -> pd.DataFrame:
-    """Runs that reach the threshold, and their mean S, under other readings of x_0 and G. No run is repeated."""
-    rows = []
-    for reading, changes in product(("main", "closest"), ({}, {"g_start": "first"}, {"g_values": "estimated"})):
-        row = {"reading": reading, "G": captions.assignments(dict(changes)) or "as stated"}
-        for name in ("ackley", "rastrigin", "levy"):
-            tables = {table: outputs.frame(table, name, reading=reading) for table in ("runs", "history", "design")}
-            tables["runs"] = tables["runs"][[*RUN, "start"]]
-            tables["history"] = tables["history"].drop(columns=["true", "G", "experiment"])
-            tables["design"] = tables["design"].drop(columns="experiment")
-            runs = measure(tables, outputs.settings(name, reading).altered(changes))["runs"].groupby(
-                "method", sort=False
-            )
-            cells = (f"{100 * r['reaches'].mean():.0f}%, {tabular.rough(r['S'].mean() / 1000)}" for _, r in runs)
-            row[captions.name(name)] = " / ".join(cells)
-        rows.append(row)
-    return pd.DataFrame(rows)
+def _from_the_optimum(outputs: Outputs) -> pd.DataFrame:
+    table = _rows("table6", "reading", captions.RECONSTRUCTED)(outputs)
+    shares = table[["problem", "method", "ever reach (%)", "ever reach, from the global optimum (%)", "median regret"]]
+    return shares.rename(columns={"ever reach (%)": "ever reach, from the best candidate (%)"})
+
+
+def _single_runs(outputs: Outputs) -> pd.DataFrame:
+    """What Tables 3 and 5 show, beside the range of our runs under each reading."""
+    table = _rows("comparison", "claim", "(?:reconstructed|printed): Table [35]")(outputs)
+    rows: dict[str, dict[str, str]] = {}
+    for claim, paper, _, low, high, _ in table.itertuples(index=False):
+        prefix, _, what = claim.partition(": ")
+        row = rows.setdefault(what, {"feature": what, "paper": f"{paper:g}"})
+        row[prefix.rpartition(", ")[2]] = f"{low:g}" + f" to {high:g}" * (high > low)
+    return pd.DataFrame(rows.values())
 
 
 def _benchmark(name: str, choose: Callable[[pd.DataFrame], pd.DataFrame] = pd.DataFrame) -> Callable:
@@ -85,10 +99,12 @@ EXCERPTS: dict[str, Callable[[Outputs], pd.DataFrame | str]] = {
     "finding": _finding,
     "table 4": _whole("table4_paper"),
     "table 6": _whole("table6_paper"),
-    "search": _search,
     "paired": _paired,
-    "claims": _rows("claims", "claim", "^(?!.*(?:RMSE|runs that end|true minimiser|converges|beats Q in runs))"),
-    "readings of G": _readings_of_g,
+    "from the optimum": _from_the_optimum,
+    "single runs": _single_runs,
+    "departures": _changed("departures"),
+    "alternatives": _changed("alternatives"),
+    "noiseless": _whole("noiseless"),
     "coverage": _whole("coverage"),
     "performance": _whole("performance"),
     "tally": _benchmark("results", _tally),

@@ -3,6 +3,8 @@
 import argparse
 import contextlib
 import io
+import json
+import re
 import subprocess
 import sys
 import tempfile
@@ -11,7 +13,7 @@ import tracemalloc
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import product
+from itertools import chain, product
 from pathlib import Path
 from typing import Any
 
@@ -24,17 +26,23 @@ from etsso.core.space import latin_hypercube
 from etsso.model import CoKriging
 from etsso.paper.outputs import Outputs
 from etsso.paper.show import tabular
+from etsso.problems.paper import problem
 from etsso.study import agreement
 from etsso.study.simulate import one_run
 from etsso.workflow.resolve import resolve
+from maintenance import long_run
+from maintenance.long_run import LONG_RUN
 
 Rows = Iterator[tuple[str, str, float]]  # work, measure, value
 ROOT = Path.cwd()
-# Fixed work, whatever readings the tables report: 116 iterations at nine levels, or the same on one common design.
-LONG_RUN = {"r0": 4000, "initial_points": 20, "sections": 10, "budget_rule": "flat", "allocation": "cumulative"}
-LONG_RUN |= {"level_points": "accurate", "sigma2_bounds": (1e-6, 0.1), "theta_bounds": (0.005, 20), "grid": None}
-LONG_RUN |= {"tolerance_rule": "adaptive", "tolerance_scale": 1, "floor_scale": 0.1, "max_points": 300}
-SEEDS = 3
+SEEDS = 5
+LONG_RUNS = {  # method and options
+    "qml": ("qml", {}),
+    "qml, one common design": ("qml", {"level_points": "all"}),
+    "qml, 2,500 candidates": ("qml", {"candidate_set": 2500}),
+    "q": ("q", {}),
+}
+SCALES = {"./reproduce, quick": ["--configfile", "config/quick.yaml"], "./reproduce": []}
 
 
 def timed(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
@@ -108,30 +116,39 @@ def three_levels() -> Rows:
         yield work, f"{name} held-out RMSE", np.sqrt(np.mean((mean - surfaces(held_out)[:, 2]) ** 2))
 
 
-def runs() -> Rows:
-    experiments = resolve(ROOT, [])[0].experiments
-    case, work = experiments["ackley"].altered(LONG_RUN), "A long Ackley run"
-    test, common = case.test_problem(), case.altered({"level_points": "all"})
-    solves = {"qml": (case, "qml"), "qml, one common design": (common, "qml"), "q": (case, "q")}
-    times = pd.DataFrame(index=range(SEEDS), columns=["drawing", *solves], dtype=float)
-    for seed in times.index:  # in turns, as a shared machine's speed drifts
-        draw = partial(test.simulate, np.zeros(5), case.budget, np.random.default_rng(seed))
-        times.loc[seed, "drawing"] = timed(draw)[0]
-        for name, (settings, method) in solves.items():
-            times.loc[seed, name] = timed(
-                partial(etsso.minimize, test.simulate, **settings.arguments(method, seed)), 2
-            )[0]
-    yield work, "drawing its losses (s)", times["drawing"].median()
-    for name in solves:
-        yield work, f"{name} (s)", times[name].median()
-        yield work, f"{name}, ratio to drawing", (times[name] / times["drawing"]).median()
+def _long_run(python: str, name: str, seed: int) -> tuple[float, float]:
+    """The seconds for drawing the losses, and for the run."""
+    method, options = LONG_RUNS[name]
+    printed = subprocess.check_output([python, "-P", long_run.__file__, str(seed), method, json.dumps(options)])
+    drawing, solving = map(float, printed.split())
+    return drawing, solving
+
+
+def _python_of(checkout: Path) -> str:
+    return subprocess.check_output([checkout / "scripts/environment", "main"], text=True).strip()
+
+
+def runs(other: Path | None = None) -> Rows:
+    """`other` is a checkout of another commit, whose long run is timed in turns with ours."""
+    work, entrants = "A long Ackley run", {name: (_python_of(ROOT), name) for name in LONG_RUNS}
+    if other:
+        entrants[f"qml at {_commit(other)}"] = (_python_of(other), "qml")
+    rows = [(name, *_long_run(*entrant, seed)) for seed in range(SEEDS) for name, entrant in entrants.items()]
+    times = pd.DataFrame(rows, columns=["name", "drawing", "solving"])
+    drawing = times["drawing"].median()
+    yield work, "drawing its losses (s)", drawing
+    for name, seconds in times.groupby("name", sort=False)["solving"].median().items():
+        yield work, f"{name} (s)", seconds
+        yield work, f"{name}, ratio to drawing", seconds / drawing
+    test = problem("ackley")
     for factor in (1, 10):
-        scaled = case.altered({"budget": factor * case.budget, "r0": factor * (case.r0 or 1000)})
+        scaled = LONG_RUN | {"budget": factor * LONG_RUN["budget"], "r0": factor * LONG_RUN["r0"]}
         tracemalloc.start()
-        etsso.minimize(test.simulate, **scaled.arguments("qml", 0))
-        yield f"Budget {scaled.budget:,}", "peak allocation (MB)", tracemalloc.get_traced_memory()[1] / 1e6
+        etsso.minimize(test.simulate, test.bounds, method="qml", **scaled)
+        yield f"Budget {scaled['budget']:,}", "peak allocation (MB)", tracemalloc.get_traced_memory()[1] / 1e6
         tracemalloc.stop()
-        yield f"Budget {scaled.budget:,}", "stored losses (MB)", 8 * scaled.budget / 1e6
+        yield f"Budget {scaled['budget']:,}", "stored losses (MB)", 8 * scaled["budget"] / 1e6
+    experiments = resolve(ROOT, [])[0].experiments
     for count in (10, 100):
         started = time.perf_counter()
         for seed in range(count):
@@ -173,37 +190,49 @@ def importing() -> Rows:
     yield "import etsso; etsso.minimize", "of matplotlib, pandas and Snakemake, loaded", int(heavy)
 
 
-def workflow() -> Rows:
-    """A clean run of each scale in a scratch folder."""
-    for work, flags in {"./reproduce, quick": ["--configfile", "config/quick.yaml"], "./reproduce": []}.items():
+def _commit(checkout: Path) -> str:
+    return subprocess.check_output(["git", "-C", checkout, "rev-parse", "--short=7", "HEAD"], text=True).strip()
+
+
+def _reproduce(checkout: Path, flags: list[str], folder: str) -> Callable[[], Any]:
+    _python_of(checkout)  # installing is not timed
+    command = [str(checkout / "reproduce"), "--cores", "2", *flags, "--config", f"outdir={folder}"]
+    return partial(subprocess.run, command, check=True, capture_output=True, cwd=checkout)
+
+
+def workflow(other: Path | None = None) -> Rows:
+    """A clean run of each scale in a scratch folder, each after that of the `other` checkout."""
+    for work, flags in SCALES.items():
+        if other:
+            with tempfile.TemporaryDirectory() as folder:
+                yield work, f"on two cores at {_commit(other)} (s)", timed(_reproduce(other, flags, folder), 1)[0]
         with tempfile.TemporaryDirectory() as folder:
-            command = [ROOT / "reproduce", "--cores", "2", *flags, "--config", f"outdir={folder}"]
-            reproduce = partial(subprocess.run, command, check=True, capture_output=True)
+            reproduce = _reproduce(ROOT, flags, folder)
             seconds = timed(reproduce, 1)[0]
             jobs = pd.concat(pd.read_csv(file, sep="\t") for file in Path(folder).glob("results/benchmarks/**/*.tsv"))
+            logs = "".join(log.read_text() for log in Path(folder).glob("results/logs/**/*.log"))
             yield work, "on two cores (s)", seconds
             yield work, "cores kept busy", jobs["s"].sum() / seconds
-            yield work, "largest job (MB)", jobs["max_rss"].max()
+            yield work, "largest job (MB)", max(map(float, re.findall(r"Peak memory: (\d+)", logs)))
             yield work, "again, with nothing to do (s)", timed(reproduce, 2)[0]
             if not flags:
                 verdicts = agreement.compare(Outputs(folder), Outputs.reference()).table["verdict"]
-                yield (
-                    work,
-                    f"of {len(verdicts)} comparisons, identical to the reference",
-                    (verdicts == "identical").sum(),
-                )
+                identical = (verdicts == agreement.IDENTICAL).sum()
+                yield work, f"of {len(verdicts)} comparisons, identical to the reference", identical
 
 
 def main() -> None:
     parser = argparse.ArgumentParser("./reproduce performance", description=__doc__)
     parser.add_argument("--full", action="store_true", help="also time the workflow")
+    parser.add_argument("--against", type=Path, metavar="CHECKOUT", help="time another commit side by side")
     parser.add_argument("--save", action="store_true", help="rewrite the committed table")
     given, rows = parser.parse_args(), []
+    other = given.against and given.against.resolve()
+    measures = [one_level(), three_levels(), runs(other), checkpoints(), workers(), importing()]
     with warnings.catch_warnings(action="ignore"):
-        for measure in (one_level, three_levels, runs, checkpoints, workers, importing, *[workflow] * given.full):
-            for work, name, value in measure():
-                print(f"{work:38} {name:55} {tabular.cell(value):>9}", flush=True)
-                rows.append((work, name, value))
+        for work, name, value in chain(*measures, workflow(other) if given.full else ()):
+            print(f"{work:38} {name:55} {tabular.cell(value):>9}", flush=True)
+            rows.append((work, name, value))
     if given.save:
         table = pd.DataFrame(rows, columns=["work", "measure", "value"])
         tabular.save(

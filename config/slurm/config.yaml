@@ -18,6 +18,7 @@ groups:
   figure: show
   table: show
   compare: show
+  sweep_outputs: show
 group-components:
   aggregate: 2
   show: 2

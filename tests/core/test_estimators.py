@@ -4,7 +4,7 @@ from scipy import stats
 
 import etsso
 from etsso.core.design import Design
-from etsso.core.estimators import quantile_interval, quantiles, ranks
+from etsso.core.estimators import Tally, quantile_interval, quantiles, ranks
 from etsso.qml.allocation import allocate
 from etsso.qml.levels import accurate_depth
 
@@ -61,3 +61,13 @@ def test_a_tied_point_borrows_the_variance_of_the_others():
     assert noise[0, 0, 0] == pytest.approx(2 * noise[1, 0, 0])
     assert accurate_depth(noise[:, 0], tolerance=1e-9).tolist() == [0, 0]
     assert allocate("standard", values[:, 0], noise[:, 0, 0], design.counts, 0, 100)[0] > 20
+
+
+def test_a_growing_tally_equals_sectioning_from_scratch():
+    losses, levels = np.random.default_rng(3).lognormal(size=3000).round(2), (0.6, 0.99)
+    tally = Tally(levels, 5)
+    for n in (3, 4, 5, 21, 22, 24, 25, 2999, 3000):
+        n_b, (whole, covariance) = min(n, 5), tally.update(losses[:n])
+        parts = np.sort(losses[: n // n_b * n_b].reshape(n_b, -1))[:, ranks(levels, n // n_b)]
+        np.testing.assert_array_equal(whole, np.sort(losses[:n])[ranks(levels, n)])
+        np.testing.assert_allclose(covariance, (parts - whole).T @ (parts - whole) / (n_b * (n_b - 1)))

@@ -6,6 +6,7 @@ from sklearn.gaussian_process.kernels import RBF, ConstantKernel
 
 from etsso import CoKriging, sectioning
 from etsso.core.space import latin_hypercube
+from etsso.model.fixed import FixedSurface
 from etsso.model.kernel import factorise, invert_factored
 from etsso.model.likelihood import objective
 from etsso.model.system import prepare
@@ -133,3 +134,26 @@ def test_triangles_are_inverted_as_by_numpy():
     root = np.random.default_rng(0).normal(size=(151, 151))
     matrix = root @ root.T + np.eye(151)
     np.testing.assert_allclose(invert_factored(factorise(matrix)), np.triu(np.linalg.inv(matrix)), atol=1e-10)
+
+
+@pytest.mark.parametrize("depth", [np.full(10, 3), DEPTH])
+def test_kept_rows_predict_as_a_new_model_does_while_points_and_parameters_change(depth):
+    (x, y, noise), parameters = example()
+    targets = np.random.default_rng(5).random((30, 2))
+    kept = FixedSurface(targets)
+    for n in range(4, 11):
+        now = parameters | {"theta": parameters["theta"] * (1 + (n > 7)), "depth": np.roll(depth, n > 8)[:n]}
+        model = CoKriging(x[:n], y[:n], noise[:n], **now)
+        expected, found = model.predict(targets), kept(model)
+        np.testing.assert_allclose(found, [expected.mean, expected.spatial_variance], atol=1e-8)
+        np.testing.assert_array_equal(found, FixedSurface(targets)(model))  # as after resuming
+        np.testing.assert_allclose(model.fitted, model.means(x[:n])[:, -1])
+
+
+def test_a_local_fit_ignores_the_seed_and_any_warm_start():
+    (x, y, noise), parameters = example(1)
+    warm = CoKriging(x, y, noise, **parameters).parameters
+    first, second = CoKriging.fit(x, y, noise, 0, local=True), CoKriging.fit(x, y, noise, 1, local=True, warm=warm)
+    assert (first.theta.tolist(), first.sigma2.tolist()) == (second.theta.tolist(), second.sigma2.tolist())
+    guess = 2 * np.abs(x[:, None] - x).mean(axis=(0, 1)) ** 2 / np.log(2)
+    assert first.log_likelihood > CoKriging(x, y, noise, [guess], [y.var()]).log_likelihood

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from etsso.paper.settings import Noiseless
 from etsso.paper.show import tabular, verdicts
 from etsso.paper.show.verdicts import FAILS, HOLDS, OPEN
-from etsso.paper.studies import coverage, theory, theory_view
+from etsso.paper.studies import coverage, noiseless, noiseless_view, theory, theory_view
 from etsso.study.metrics import Estimate
 
 
@@ -16,6 +17,7 @@ def test_verdict_rules():
     assert verdicts.same_mean(100, 40, np.full(40, np.nan)).verdict == FAILS
     differences = Estimate(5, 1, 9), Estimate(5, -9, 19), Estimate(1, -3, 5), Estimate(np.nan)
     assert [verdicts.positive(d, 21, 5).verdict for d in differences] == [HOLDS, OPEN, FAILS, OPEN]
+    assert [verdicts.typical(paper, np.arange(100)).verdict for paper in (2, 97, 99)] == [HOLDS, HOLDS, FAILS]
 
 
 def test_names_stay_plain_text_and_gaps_become_dashes():
@@ -36,3 +38,13 @@ def test_theory_and_coverage_studies_run_small(tmp_path):
     assert table.query("series == 'relative MSE'")["mean"].is_monotonic_decreasing
     coverage.render(str(tmp_path), 1, 0)
     assert len(pd.read_csv(tmp_path / "paper_tables/coverage.csv")) == 9
+
+
+def test_the_search_without_noise_adds_a_point_each_iteration(tmp_path):
+    settings = Noiseless(runs=1, initial_points=6, iterations=5)
+    for job in (f"{name}-{scale}" for name in ("ackley", "rastrigin", "levy") for scale in noiseless.SCALES):
+        noiseless.measure(tmp_path / f"results/noiseless/{job}.csv", settings, 0)
+    closed = pd.read_csv(tmp_path / "results/noiseless/levy-log.csv")["G"]
+    assert (len(closed), closed[0], closed.is_monotonic_increasing) == (6, 0, True)
+    noiseless_view.render(str(tmp_path), settings)
+    assert len(pd.read_csv(tmp_path / "paper_tables/noiseless.csv")) == 6

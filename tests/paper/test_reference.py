@@ -8,7 +8,7 @@ from conftest import ROOT
 
 from etsso.paper.contents import ITEMS, subjects
 from etsso.paper.outputs import Outputs
-from etsso.paper.show import captions, figures, inspection, render
+from etsso.paper.show import captions, figures, finding, inspection, render
 from etsso.study.settings import Experiment
 from etsso.workflow.resolve import resolve
 
@@ -61,6 +61,36 @@ def test_captions_are_true_of_each_method():
     own = Experiment(simulator="a.py:f", bounds=[0, 1], quantile=0.9, budget=9000, methods="qml+")
     assert captions.describe("own", own).endswith("10 runs. eTSSO-QML+: blocks of 10 replications.")
     assert "eTSSO-Q: r_0 = 28, 10 initial points" in captions.describe("own", own.altered({"methods": "q, qml+"}))
+
+
+@pytest.mark.parametrize(("k", "words"), [(-1, "last of the budget"), (500, "no iteration 500")])
+def test_an_iteration_without_a_model_gets_a_sentence(k, words):
+    assert words in inspection.iteration(REFERENCE, "experiment1", k).texts[0].get_text()
+
+
+def test_names_that_look_like_numbers_or_gaps_stay_text_in_a_table(tmp_path):
+    names = ["100", "1.10", "NA", "007"]
+    render.publish(str(tmp_path), "table6", pd.DataFrame({"reading": names, "problem": "1e3", "mean S": None}), "")
+    table = Outputs(tmp_path, []).table("table6")
+    assert (table["reading"].tolist(), set(table["problem"]), table["mean S"].isna().all()) == (names, {"1e3"}, True)
+
+
+def test_the_outputs_have_the_papers_shape_and_say_where_g_is_measured_from():
+    figure, _ = figures.figure4(Outputs(REFERENCE.folder, ["ackley", "levy"]))
+    labels = ["eTSSO-QML", "eTSSO-Q", "Best candidate (mean)", "Global optimum"]
+    assert [[line.get_label() for line in axes.lines] for axes in figure.axes] == [labels] * 2
+    table = REFERENCE.table("table6_paper")
+    assert (len(table), list(table)[3:]) == (12, ["paper", "reconstructed", "agrees", "printed"])
+    assert f"{(table['agrees'] == 'yes').sum()} of its 12" in finding.sentences(REFERENCE)[1][0]
+    for item in ("finding", "figure4", "g_curves", "table6_paper", "table6", "comparison"):
+        assert "measured from the best candidate" in REFERENCE.captions[item]
+
+
+def test_the_reconstruction_climbs_co_krigs_and_spends_a_tenth_below_the_target():
+    history = REFERENCE.frame("history", "levy", reading="main", method="qml")
+    assert (history.groupby("run")["level"].nunique() == 9).all()
+    assert (history.groupby("run")["modelled"].last() == "0.6 0.99").all()
+    assert REFERENCE.frame("runs", "levy", reading="main", method="qml")["lower_replications"].between(1e5, 1.1e5).all()
 
 
 def test_alterations_are_listed():

@@ -22,9 +22,11 @@ def solve(method="qml", budget=1000, seed=0, **options):
         {
             "seed": st.integers(0, 99),
             "levels": st.sampled_from([[0.95], [0.6, 0.95], [0.5, 0.7, 0.9]]),
-            "budget_rule": st.sampled_from(["printed", "best", "flat", "fixed"]),
+            "budget_rule": st.sampled_from(["printed", "best", "flat", "rounded", "fixed"]),
             "allocation": st.sampled_from(["standard", "printed", "cumulative"]),
-            "tolerance_rule": st.sampled_from(["adaptive", "effort", "fixed"]),
+            "tolerance_rule": st.sampled_from(["adaptive", "effort", "paced", "fixed"]),
+            "candidate_set": st.sampled_from([None, 3, 200]),
+            "fit": st.sampled_from(["multistart", "local"]),
             "level_points": st.sampled_from(["all", "accurate"]),
             "recommend": st.sampled_from(["estimate", "guiding", "model"]),
             "log_scale": st.booleans(),
@@ -118,3 +120,18 @@ def test_enormous_singular_noise_fails_no_fit(noise, seed):
     options = {"levels": [0.6, 0.65, 0.7, 0.9, 0.95], "r0": 100, "initial_points": 6, "sections": 10, "confirmation": 0}
     options |= {"budget_rule": "printed", "level_points": "all", "sigma2_bounds": (1e-6, 0.1)}
     assert etsso.minimize(levy.simulate, levy.bounds, 0.99, 5000, "qml", seed, **options).replications == 5000
+
+
+def test_rounded_budgets_are_once_or_twice_r0_as_in_table_3():
+    budgets = np.concatenate([solve(seed=s, budget_rule="rounded").history["budget"][1:-1] for s in range(3)])
+    assert set(budgets) == {50, 100}
+
+
+def test_paced_levels_climb_evenly_over_the_effort_beside_the_base_level():
+    levels = [0.5, 0.6, 0.7, 0.8, 0.95]
+    options = {"tolerance_rule": "paced", "effort": 0.4, "effort_counts_start": False, "budget_rule": "fixed"}
+    history = solve(budget=2000, levels=levels, **options).history
+    expected = np.minimum((history["replications"] - 300) // 200, 4)
+    assert history["next_level"].tolist() == [levels[h] for h in expected]
+    assert set(history["modelled"]) == {"0.5", *(f"0.5 {level}" for level in levels[1:])}
+    assert solve(tolerance_rule="paced", effort=0).history["next_level"][1] == 0.95

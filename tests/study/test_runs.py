@@ -6,8 +6,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+import etsso
 from etsso.study import metrics, raw, simulate
-from etsso.study.aggregate import measure
+from etsso.study.aggregate import aggregate, measure
+from etsso.study.loader import Loader
 from etsso.study.plan import Plan
 from etsso.study.settings import Case, Experiment
 
@@ -80,3 +82,45 @@ def test_an_experiment_takes_the_librarys_space_and_failures(tmp_path):
     tables = raw.read(tmp_path / file)[1]
     assert tables["history"][["x1", "x2"]].iloc[-1].tolist() == [3, 2]
     assert tables["runs"]["failures"][0] > 0
+
+
+def test_g_is_measured_from_the_best_candidate_or_an_initial_point_that_beats_them_all():
+    settings = {"problem": "experiment2", "quantile": 0.95, "budget": 400, "r0": 20, "initial_points": 6}
+    experiment, beaten = Experiment(**settings, candidate_set=4, g_optimum="candidates"), set()
+    test = experiment.test_problem()
+    for seed in range(6):
+        tables = {
+            n: t.assign(reading="main", method="q") for n, t in simulate.one_run(experiment, "q", seed, 1).items()
+        }
+        run = measure(tables, experiment)["runs"].iloc[0]
+        with pytest.warns(etsso.EstimateWarning):
+            candidates = etsso.minimize(test.simulate, **experiment.arguments("q", seed), callback=bool).candidates
+        best = test.quantile(candidates, 0.95).min()
+        assert (run.g_target, run.regret) == pytest.approx((min(best, run.start), run.true - test.optimum(0.95)[1]))
+        if best > run.start:
+            assert np.isclose(run.true, run.start) == run.G
+        else:
+            assert pytest.approx((run.start - run.true) / (run.start - best)) == run.G
+        beaten.add(bool(best > run.start))
+    assert beaten == {True, False}
+
+
+def test_runs_on_one_problem_share_its_optimum_across_readings_and_experiments(tmp_path):
+    (tmp_path / "m.py").write_text("def f(x, n, rng):\n    return (x[0] - 0.3) ** 2 + 0.1 * rng.random(n)\n")
+    own = {"simulator": f"{tmp_path}/m.py:f", "bounds": [0, 1], "quantile": 0.8, "methods": "random", "macroreps": 1}
+    experiments = {
+        "a": Experiment(
+            **own, budget=40, r0=20, initial_points=1, variants={"median": {"quantile": 0.5}, "more": {"budget": 80}}
+        ),
+        "b": Experiment(**own, budget=2000, r0=20, initial_points=1),
+    }
+    plan = Plan(experiments, 0)
+    for file, task in plan.tasks.items():
+        simulate.simulate(str(tmp_path / file), json.loads(task))
+    for name in experiments:
+        aggregate(str(tmp_path / f"results/experiments/{name}/settings.json"), str(tmp_path), plan.summary(name))
+    runs = Loader(tmp_path, ["a", "b"]).frame("runs").set_index(["experiment", "reading"])
+    (optimum,) = set(runs["optimum"].drop(("a", "median")))
+    assert optimum <= runs["true"].drop(("a", "median")).min()
+    assert runs["regret"].drop(("a", "median")).max() > 0
+    assert runs["optimum"]["a", "median"] != runs["optimum"]["a", "main"]  # another quantile is another problem

@@ -1,6 +1,7 @@
 """What users bring to the workflow's settings."""
 
 import json
+import re
 import shutil
 
 import pytest
@@ -11,6 +12,7 @@ from etsso.paper.settings import Study
 from etsso.study import syntax
 from etsso.study.plan import Plan
 from etsso.study.settings import Experiment
+from etsso.workflow import announce
 from etsso.workflow.resolve import anchor, resolve
 
 CLEAN = "# réglages\nrun: [experiment2]\nexperiments:\n  experiment2: {budget: 1000000, methods: [qml]}\n"
@@ -53,7 +55,7 @@ def test_read_as_meant(load, content):
         ("experiments: {levy: {variants: {a: {bugdet: 9}}}}", "experiments.levy.variants.a.bugdet.*'budget'"),
         ("experiments: {new: {problem: levi, quantile: 0.9, budget: 999}}", "problem.*mean 'levy'"),
         ("theory: {repeat: 2}", "theory.repeat.*'repeats'"),
-        ("sensitivity: {sweeps: {one_dimension: {macrorep: 1}}}", "one_dimension.macrorep.*'macroreps'"),
+        ("sensitivity: {sweeps: {table4: {macrorep: 1}}}", "table4.macrorep.*'macroreps'"),
         ("experiments:\n  levy:\n    r0: 5\n    r0: 6", "line 4: experiments.levy.r0 is given twice"),
         ("experiments:\n\tlevy: {}", "line 2.*tabs"),
         ("experiments:\n  levy:\n    quantile: 0,95", "quantile.*comma"),
@@ -67,6 +69,15 @@ def test_read_as_meant(load, content):
         (OWN % "noise: normal", "m.noise: describes the paper's problems"),
         (OWN % "variants: {v: {spread: sd}}", "m.spread: describes the paper's problems"),
         (OWN % "" + "noise: normal", "noise: describes the paper's problems"),
+        ("experiments:\n  levy:\n    r0:\n", "line 3: experiments.levy.r0 has no value"),
+        ("sweep: {budgt: [1]}", "sweep: budgt is no setting.*'budget'"),
+        ("sweep: {r0: []}", "r0 needs a list of values"),
+        ("sweep: {r0: [20], budget: [999], sections: [2]}", "one or two keys"),
+        ("experiments: {levy: {sweep: {r0: [20, 1]}}}", "levy.sweep.r0 = 1.r0"),
+        ("experiments: {levy: {sweep: {r0: [20]}, variants: {a: {r0: 9}}}}", "either a sweep or variants"),
+        ("methods: [absent.py:search]", "methods: expected an existing file"),
+        (OWN % "g_optimum: candidates", "needs a candidate_set"),
+        (OWN % "g_optimum: candidates, candidate_set: 9", "needs a true_quantile"),
         ("simulator: a.py:f", "write experiments.<its name>.simulator"),
         ("maximize: true", "maximize is for your own simulator"),
         ("outdir: $NO_SUCH_VARIABLE/x", "NO_SUCH_VARIABLE is not set"),
@@ -92,7 +103,8 @@ def test_nested_values_on_the_command_line(item):
         ("run: levy ackley", "run: [levy, ackley]"),
         ("run: all", "{}"),
         ("experiments: {levy: {bounds: [-5, 5]}}", "experiments: {levy: {bounds: [[-5, 5]]}}"),
-        ("experiments: {levy: {bounds: [0, 0.5]}}", "experiments: {levy: {bounds: [0, 0.5], grid: null}}"),
+        ("sweep: {r0: '10, 20'}", "sweep: {r0: ['10', '20']}"),
+        ("methods: Fixed NM qml+", "methods: [fixed nm, qml+]"),
         ("noise: Gaussian", "defaults: {noise: normal}"),
         ("noise: log-normal", "defaults: {noise: lognormal}"),
         ("outdir: 2026-12-20", "outdir: '2026-12-20'"),
@@ -137,6 +149,98 @@ def test_a_new_quantile_trims_the_levels_and_resolving_is_idempotent(load):
     assert study.experiments["levy"].levels == (0.6, 0.65, 0.7)
     assert list(study.experiments["levy"].readings()) == ["main"]
     assert load(json.dumps(study.model_dump())) == study
+
+
+def test_new_bounds_drop_an_inherited_grid_that_is_too_coarse():
+    assert resolve(ROOT, [{"run": "levy", "grid": 1}, {"bounds": [0, 0.5]}])[0].experiments["levy"].grid is None
+
+
+def resolved(*items):
+    """From the command line. The Snakefile resolves the result again, which must change nothing."""
+    study = resolve(ROOT, syntax.assignments(list(items)))[0]
+    assert resolve(ROOT, [json.loads(json.dumps(study.model_dump()))])[0] == study
+    return study
+
+
+@pytest.mark.parametrize("item", ["experiments.experiment2.r0=", "r0= ", "outdir=", "run=", "sweep.r0=", "grid="])
+def test_an_empty_value_is_refused(item):
+    with pytest.raises(SettingsError, match="has no value"):
+        resolved(item)
+
+
+def test_a_users_value_reaches_every_reading_but_a_variant_beside_it_may_differ(load):
+    readings = (
+        resolved("macroreps=3", "experiments.experiment2.allocation=cumulative").experiments["experiment2"].readings()
+    )
+    assert {(r.macroreps, r.allocation) for r in readings.values()} == {(3, "cumulative")}
+    readings = (
+        load("experiments: {levy: {r0: 200, variants: {closest: {}, mine: {r0: 300}}}}").experiments["levy"].readings()
+    )
+    assert {name: r.r0 for name, r in readings.items()} == {"main": 200, "printed": 200, "closest": 200, "mine": 300}
+
+
+def test_a_sweep_runs_each_value_and_nothing_else():
+    study = resolved("experiments.experiment2.sweep.r0=[10,20,40]", "experiments.experiment2.sweep.budget=[500]")
+    assert study.run == ("experiment2",)
+    readings = study.experiments["experiment2"].readings()
+    assert {name: r.r0 for name, r in readings.items()} == {f"r0 = {r0}, budget = 500": r0 for r0 in (10, 20, 40)}
+    assert resolved("sweep={r0: [100]}", "run=levy").run == ("levy",)
+    assert resolved("run=levy ackley", "experiments.levy.sweep={r0: [100]}").run == ("levy",)
+
+
+def test_a_sensitivity_sweep_of_the_users_runs_alone_and_keeps_every_value(load):
+    text = "sensitivity: {sweeps: {mine: {experiments: experiment2, macroreps: 2, variants: {%s}}}}"
+    swept = load(text % "10: {r0: 10}, 20: {r0: 20}, 40: {r0: 40}").swept()
+    assert {name: list(experiment.readings()) for name, experiment in swept.items()} == {
+        "experiment2": ["10", "20", "40"]
+    }
+
+
+def test_any_name_is_kept_as_text(load):
+    variants = "{100: {r0: 10}, 1.10: {r0: 11}, true: {r0: 12}, null: {r0: 13}, 2026-01-01: {r0: 14}}"
+    study = load(
+        "run: [007]\nexperiments: {007: {problem: levy, quantile: 0.9, budget: 999, variants: " + variants + "}}"
+    )
+    assert list(study.experiments["007"].readings()) == ["main", "100", "1.10", "true", "null", "2026-01-01"]
+
+
+@pytest.mark.parametrize("item", ["dimension=3", "bounds=[-2, 2]", "experiments.levy.budget=-1"])
+def test_only_what_runs_is_checked(item):
+    assert resolved("run=ackley", item).run == ("ackley",)
+
+
+def test_the_papers_r0_reaches_other_methods_only_if_the_user_sets_it():
+    def r0(*items):
+        levy = resolved("run=levy", "methods=qml qml+", *items).experiments["levy"]
+        return [levy.library(method).r0 for method in levy.methods]
+
+    assert (r0(), r0("r0=50")) == ([2000, None], [50, 50])
+
+
+@pytest.mark.parametrize(
+    ("items", "note"),
+    [
+        ("dimension=3", "under reconstructed, inherited choices go against.*candidate_set = 2500.*g_optimum = cand"),
+        ("tolerance_rule=effort tolerance_scale=0 levels=[0.6,0.9,0.99]", "levels has no effect, since with tol"),
+        ("candidates=99", "under reconstructed, candidates has no effect"),
+        ("effort=0.3", "under printed, effort has no effect, since tolerance_rule is adaptive"),
+        ("methods=q penalty=3", "penalty has no effect, since q does not take it"),
+        ("methods=random sweep.sections=[2,4]", "sections has no effect"),
+        ("spread=sd", "spread has no effect"),
+        ("r0=30 sweep.r0=[10,20]", "r0 = 30 gives way"),
+        ("experiments.levy.r0=30", "settings for levy have no effect"),
+    ],
+)
+def test_inherited_and_idle_settings_are_named(items, note):
+    layers = syntax.assignments(["run=ackley", *items.split()])
+    assert re.search(note, "\n".join(announce.plan(resolve(ROOT, layers)[0], ["ackley"], layers)))
+
+
+def test_settings_that_act_are_not_called_idle():
+    layers = syntax.assignments(["run=ackley", "r0=300", "levels=0.6 0.9", "penalty=3", "candidate_set=99"])
+    text = "\n".join(announce.plan(resolve(ROOT, layers)[0], ["ackley"], layers))
+    assert "eTSSO-QML and eTSSO-Q, 40 runs of 1,000,000 replications" in text
+    assert "no effect" not in text and "candidate_set" not in text
 
 
 def test_only_affected_runs_get_new_files(load):

@@ -10,9 +10,11 @@ import zipfile
 from pathlib import Path
 
 from conftest import ROOT
+from filelock import FileLock
 from hatchling.builders.wheel import WheelBuilder
 
 from etsso.paper.outputs import Outputs
+from etsso.paper.show import inspection, progress
 from etsso.study import syntax
 from etsso.study.raw import read
 from maintenance import graph
@@ -101,6 +103,7 @@ def test_a_failure_is_shown_and_a_forced_rerun_keeps_none_of_its_losses(checkout
     raw = re.search(r"output: (.*zip)", checkout.reproduce("-n", *arguments))[1]
     output = checkout.reproduce(raw, *arguments, code=1)
     assert "ZeroDivisionError: division by zero" in output and 'model.py", line' in output
+    assert f"working folder, {root}" in output
     assert "Traceback" in Path(re.search("Its log: (.*)", output)[1]).read_text()
     assert list(root.glob("runs/**/*.checkpoint"))
 
@@ -116,6 +119,7 @@ def test_a_single_target_and_what_reruns_after_it(checkout):
     (folder / "results/report.html").write_text("stale")
     output = checkout.reproduce(*arguments)
     assert "report" not in output.split("Outputs are in")[1].replace(str(folder), "")
+    assert not (folder / "results/report.html").exists()
     assert "budget = 300, not 1000" in output
     outputs = Outputs(folder)
     assert (len(outputs.frame("runs")), list(outputs.captions)) == (1, ["table4", "comparison"])
@@ -133,9 +137,48 @@ def test_a_single_target_and_what_reruns_after_it(checkout):
     assert after({"qml/search.py": ("1e-6", "1e-5")}) == {"simulate", "aggregate", "table", "compare", "settings"}
 
 
+def test_a_study_with_an_own_simulator_method_and_sweep_and_what_a_change_leaves_of_it(checkout):
+    root = checkout.root
+    arguments = ["--configfile", "config/examples/sweep.yaml", "--config", "macroreps=1", "score_replications=200"]
+    output = checkout.reproduce(*arguments, "sweep.budget=[300, 900]")
+    assert "budget = 900: eTSSO-QML and compass.py:search, 1 run of 900 replications" in output
+    assert re.search(r"(\d+) of \1 jobs done", output) and "\r" not in output
+    assert output.index("median regret") < output.index("Open the report")
+    outputs = Outputs(folder := root / "runs/sweep")
+    methods = ["eTSSO-QML", "compass.py:search"]
+    assert outputs.table("sweep")[["budget", "method"]].to_numpy().tolist() == [
+        [b, m] for b in (300, 900) for m in methods
+    ]
+    assert outputs.table("table6")["method"].tolist() == 2 * methods
+    assert outputs.frame("runs")["optimum"].nunique() == 1
+    for axes, budget in zip(progress.figure4(outputs)[0].axes, (300, 900), strict=True):
+        assert [axes.get_xlim()[1], *(line.get_xdata()[-1] for line in axes.lines[:2])] == [budget] * 3
+    for method in outputs.methods:
+        assert "no model" in inspection.iteration(outputs, "newsvendor", -1, method).texts[0].get_text()
+
+    with open(root / "examples/compass.py", "a") as file:
+        print("EDITED = True", file=file)
+    plan = checkout.reproduce("-n", *arguments, "sweep.budget=[300, 900]")
+    assert re.findall(r"wildcards: chunk=newsvendor/([a-z]+)", plan) == ["compass"] * 2
+    assert (folder / "figures/sweep.png").exists()  # a dry run removes nothing
+
+    assert "Removed" in checkout.reproduce("table6", *arguments, "sweep.budget=[300]")
+    left = {
+        path.stem for pattern in ("figures/*", "paper_tables/*", "results/**/*.html") for path in folder.glob(pattern)
+    }
+    assert left == {"table6", "settings"}
+    assert set(Outputs(folder).frame("runs")["reading"]) == {"budget = 300"}
+
+
+def test_a_second_run_on_a_folder_is_refused(checkout):
+    (checkout.root / "runs/altered/results").mkdir(parents=True)
+    with FileLock(checkout.root / "runs/altered/results/.lock"):
+        assert "Another run is writing" in checkout.reproduce(*SMALL, code=1)
+
+
 def test_a_fresh_clone_does_not_trust_the_committed_outputs(checkout):
     output = checkout.reproduce("-n", "--quiet", "rules")
-    assert re.search(r"figure +6\n", output)
+    assert re.search(r"figure +7\n", output)
     assert re.search(r"table +6\n", output)
     assert "simulate" in output
 

@@ -9,7 +9,6 @@ import pandas as pd
 from etsso.core.arrays import Array
 from etsso.core.space import Space
 from etsso.running.driver import Simulator
-from etsso.running.ledger import REDRAWS
 from etsso.study import raw
 from etsso.study.peers import Trace
 from etsso.study.subject import tolerated
@@ -56,23 +55,20 @@ class Meter:
         return space.points(space.feasible(space.to_unit(point[None]).clip(0, 1)))[0] if space else point
 
     def losses(self, x: Any, n: Any, rng: np.random.Generator) -> Array:
-        """n losses at x. A failed replication is infinite under `on_failure: worst`, and else is drawn again."""
+        """n losses at x. A failed replication is infinite under `worst`, and repeats another under `redraw`."""
         point = self.point(x, "asked for losses at")
         if not (isinstance(n, int | float | np.number) and n >= 1 and float(n).is_integer()):
             raise MethodError(f"asked for {n!r} replications; that must be a whole number from 1")
-        losses = self._draw(point, int(n), rng)
-        for _ in range(REDRAWS if self.case.on_failure == "redraw" else 0):
-            if (failed := np.isnan(losses)).any():
-                losses[failed] = self._draw(point, int(failed.sum()), rng)
-        return np.where(np.isnan(losses), np.inf, losses)
-
-    def _draw(self, point: Array, n: int, rng: np.random.Generator) -> Array:
         self.ended |= self.spent + n > self.case.budget
         if self.ended:
             raise BudgetSpent
-        self.spent += n
-        self._charged[point.tobytes()] = self._charged.get(point.tobytes(), 0) + n
-        return self.case.sign * tolerated(self._simulate, point, n, rng, self.case.on_failure)
+        self.spent += int(n)
+        self._charged[point.tobytes()] = self._charged.get(point.tobytes(), 0) + int(n)
+        losses = self.case.sign * tolerated(self._simulate, point, int(n), rng, self.case.on_failure)
+        failed = np.isnan(losses)
+        if self.case.on_failure == "redraw" and not failed.all():  # the method plans its spending, so none is added
+            return np.resize(losses[~failed], int(n))
+        return np.where(failed, np.inf, losses)
 
     def follow(self, search: Callable, seed: int) -> Trace:
         """Run a user's `search` until it ends or the budget does."""

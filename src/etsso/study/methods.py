@@ -227,8 +227,8 @@ KNOWN: dict[str, Method] = {
         Peer("cma", "CMA-ES", _BATCHED, "cma"),
         Peer("tpe", "TPE", _BATCHED, "optuna"),
         Peer("bads", "PyBADS", _BATCHED, "pybads"),
-        Peer("fixed nm", "Nelder-Mead, fixed sample", _BATCHED),
-        Peer("fixed cma", "CMA-ES, fixed sample", _BATCHED, "cma"),
+        Peer("fixed nm", "Nelder-Mead (fixed sample)", _BATCHED),
+        Peer("fixed cma", "CMA-ES (fixed sample)", _BATCHED, "cma"),
     )
 }
 _KNOWN_NAME = "|".join(map(re.escape, sorted(KNOWN, key=len, reverse=True)))

@@ -65,7 +65,8 @@ def _inherited(found: dict[str, Experiment], own: dict[str, Any], variants: dict
             against = {
                 key: value
                 for key, value in inherited.items()
-                if key != "levels" and readings.contradicts({key: value})  # a new quantile trims the levels
+                # A new quantile trims the levels, so those that differ from the paper's are the user's choice.
+                if key != "levels" and readings.contradicts({key: value}) and not idle.reason(key, reading)
             }
             notes += [(label, captions.assignments(against))] * bool(against)
     for where, text in _grouped(notes, found):

@@ -20,10 +20,11 @@ from etsso.workflow.warm import ADDRESS, STREAMS
 
 # Jobs already fill the cores, and rounding must not depend on how many there are.
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
-PRELOADED = (
-    "etsso.workflow.steps etsso.study.simulate etsso.study.aggregate etsso.paper.show.render etsso.paper.show.report "
-    "matplotlib.backends.backend_agg matplotlib.backends.backend_pdf"
-)
+PRELOADED = [
+    *(f"etsso.{name}" for name in ("workflow.steps", "study.simulate", "study.aggregate")),
+    *(f"etsso.paper.show.{name}" for name in ("render", "report", "beside", "comparison")),
+    *(f"matplotlib.backends.backend_{name}" for name in ("agg", "pdf")),
+]
 
 
 @contextmanager
@@ -57,7 +58,7 @@ def serving() -> Iterator[None]:
 def _serve(listener: socket.socket) -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C is for Snakemake to report
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # finished forks need no waiting for
-    for module in PRELOADED.split():
+    for module in PRELOADED:
         with suppress(Exception):  # the job that needs it will say what is wrong
             import_module(module)
     gc.freeze()  # or each fork's first collection would copy every page
@@ -78,6 +79,7 @@ def _run(connection: socket.socket) -> NoReturn:
     np.random.seed()  # noqa: NPY002 (forks would otherwise repeat each other's draws from numpy's global state)
     for given, stream in zip(socket.recv_fds(connection, 1, len(STREAMS))[1], STREAMS, strict=True):
         os.dup2(given, stream)
+    sys.stdout, sys.stderr = (os.fdopen(stream, "w", buffering=1, errors="backslashreplace") for stream in STREAMS)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     sys.argv[1:], folder, environment = json.loads(connection.makefile().readline())
     os.chdir(folder)

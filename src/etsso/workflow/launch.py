@@ -34,6 +34,7 @@ STUDIES = {"sensitivity", "noiseless", "theory", "coverage", "benchmark"}
 TARGETS = {*ITEMS, *STUDIES, "all", "settings", "page", "compare"}
 # With any of these, Snakemake reports in its own way, and there is no progress bar.
 OWN_OUTPUT = {"-p", "--printshellcmds", "--verbose", "--logger", "-q", "--quiet"}
+NO_JOBS = {"-n", "--dry-run", "--dryrun", "--dag", "--rulegraph", "--report"}  # the usual flags that run none
 DEFAULTS = ["--cores", "all", "--scheduler", "greedy", "--nolock", "--rerun-incomplete"]
 # With any of these, Snakemake builds nothing, and standard output is its alone.
 ENQUIRIES = (
@@ -57,7 +58,7 @@ def main(root: Path, argv: list[str], workdir: Path | None = None) -> None:
     if "performance" in rest:
         sys.exit("performance needs the checkout and an environment of its own: run ./reproduce performance there.")
 
-    with forks.serving():
+    with nullcontext() if NO_JOBS & set(rest) else forks.serving():
         _reproduce(root, workdir, given, rest)
 
 

@@ -18,6 +18,7 @@ def build(layers: list[dict[str, Any]]) -> Study:
     values: dict[str, Any] = {}
     defaults: dict[str, Any] = {}
     experiments: dict[str, dict[str, Any]] = {}
+    inherited: dict[str, dict[str, Any]] = {}  # the experiments of the first layer
     for layer in [revived(layers[0], layers[1:]), *layers[1:]]:
         shared = _shared(layer)
         defaults = merge(defaults, shared)
@@ -27,13 +28,15 @@ def build(layers: list[dict[str, Any]]) -> Study:
             _refuse_unknown(changes, KEYS, f"experiments.{name}.")
             name = name if SOURCES & set(changes) else _named(name, experiments, "experiments")
             experiments[name] = overlay(experiments.get(name, _suited(defaults, changes)), changes)
+        inherited = inherited or dict(experiments)
         values = merge(values, {key: value for key, value in layer.items() if key in Study.model_fields})
     run = _chosen(layers, values["run"], experiments)
-    experiments = {name: e for name, e in experiments.items() if name in run or _is_valid(e)}  # only what runs must be
+    # Only what runs must suit the user's changes. Any other experiment that does not stays as it was.
+    experiments = inherited | {name: e for name, e in experiments.items() if name in run or _is_valid(e)}
     values["sensitivity"] = _without_inherited_sweeps(layers, values.get("sensitivity"))
     study = validate(Study, values | {"experiments": experiments, "run": run})
     _check_experiments(study, defaults)
-    _check_sweeps(study, {*experiments, *layers[0]["experiments"]})
+    _check_sweeps(study)
     return study
 
 
@@ -124,11 +127,11 @@ def _check_reading(reading: Experiment, where: str) -> None:
         method_of(entry).load(f"{where}.methods")
 
 
-def _check_sweeps(study: Study, known: set[str]) -> None:
+def _check_sweeps(study: Study) -> None:
     for label, sweep in study.sensitivity.active.items():
         where = f"sensitivity.sweeps.{label}"
-        for name in set(sweep.experiments) - known:
-            raise SettingsError(f"{where}.experiments: {name} is unknown. {nearest(name, known)}")
+        for name in set(sweep.experiments) - set(study.experiments):
+            raise SettingsError(f"{where}.experiments: {name} is unknown. {nearest(name, study.experiments)}")
         _refuse_unknown(sweep.base, KEYS, f"{where}.base.")
         groups = {"variants": sweep.variants} | {f"factors.{name}": levels for name, levels in sweep.factors.items()}
         for group, variants in groups.items():

@@ -31,8 +31,8 @@ FAILURES_SHOWN = 3
 # In every rule, `etsso` is that of this environment, whatever is on the PATH. Snakemake halves the braces.
 SHELL_PREFIX = "set -euo pipefail; etsso() {{ " + shlex.join([sys.executable, "-IS", warm.__file__]) + ' "$@"; }}; '
 # Rough seconds, which only weigh jobs against each other in the progress bar.
-SECONDS = {"notebook": 4.0, "theory_check": 60.0, "coverage": 200.0, "noiseless_runs": 60.0, "benchmark_job": 10.0}
-SECONDS_OTHERWISE, SECONDS_A_RUN, SECONDS_A_REPLICATION = 0.5, 0.04, 1.5e-6
+SECONDS = {"notebook": 3.0, "theory_check": 60.0, "coverage": 200.0, "noiseless_runs": 60.0, "benchmark_job": 10.0}
+SECONDS_OTHERWISE, SECONDS_A_RUN, SECONDS_A_REPLICATION = 0.6, 0.04, 1.5e-6
 
 
 class Layout:
@@ -133,7 +133,8 @@ class Layout:
         first, last = map(int, Path(job.wildcards.chunk).name.split("-"))
         runs = f"run {first}" if first == last else f"runs {first} to {last}"
         name = f"simulate {captions.name(task['experiment'])}, {method_of(task['method']).label}, {runs}"
-        return name, (last - first + 1) * (SECONDS_A_RUN + SECONDS_A_REPLICATION * task["case"]["budget"])
+        seconds_a_run = SECONDS_A_RUN + SECONDS_A_REPLICATION * task["case"]["budget"]
+        return name, SECONDS_OTHERWISE + (last - first + 1) * seconds_a_run
 
     def start(self, dag: Any) -> None:
         """Before any job: leave the settings for them, and clear what must not outlive this start."""

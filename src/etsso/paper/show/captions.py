@@ -96,9 +96,12 @@ def describe_all(readings: dict[str, dict[str, Experiment]]) -> str:
         (key, first), *others = variants.items()
         label = reading(key, first)
         text = ("" if label == MAIN else f" ({label})") + describe("", first)
-        for key, variant in others:
-            changes = assignments(differences(variant, first)) or "the same"
-            text += f" The reading '{reading(key, variant)}' sets {changes}." * (changes != key)
+        if others and all(" = " in key for key in variants):  # a sweep, whose names say it all
+            text += f" The other readings set {'; '.join(key for key, _ in others)}."
+        else:
+            for key, variant in others:
+                changes = assignments(differences(variant, first)) or "the same"
+                text += f" The reading '{reading(key, variant)}' sets {changes}."
         if first.simulator and not first.true_quantile:
             text += " Quantiles are scored on fresh replications."
         if not first.optimum_known:

@@ -14,7 +14,7 @@ from etsso.study.merging import combinations, spelled
 REGRET = ["median regret", "regret low", "regret high"]
 SUCCESS = ["successes (%)", "successes low", "successes high"]
 DODGE = 0.3  # of the room between two values, over which the methods are spread
-WIDE = 30  # regrets that span a larger factor get a logarithmic axis
+WIDE, WIDEST = 100, 1e5  # the least and the greatest factor that a logarithmic axis of regrets spans
 
 
 def outcome(runs: pd.DataFrame) -> dict[str, Any]:
@@ -50,6 +50,19 @@ def against(axes: Any, rows: pd.DataFrame, key: str, columns: list[str], looks: 
         axes.tick_params(axis="x", labelrotation=30)
 
 
+def _scale_regret(axes: Any, rows: pd.DataFrame) -> None:
+    """Logarithmic if the regrets differ widely, with a linear foot, since the best score has a regret of zero."""
+    values = rows[REGRET].replace([np.inf, -np.inf], np.nan)
+    medians, least, most = values[REGRET[0]], values.min().min(), values.max().max()
+    foot = 10 ** np.floor(np.log10(max(medians[medians > 0].min(), most / WIDEST))) if (medians > 0).any() else np.inf
+    if WIDE * foot < most:
+        axes.set_yscale("symlog", linthresh=foot, linscale=0.5)
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.set_ylim(min(least, 0) - foot / 5, 1.3 * most)
+    elif most > 0:
+        axes.set_ylim(min(least, 0) - 0.03 * most, 1.05 * most)
+
+
 def figure(outputs: Outputs, rows: pd.DataFrame) -> Figure:
     """A row of panels for each experiment and each value of its second key."""
     strips = []
@@ -64,11 +77,7 @@ def figure(outputs: Outputs, rows: pd.DataFrame) -> Figure:
     for (regret, success), (name, title, key, part, own) in zip(panels.reshape(-1, 2), strips, strict=True):
         against(regret, part, key, REGRET, looks)
         against(success, part, key, SUCCESS, looks)
-        least, most = own[REGRET[0]].min(), own[REGRET].replace(np.inf, np.nan).max().max()
-        if 0 < WIDE * least < most:
-            regret.set(yscale="log", ylim=(max(own[REGRET[1]].min(), least / WIDE) / 1.3, 1.3 * most))
-        elif most > 0:
-            regret.set_ylim(min(own[REGRET[1]].min(), 0) - 0.03 * most, 1.05 * most)
+        _scale_regret(regret, own)
         regret.set(xlabel=key, ylabel="Median regret")
         selected = captions.success(outputs.frame("runs", name)) == "selected"
         success.set(xlabel=key, ylabel="True selections (%)" if selected else "Runs that reach the threshold (%)")

@@ -71,7 +71,7 @@ def _quantiles(outputs: Outputs, shown: Shown) -> Figure:
             axes.set(yscale="log", ylim=(0.92 * optimum, 1.1 * highest))
             axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5, 7) if highest < 30 * optimum else (1,)))
             axes.yaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
-    style.legend(figure, 4 if len(figure.axes) > 1 else 2)
+    style.legend(figure, 5 if len(figure.axes) > 1 else 2)
     return figure
 
 
@@ -98,8 +98,11 @@ def g_curves(outputs: Outputs) -> Captioned:
         sharing = axes.get_shared_y_axes().get_siblings(axes)
         drawn = np.concatenate([[0, 1], *(line.get_ydata() for other in sharing for line in other.lines)])
         drawn = drawn[np.isfinite(drawn)]
-        axes.set_ylim(drawn.min() - 0.03, drawn.max() + 0.03)
-    style.legend(figure, 4 if len(figure.axes) > 1 else 2)
+        if drawn.min() < -1:  # answers far worse than x_0 would squeeze the range from 0 to 1 into a line
+            axes.set_yscale("symlog", linthresh=1, linscale=2)
+            axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        axes.set_ylim(1.1 * drawn.min() - 0.03, drawn.max() + 0.03)
+    style.legend(figure, 5 if len(figure.axes) > 1 else 2)
     return figure, (
         f"G curves. The share of the initial gap that is closed: {BANDS}. {captions.describe_all(outputs.readings)}"
     )

@@ -15,6 +15,7 @@ from etsso.paper.show.captions import method
 from etsso.study import files
 
 WIDTH = 7.2  # inches: a full page; one column is about half
+LEGEND_WIDTH = 85  # characters that fit in one row beside five markers
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 LINES = ["-", "--", "-.", ":"]
 MARKERS = "os^Dv"
@@ -81,6 +82,8 @@ def legend(figure: Figure, columns: int = 4) -> None:
     entries = {
         label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
+    if len(entries) > 4 and sum(map(len, entries)) > LEGEND_WIDTH:
+        columns = min(columns, 3)
     figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
 
 

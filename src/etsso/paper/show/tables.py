@@ -21,7 +21,7 @@ def answers(outputs: Outputs) -> Captioned:
                 {"experiment": name, "reading": reading, "method": captions.method(method), "recommended x": f"[{x}]"}
                 | dict(zip(("quantile", "low", "high"), best[columns], strict=True))
                 | {"runs": len(runs), "best score": best["true"], "median score": runs["true"].median()}
-                | {"warned": "no" if pd.isna(best["doubts"]) else "yes"}
+                | {"warned": None if pd.isna(best["estimate"]) else "no" if pd.isna(best["doubts"]) else "yes"}
             )
     return pd.DataFrame(rows), (
         "Each method's recommended x, from the run that scored best. Its quantile and 95% interval (low to high) "

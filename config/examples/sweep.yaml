@@ -1,0 +1,9 @@
+# Your own simulator and your own optimiser beside eTSSO-QML, at three budgets.
+outdir: runs/sweep
+experiments:
+  newsvendor:
+    simulator: examples/newsvendor.py:simulate
+    bounds: [[0, 100], [1, 10]]
+    quantile: 0.95
+    methods: [qml, examples/compass.py:search]
+    sweep: {budget: [1000, 3000, 10000]}
