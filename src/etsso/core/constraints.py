@@ -1,6 +1,7 @@
 """Constraints on x as settings: scipy's objects or plain mappings in, data that a checkpoint can hold out."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -12,13 +13,34 @@ from etsso.core.validation import Strict
 UNSTORED = "<function>"  # stands for `fun` in a checkpoint
 
 
-def _limits(values: Any) -> list[float | None]:
+def _limits(values: Any, open_end: float) -> list[float | None]:
     """JSON has no infinity, so an open end is None."""
-    return [None if value is None or np.isinf(float(value)) else value for value in np.ravel(values).tolist()]
+    limits = np.ravel(values).tolist() or [None]
+    if any(value is not None and float(value) == -open_end for value in limits):
+        raise ValueError(f"is {-open_end}, so no point is feasible; the open end is {open_end}")
+    return [None if value is None or float(value) == open_end else value for value in limits]
 
 
-Limits = Annotated[tuple[float | None, ...], Field(min_length=1), BeforeValidator(_limits)]
+Limits = Annotated[tuple[float | None, ...], Field(min_length=1)]
 Matrix = Annotated[tuple[tuple[float, ...], ...], BeforeValidator(lambda rows: np.atleast_2d(rows).tolist())]
+
+
+def _with_arguments(function: Callable, extra: tuple, x: Array) -> Any:
+    return function(x, *extra)
+
+
+def _from_older_form(given: Mapping[str, Any]) -> dict[str, Any]:
+    """scipy's dictionary, in which "ineq" means fun(x, *args) >= 0. Like scipy, it ignores other keys."""
+    kind, function, extra = str(given["type"]).lower(), given.get("fun"), given.get("args", ())
+    if kind not in ("eq", "ineq"):
+        raise ValueError(f"type must be 'eq' or 'ineq', not {given['type']!r}")
+    if function is None:
+        raise ValueError("a constraint with a type needs 'fun'")
+    if extra is not None and not isinstance(extra, Iterable):
+        raise ValueError(f"args must be a sequence, such as ({extra!r},)")
+    if extra is not None and (extra := tuple(extra)):
+        function = partial(_with_arguments, function, extra)
+    return {"fun": function, "lb": 0, "ub": 0 if kind == "eq" else None}
 
 
 class Constraint(Strict):
@@ -26,23 +48,24 @@ class Constraint(Strict):
 
     A: Matrix | None = None
     fun: Callable | str | None = None
-    lb: Limits = (None,)
-    ub: Limits = (None,)
+    lb: Annotated[Limits, BeforeValidator(lambda values: _limits(values, -np.inf))] = (None,)
+    ub: Annotated[Limits, BeforeValidator(lambda values: _limits(values, np.inf))] = (None,)
 
     @model_validator(mode="before")
     @classmethod
     def _accept_scipy(cls, given: Any) -> Any:
-        if isinstance(given, dict) and given.get("type") in ("eq", "ineq"):  # scipy's older form
-            function, extra = given.get("fun", UNSTORED), given.get("args", ())
-            bound = (lambda x: function(x, *extra)) if extra else function
-            return {"fun": bound, "lb": 0, "ub": 0 if given["type"] == "eq" else None}
-        if isinstance(given, dict | Constraint):
+        if isinstance(given, Constraint):
             return given
+        if isinstance(given, Mapping):
+            if not given.keys() & {"type", "lb", "ub"}:
+                raise ValueError("give lb, ub or both, or scipy's type: 'eq' or 'ineq'")
+            return _from_older_form(given) if "type" in given else dict(given)
+        if not (hasattr(given, "lb") and hasattr(given, "ub")):
+            raise ValueError(f"must be scipy's LinearConstraint or NonlinearConstraint, not {type(given).__name__}")
+        limits = {"lb": given.lb, "ub": given.ub}
         if hasattr(given, "A"):
-            return {"A": given.A.toarray() if hasattr(given.A, "toarray") else given.A, "lb": given.lb, "ub": given.ub}
-        if hasattr(given, "fun"):
-            return {"fun": given.fun, "lb": given.lb, "ub": given.ub}
-        raise ValueError(f"must be scipy's LinearConstraint or NonlinearConstraint, not {type(given).__name__}")
+            return {"A": given.A.toarray() if hasattr(given.A, "toarray") else given.A} | limits
+        return {"fun": getattr(given, "fun", np.asarray)} | limits  # Bounds limit x itself
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
@@ -66,7 +89,10 @@ class Constraint(Strict):
 
 
 def _listed(given: Any) -> Any:
-    return () if given is None else given if isinstance(given, list | tuple) else [given]
+    if given is None:
+        return ()
+    several = isinstance(given, Iterable) and not isinstance(given, Mapping | Constraint | str)
+    return list(given) if several else [given]
 
 
 Constraints = Annotated[tuple[Constraint, ...], BeforeValidator(_listed)]

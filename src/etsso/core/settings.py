@@ -1,12 +1,13 @@
 """The settings that all methods share. docs/configuration.md describes them."""
 
 import math
+from collections.abc import Sized
 from functools import cache
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from etsso.core.constraints import Constraints
 from etsso.core.space import Space, box
@@ -84,10 +85,24 @@ class RunSettings(CommonOptions):
     seed: Annotated[Whole, Field(ge=0)]
     maximize: bool = False
 
-    @field_validator("bounds", mode="before")
+    @model_validator(mode="before")
     @classmethod
-    def _accept_scipy_bounds(cls, bounds: Any) -> Any:
-        return np.c_[bounds.lb, bounds.ub].tolist() if hasattr(bounds, "lb") else bounds
+    def _accept_scipy_bounds(cls, given: Any) -> Any:
+        """scipy spreads a single pair of bounds over all the coordinates of x0."""
+        if not isinstance(given, dict):
+            return given
+        bounds, x0 = given.get("bounds"), given.get("x0", ())
+        if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
+            pairs = np.column_stack(np.broadcast_arrays(np.ravel(bounds.lb), np.ravel(bounds.ub))).tolist()
+            coordinates = np.shape(x0)[-1] if np.ndim(x0) and np.size(x0) else np.size(given.get("integrality"))
+            return given | {"bounds": pairs * coordinates if len(pairs) == 1 else pairs}
+        # With one pair in a list, a flat x0 is several points. Nobody gives the same point twice, though.
+        if isinstance(bounds, Sized) and len(bounds) == 1 and np.ndim(x0) == 1 and len(np.unique(x0)) < np.size(x0):
+            raise ValueError(
+                f"bounds: there is one pair, but x0 looks like a point with {np.size(x0)} coordinates; give a pair "
+                "for each, or for several points in one dimension write x0=[[a], [b]]"
+            )
+        return given
 
     @model_validator(mode="after")
     def _levels_lead_to_the_target(self) -> Self:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from etsso.core.arrays import Array
 from etsso.core.constraints import Constraint
-from etsso.core.region import Region
+from etsso.core.region import LEEWAY, Region
 from etsso.core.validation import SettingsError
 
 
@@ -29,7 +29,8 @@ class Space:
         self.low, self.high, whole = box(bounds, integrality)
         self.free = self.low < self.high
         self.dimension = int(self.free.sum())
-        self.region = Region(self.low, self.high, whole, constraints) if whole.any() or constraints else None
+        self.x0 = np.reshape(x0, (-1, len(self.low))).astype(float)
+        self.region = Region(self.low, self.high, whole, constraints, self.x0) if whole.any() or constraints else None
         if self.region:
             self.low, self.high = self.region.low, self.region.high
         self.whole = whole[self.free]
@@ -38,20 +39,18 @@ class Space:
         self.cells = self.whole / self.width  # in the cube; zero for a continuous axis
         self.steps = None if grid is None else np.broadcast_to(np.array(grid, float), self.low.shape)[self.free]
         self.anchor = np.array(bounds, dtype=float)[self.free, 0]  # of the grid
-        self.x0 = np.reshape(x0, (-1, len(self.low))).astype(float)
         self._check(self.x0)
         self.starts = self.to_unit(self.x0)
 
     def _check(self, x0: Array) -> None:
-        for x in x0:
-            if (x < self.low).any() or (x > self.high).any() or (self.region and not self.region.holds(x[None])[0]):
-                raise SettingsError(f"x0: {x.tolist()} is outside the bounds or breaks a constraint")
-            if self.region and (self.region.rounded(x) != x).any():
+        feasible = ((x0 >= self.low) & (x0 <= self.high)).all(axis=1)
+        if self.region and feasible.all():
+            for x in x0[(self.region.rounded(x0) != x0).any(axis=1)]:
                 raise SettingsError(f"x0: {x.tolist()} must be whole where integrality says so")
-        if self.region and len(x0):
-            self.region.include(x0)
-        if self.region:
             _ = self.region.known  # an empty region is refused now, before any simulation
+            feasible = self.region.holds(x0, LEEWAY)
+        for x in x0[~feasible]:
+            raise SettingsError(f"x0: {x.tolist()} is outside the bounds or breaks a constraint")
 
     def from_unit(self, unit: Array) -> Array:
         """Rows of the cube in the user's units. Points of the grid come out as exactly low + k · step."""

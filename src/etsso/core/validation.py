@@ -59,7 +59,7 @@ def _keys_at(annotation: Any, path: tuple) -> list[str]:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         fields = annotation.model_fields
         return _keys_at(fields[path[0]].annotation, path[1:]) if path else list(fields)
-    rest = path[1:] if getattr(annotation, "__origin__", None) is dict else path
+    rest = path[1:] if getattr(annotation, "__origin__", None) in (dict, tuple) else path
     return [key for inner in get_args(annotation) for key in _keys_at(inner, rest)]
 
 
