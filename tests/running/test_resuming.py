@@ -116,12 +116,12 @@ def test_another_runs_or_a_newer_checkpoint_is_refused(saved):
     with pytest.raises(etsso.CheckpointError, match="seed=0"):
         etsso.minimize(simulate, *ARGUMENTS, "q", seed=1, checkpoint=saved)
     with closing(sqlite3.connect(saved)) as database:
-        database.execute("PRAGMA user_version = 3")
+        database.execute(f"PRAGMA user_version = {checkpoint.VERSION + 1}")
     with pytest.raises(etsso.CheckpointError, match="newer"):
         etsso.Optimizer.load(saved)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_stored_checkpoints_open_and_finish(method, version, tmp_path):
     path = shutil.copy(DATA / f"format{version}-{method}.checkpoint", tmp_path)
     optimizer = etsso.Optimizer.load(path)
@@ -257,4 +257,4 @@ def test_a_save_writes_only_what_is_new(tmp_path, monkeypatch):
     result = etsso.minimize(simulate, *ARGUMENTS, "q", checkpoint=tmp_path / "run")
     with closing(sqlite3.connect(tmp_path / "run")) as database:
         (stored,) = database.execute("SELECT sum(length(numbers)) FROM saves").fetchone()
-    assert stored == 8 * (result.replications + result.points.size)
+    assert stored == 8 * (result.replications + 2 * result.points.size)  # in the cube, and in the user's units

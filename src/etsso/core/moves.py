@@ -39,7 +39,7 @@ def projected(rows: Rows, x: Array, movable: Mask) -> Array:
         if step % RELEASE == RELEASE - 1:  # what is held may leave no way in
             active[going], free[going] = rows.equal, movable
         active[going] |= breached
-        change = _newton_step(rows, values, slopes, active[going], free[going]) * breached.any(axis=1)[:, None]
+        change = _newton_step(rows, values, slopes, active[going], free[going]) * breached.any(axis=1, keepdims=True)
         target = x[going] + change
         x[going] = target.clip(rows.low, rows.high)
         inside = target == x[going]

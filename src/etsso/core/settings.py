@@ -91,10 +91,10 @@ class RunSettings(CommonOptions):
         """scipy spreads a single pair of bounds over all the coordinates of x0."""
         if not isinstance(given, dict):
             return given
-        bounds, x0 = given.get("bounds"), given.get("x0", ())
+        bounds, x0 = given.get("bounds", ()), given.get("x0", ())
         if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
             pairs = np.column_stack(np.broadcast_arrays(np.ravel(bounds.lb), np.ravel(bounds.ub))).tolist()
-            coordinates = np.shape(x0)[-1] if np.ndim(x0) and np.size(x0) else np.size(given.get("integrality"))
+            coordinates = np.shape(x0)[-1] if np.ndim(x0) and np.size(x0) else np.size(given.get("integrality", False))
             return given | {"bounds": pairs * coordinates if len(pairs) == 1 else pairs}
         # With one pair in a list, a flat x0 is several points. Nobody gives the same point twice, though.
         if isinstance(bounds, Sized) and len(bounds) == 1 and np.ndim(x0) == 1 and len(np.unique(x0)) < np.size(x0):

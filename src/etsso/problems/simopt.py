@@ -1,5 +1,6 @@
 """SimOpt's problems as simulators for `etsso.minimize`. Needs the `simopt` extra."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,10 +10,12 @@ from numpy.typing import ArrayLike
 
 from etsso.core.arrays import Array
 from etsso.core.constraints import Constraint
+from etsso.core.rows import linear_rows
 from etsso.core.validation import SettingsError, nearest
 
 # SimOpt leaves these unbounded above. The limits lie well beyond the optima at the default factors.
 UPPER_BOUNDS = {"SSCONT-1": 2000.0, "SAN-1": 10.0, "FIXEDSAN-1": 10.0}
+BREACH = 1e-8  # of a constraint's terms: more than rounding
 SEED_LIMIT = 4_294_944_443  # the smaller of MRG32k3a's two moduli
 WHOLE = {"IRONORE-1": (False, True, False, False)}  # SimOpt does not say which variables of a mixed problem are whole
 # SimOpt's deterministic constraints only answer yes or no. All are linear: from the factors and the dimension.
@@ -38,11 +41,12 @@ class Problem:
 
     @property
     def space(self) -> dict[str, Any]:
-        """Keywords that `minimize` adopts when it is given this problem's `simulate`."""
+        """Keywords for `minimize`. It adopts them unasked only where it can tell that it has this `simulate`."""
         return {"integrality": self.integrality, "constraints": self.constraints}
 
     def simulate(self, x: ArrayLike, n: int, rng: np.random.Generator) -> Array:
         """The objective in `n` independent replications. Whole variables are rounded."""
+        self._check(np.asarray(x, float))
         model = _build(self.name, self.factors)
         from mrg32k3a.mrg32k3a import MRG32k3a
         from simopt.base import Solution
@@ -57,6 +61,13 @@ class Problem:
         solution.attach_rngs([MRG32k3a(tuple(seed)) for seed in seeds], copy=False)
         model.simulate(solution, n)
         return solution.objectives[:n, 0]
+
+    def _check(self, x: Array) -> None:
+        """A lambda hides the model from `minimize`, and SimOpt simulates infeasible points without a word."""
+        matrix, lb, ub = linear_rows(self.constraints, len(x))
+        slack = BREACH * np.abs(matrix) @ np.abs(x)
+        if (matrix @ x < lb - slack).any() or (matrix @ x > ub + slack).any():
+            warnings.warn(f"x breaks the constraints of {self.name}; give minimize **model.space", stacklevel=3)
 
 
 def problem(name: str, bounds: ArrayLike | None = None, **factors: Any) -> Problem:

@@ -3,25 +3,23 @@
 Each save adds one row with what is new, in a transaction that first checks that nobody else has added one.
 """
 
-import json
 import os
 import sqlite3
 import uuid
-import zlib
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import ClassVar, NamedTuple, TypeVar
 from weakref import WeakValueDictionary
 
 import numpy as np
 
-from etsso.core.arrays import Array
 from etsso.running import checkpoint1
 from etsso.running.ledger import Batch
+from etsso.running.snapshot import NOTHING, replay, rows, text
+from etsso.running.snapshot import Snapshot as Snapshot
 
-VERSION = 2
+VERSION = 3
 APPLICATION_ID = checkpoint1.APPLICATION_ID
 SCHEMA = [
     f"PRAGMA application_id = {APPLICATION_ID}",
@@ -29,30 +27,38 @@ SCHEMA = [
     "CREATE TABLE saves (id INTEGER PRIMARY KEY, json BLOB, numbers BLOB, crc INTEGER)",
 ]
 PATIENCE = 10.0  # seconds to wait for another program's lock
+JOURNAL_STARTS = (b"", bytes(8), bytes.fromhex("d9d505f920a163d7"))  # of SQLite's, as it is being written and after
 CheckpointError = checkpoint1.CheckpointError
+Outcome = TypeVar("Outcome")
 
 
-@dataclass
-class Snapshot:
-    """All that a run is. `x`, `batches`, `answers` and `history` only ever grow."""
+class Seen(NamedTuple):
+    """A file's content at one moment."""
 
-    head: dict[str, Any] = field(default_factory=dict)  # settings, step, confirming, recorded, state
-    x: Array = field(default_factory=lambda: np.empty((0, 0)))
-    batches: list[Batch] = field(default_factory=list)
-    answers: dict[int, Array] = field(default_factory=dict)
-    history: list[dict[str, Any]] = field(default_factory=list)
+    revision: tuple
+    sizes: tuple[int, ...]
+    head: bytes = b""
 
-    @property
-    def sizes(self) -> tuple[int, ...]:
-        return len(self.x), len(self.batches), len(self.answers), len(self.history)
+
+@contextmanager
+def damage(path: Path) -> Iterator[None]:
+    """Blame the file for content that makes no sense."""
+    try:
+        yield
+    except CheckpointError:
+        raise
+    except (LookupError, TypeError, ValueError) as error:
+        raise CheckpointError(f"{path} is damaged: {error!r}") from error
 
 
 def locate(path: str | os.PathLike) -> Path:
     """A path as people type or paste it, made absolute now, in case the simulator changes folder."""
-    text = os.fspath(path).strip().strip("\"'")
-    found = Path(os.path.expandvars(text)).expanduser().resolve()
-    if found.is_dir() or text.endswith(("/", os.sep)):
+    typed = os.fspath(path).strip().strip("\"'")
+    found = Path(os.path.expandvars(typed)).expanduser().resolve()
+    if found.is_dir() or typed.endswith(("/", os.sep)):
         raise CheckpointError(f"{found} is a folder; a checkpoint needs a file's name")
+    if found.exists() and not found.is_file():
+        raise CheckpointError(f"{found} is a device or a pipe; a checkpoint needs a file's name")
     return found
 
 
@@ -62,77 +68,104 @@ class File:
     _writers: ClassVar[WeakValueDictionary[Path, "File"]] = WeakValueDictionary()
 
     def __init__(self, path: Path) -> None:
-        self.path = path
-        self.revision: tuple | None = None
-        self.head = b""
-        self.sizes: tuple[int, ...] = (0, 0, 0, 0)
+        self.path, self.journal = path, path.with_name(path.name + "-journal")
+        self.seen: Seen | None = None
+        self.tried: Seen | None = None  # the last save, which may have got through although Ctrl-C cut it short
+
+    @property
+    def known(self) -> bool:
+        """Whether this copy has read the file or written it."""
+        if self.seen is None and self.tried and self.path.exists():
+            with suppress(CheckpointError):
+                if self._transaction(self.path, "BEGIN", self._revision) == self.tried.revision:
+                    self.seen = self.tried
+        return self.seen is not None
 
     def read(self) -> Snapshot:
         if not self.path.is_file():
             raise FileNotFoundError(f"there is no checkpoint at {self.path}")
-        with self._transaction(self.path, "BEGIN") as database:
-            revision = self._revision(database)
-            try:
-                snapshot = _from_format_1(database, self.path) if revision[0] == 1 else _replay(database)
-            except (LookupError, TypeError, ValueError) as error:
-                raise CheckpointError(f"{self.path} is damaged: {error!r}") from error
-        self.revision, self.sizes = revision, snapshot.sizes if revision[0] == VERSION else self.sizes
+        self._check_neighbours()
+        self._check_owner()
+        return self._transaction(self.path, "BEGIN", self._read)
+
+    def _read(self, database: sqlite3.Connection) -> Snapshot:
+        revision = self._revision(database)
+        with damage(self.path):
+            if revision[0] == 1:
+                snapshot = _from_format_1(database, self.path)
+            else:
+                snapshot = replay(database.execute("SELECT * FROM saves ORDER BY id"))
+        self.seen = Seen(revision, snapshot.sizes)
         return snapshot
 
     def save(self, snapshot: Snapshot, replace: bool = True) -> None:
         """Without `replace`, a file that this copy has never seen is left alone."""
-        if self.revision is None or not self.path.exists():
+        if not (self.known and self.seen and self.path.exists()):
             self._create(snapshot, replace)
-        elif (snapshot.sizes, _text(snapshot.head)) != (self.sizes, self.head):
-            with self._transaction(self.path, "BEGIN IMMEDIATE") as database:
-                if self._revision(database) != self.revision:
-                    raise self._in_use()
-                if self.revision[0] == 1:
-                    for statement in ("DROP TABLE documents", "DROP TABLE batches", *SCHEMA):
-                        database.execute(statement)
-                revision = self._append(database, snapshot, self.sizes)
-            self.revision = revision
-        self.sizes, self.head, self._writers[self.path] = snapshot.sizes, _text(snapshot.head), self
+        elif (snapshot.sizes, text(snapshot.head)) != (self.seen.sizes, self.seen.head):
+            self.seen = self._transaction(self.path, "BEGIN IMMEDIATE", lambda opened: self._extend(opened, snapshot))
+        self._writers[self.path] = self
         if snapshot.head["confirming"] and len(snapshot.answers) == len(snapshot.batches):
             del self._writers[self.path]  # the run is over, and another may take its file
+
+    def _extend(self, database: sqlite3.Connection, snapshot: Snapshot) -> Seen:
+        revision = self._revision(database)
+        if self.tried and revision == self.tried.revision:
+            self.seen = self.tried
+        if not self.seen or revision != self.seen.revision:
+            raise self._in_use()
+        if revision[0] == VERSION:
+            return self._append(database, snapshot, self.seen.sizes)
+        for table in ("documents", "batches", "saves"):  # an older format is written anew
+            database.execute(f"DROP TABLE IF EXISTS {table}")
+        return self._append(database, snapshot, None)
 
     def _create(self, snapshot: Snapshot, replace: bool) -> None:
         """Write a whole checkpoint beside the path, then move it into place."""
         if self.path.exists() and (not replace or self._writers.get(self.path, self) is not self):
             raise self._in_use()
+        self._check_neighbours()
         self.path.parent.mkdir(parents=True, exist_ok=True)
         partial = self.path.with_name(f".{self.path.name}.{uuid.uuid4().hex}")
         try:
-            with self._transaction(partial, "BEGIN") as database:
-                for statement in SCHEMA:
-                    database.execute(statement)
-                revision = self._append(database, snapshot, (0, 0, 0, 0))
+            seen = self._transaction(partial, "BEGIN", lambda opened: self._append(opened, snapshot, None))
             # A journal left by a killed writer belongs to the old file, and would corrupt the new one.
             if replace or not self.path.exists():
-                self.path.with_name(self.path.name + "-journal").unlink(missing_ok=True)
+                self.journal.unlink(missing_ok=True)
             self._publish(partial, replace)
         finally:
             partial.unlink(missing_ok=True)
-        self.revision = revision
+        self.seen = seen
 
     def _publish(self, partial: Path, replace: bool) -> None:
         try:
             (os.replace if replace else os.link)(partial, self.path)
-        except FileExistsError:
-            raise self._in_use() from None
-        except OSError:  # no hard links here; of two runs that start together, one learns it at its next save
+        except OSError:  # or there are no hard links; then of two runs that start together, one learns it later
+            if not replace and self.path.exists():
+                raise self._in_use() from None
             os.replace(partial, self.path)
 
-    def _append(self, database: sqlite3.Connection, snapshot: Snapshot, stored: tuple[int, ...]) -> tuple:
-        points, batches, answers, history = stored
-        told, x = list(snapshot.answers)[answers:], snapshot.x[points:]
-        news = {"shape": x.shape, "batches": snapshot.batches[batches:], "told": told}
-        # The nonce makes every revision differ, even from an equal save of another copy.
-        text = _text(snapshot.head | news | {"history": snapshot.history[history:], "nonce": uuid.uuid4().hex})
-        numbers = np.concatenate([x.ravel(), *(snapshot.answers[i] for i in told)]).astype("<f8", copy=False).data
-        crc = zlib.crc32(numbers, zlib.crc32(text))
-        database.execute("INSERT INTO saves (json, numbers, crc) VALUES (?, ?, ?)", (text, numbers, crc))
-        return self._revision(database)
+    def _append(self, database: sqlite3.Connection, snapshot: Snapshot, stored: tuple[int, ...] | None) -> Seen:
+        for statement in SCHEMA if stored is None else ():
+            database.execute(statement)
+        database.executemany(
+            "INSERT INTO saves (json, numbers, crc) VALUES (?, ?, ?)", rows(snapshot, stored or NOTHING)
+        )
+        self.tried = Seen(self._revision(database), snapshot.sizes, text(snapshot.head))
+        return self.tried
+
+    def _check_owner(self) -> None:
+        """Opening another program's database in the usual way would apply its journal, and so change it."""
+        with suppress(sqlite3.Error), closing(sqlite3.connect(f"{self.path.as_uri()}?immutable=1", uri=True)) as opened:
+            if opened.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
+                raise CheckpointError(f"{self.path} is damaged or is not an etsso checkpoint")
+
+    def _check_neighbours(self) -> None:
+        """SQLite takes files with these names for its own, and deletes them."""
+        for neighbour in (self.journal, self.path.with_name(self.path.name + "-wal")):
+            with suppress(FileNotFoundError), neighbour.open("rb") as opened:
+                if neighbour != self.journal or opened.read(8) not in JOURNAL_STARTS:
+                    raise CheckpointError(f"a checkpoint at {self.path} would destroy {neighbour}; use another path")
 
     def _revision(self, database: sqlite3.Connection) -> tuple:
         if database.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
@@ -144,13 +177,17 @@ class File:
         )
         return version, database.execute(query).fetchall()
 
-    @contextmanager
-    def _transaction(self, path: Path, begin: str) -> Iterator[sqlite3.Connection]:
+    def _transaction(self, path: Path, begin: str, work: Callable[[sqlite3.Connection], Outcome]) -> Outcome:
+        """No context manager: Ctrl-C on the way into one would leave the lock held."""
         try:
-            with closing(sqlite3.connect(path, PATIENCE, isolation_level=None)) as database:
+            database = sqlite3.connect(path, PATIENCE, isolation_level=None)
+            try:
                 database.execute(begin)
-                yield database
+                outcome = work(database)
                 database.execute("COMMIT")
+            finally:
+                database.close()
+            return outcome
         except (sqlite3.DatabaseError, UnicodeDecodeError) as error:
             code = getattr(error, "sqlite_errorname", "")
             if code.startswith(("SQLITE_BUSY", "SQLITE_LOCKED")):
@@ -164,26 +201,6 @@ class File:
             f"{self.path} is in use: another run, or another copy of this one, has saved to it. The file is left as "
             "it is, and this copy keeps its answers. Save it under another name, or load the file again"
         )
-
-
-def _text(document: dict[str, Any]) -> bytes:
-    return json.dumps(document).encode()
-
-
-def _replay(database: sqlite3.Connection) -> Snapshot:
-    snapshot, points = Snapshot(), []
-    for number, (row, text, blob, crc) in enumerate(database.execute("SELECT * FROM saves ORDER BY id"), 1):
-        if row != number or zlib.crc32(blob, zlib.crc32(text)) != crc:
-            raise ValueError("a checksum does not match")
-        snapshot.head, numbers = json.loads(text), np.frombuffer(blob, "<f8")
-        shape, told = snapshot.head.pop("shape"), snapshot.head.pop("told")
-        snapshot.batches += [Batch(*batch) for batch in snapshot.head.pop("batches")]
-        snapshot.history += snapshot.head.pop("history")
-        x, *answers, _ = np.split(numbers, np.cumsum([shape[0] * shape[1], *(snapshot.batches[i].n for i in told)]))
-        points.append(x.reshape(shape))
-        snapshot.answers.update(zip(told, answers, strict=True))
-    snapshot.x = np.vstack(points)
-    return snapshot
 
 
 def _from_format_1(database: sqlite3.Connection, path: Path) -> Snapshot:

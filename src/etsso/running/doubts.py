@@ -1,15 +1,16 @@
 """Reasons to doubt an answer. Each says what to change."""
 
-from collections import Counter
 from collections.abc import Iterator
-from math import lgamma, log
 from typing import Any
 
 import numpy as np
 
 from etsso.core.arrays import Array
 from etsso.core.estimators import quantile_interval, quantiles
+from etsso.core.space import Space
+from etsso.running import repeats
 from etsso.running.ledger import LOST, Ledger
+from etsso.running.repeats import PATTERN
 from etsso.running.settings import Settings
 
 LEAST_TAIL = 4  # with fewer losses expected beyond the quantile, a 95% interval has no outer end
@@ -20,7 +21,6 @@ HARMLESS_FAILURES = 0.1  # of the share of losses beyond the quantile
 NEAR = 0.1  # in the unit cube, as a root mean square over the axes
 PENALTY = 1e4  # times the spread of the better initial points
 SAMPLED = 60  # points or requests that a check looks at
-PATTERN, LEAST_ORDERS = 10, 1000  # losses whose order is compared between calls; orders that they could have had
 
 
 def of_answer(
@@ -91,23 +91,34 @@ def _cliff(sample: Array, target: float, others: Array) -> float:
     return float(jumps[steep].max(initial=0))
 
 
+def of_region(space: Space) -> Iterator[str]:
+    if space.region and space.region.scarce:
+        yield (
+            f"feasible points are hard to find, so the search had little choice beyond {len(space.region.known)} of "
+            "them; give more as x0, or widen an equality to a range"
+        )
+
+
 def of_simulator(settings: Settings, ledger: Ledger, best: int) -> Iterator[str]:
     there = set(np.flatnonzero((ledger.design.x == ledger.design.x[best]).all(axis=1)))
     requests = sorted(ledger.answers)
     here = [ledger.answers[i] for i in requests if ledger.batches[i].point in there]
     apart = [i for i in requests if ledger.batches[i].stream is None]
     latest, again = apart[-SAMPLED:], [i for i in apart if ledger.batches[i].point in there][-SAMPLED:]
+    first = sorted({*apart[:SAMPLED], *again})  # workers are most nearly in step at the start
     calls, calls_here = ([ledger.answers[i] for i in ids] for ids in (latest, again))
     varied = [values for values in calls if len(set(values[:PATTERN])) > PATTERN // 2]
     if len(varied) > 3 and all(
         (values[1:] >= values[:-1]).all() or (values[1:] <= values[:-1]).all() for values in varied
     ):
         yield "the simulator sorts its losses, which spoils the estimates of their noise; return them as drawn"
-    elif _repeats_itself(calls) or _repeats_itself(calls_here) or _twice(calls_here):
-        yield (
-            "the simulator gives the same random numbers on every call, so it seems to seed itself, and the answer "
-            "fits those few draws only; draw from the rng that it is given"
-        )
+    elif (
+        repeats.same_order(calls)
+        or repeats.same_order(calls_here)
+        or repeats.same_start(calls_here)
+        or repeats.in_step([ledger.answers[i] for i in first], [ledger.batches[i].point for i in first])
+    ):
+        yield repeats.REPEATED
     told = [values for values in (*here, *(ledger.answers[i] for i in latest)) if len(values) > 1]
     if told and all((values == values[0]).all() for values in told) and _vary([values[0] for values in here]):
         yield (
@@ -138,20 +149,3 @@ def _failure_rate(answers: list[Array]) -> float:
     values = np.concatenate([np.empty(0), *answers])
     known = values[values != LOST]
     return float(np.mean(~np.isfinite(known))) if len(known) else 0.0
-
-
-def _repeats_itself(answers: list[Array]) -> bool:
-    """Whether calls with independent streams keep returning their losses in the same order."""
-    patterns: Counter[bytes] = Counter()
-    for values in answers:
-        _, pattern, counts = np.unique(values[:PATTERN], return_inverse=True, return_counts=True)
-        if lgamma(len(pattern) + 1) - sum(lgamma(count + 1) for count in counts) > log(LEAST_ORDERS):
-            patterns[pattern.tobytes()] += 1
-    return max(patterns.values(), default=0) >= max(4, patterns.total() / 10)
-
-
-def _twice(answers: list[Array]) -> bool:
-    """Whether calls at one x began with the very same losses, more often than ties could explain."""
-    pairs = Counter(tuple(values[:2]) for values in answers if len(set(values[:2])) == 2)
-    starts = [tuple(values[:PATTERN]) for values in answers if len(set(values[:PATTERN])) == PATTERN]
-    return (len(pairs) == 1 and pairs.total() >= max(PATTERN, len(answers) / 2)) or len(set(starts)) < len(starts)

@@ -3,23 +3,28 @@
 import os
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from contextlib import closing, suppress
 from itertools import chain
-from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
+from etsso.core.validation import SettingsError
+from etsso.running.calls import OverrunError
 from etsso.running.checkpoint import CheckpointError, locate
-from etsso.running.losses import all_failed
+from etsso.running.losses import UnusableLossesError, all_failed
 from etsso.running.optimizer import DEFAULT_METHOD, Optimizer, Request, Seed, SimulationError
+from etsso.running.remote import text
 from etsso.running.result import EstimateWarning, Result
+from etsso.running.resuming import ADJUSTABLE as ADJUSTABLE
+from etsso.running.workers import Outcomes, WorkerDiedError, Workers
 from etsso.running.workers import Simulator as Simulator
-from etsso.running.workers import simulations
+from etsso.running.wrapped import simopt_model
 
 SAVE_EVERY = 1.0  # seconds: what a kill can cost. Saving after every answer would dwarf a cheap simulator.
-ADJUSTABLE = {"budget", "on_failure", "max_request"}  # when a run is resumed
 
 
 def minimize(
@@ -32,6 +37,7 @@ def minimize(
     *,
     checkpoint: str | os.PathLike | None = None,
     executor: Any = None,
+    timeout: float | None = None,
     callback: Callable[[Result], object] | None = None,
     progress: bool = False,
     **options: Any,
@@ -40,38 +46,28 @@ def minimize(
 
     checkpoint: a file that is kept up to date, and resumed from if it exists, also with a larger budget.
     executor:   a `concurrent.futures` executor or a Dask client; the result does not depend on it.
+    timeout:    seconds after which a call of the simulator is given up, and counts as one that raised.
     callback:   gets the result so far after each iteration, and stops the run by returning True.
     progress:   shows a bar.
     options:    `x0`, `integrality`, `constraints`, `on_failure` and the other fields of `Options`.
     """
     if not callable(simulate):
         raise TypeError(f"simulate must be a function of (x, n, rng), not {type(simulate).__name__}")
-    owner: Any = getattr(simulate, "__self__", None)
-    implied = {key: value for key, value in owner.space.items() if key not in options} if _is_simopt(owner) else {}
+    model = simopt_model(simulate)
+    implied = {key: value for key, value in model.space.items() if key not in options} if model else {}
     optimizer = Optimizer(bounds, quantile, budget, method, seed, **implied | options)
-    if _is_simopt(owner) and owner.maximize and not optimizer.settings.maximize:
-        warnings.warn(f"{owner.name}'s output is a gain; use etsso.maximize, with a low quantile", EstimateWarning, 2)
-    path = None if checkpoint is None else locate(checkpoint)
-    if path and path.exists():
-        optimizer = _resumed(path, optimizer, {*implied, *["seed"] * (seed is None)})
-    elif path:
-        optimizer.save(path, replace=False)
-    return run(optimizer, simulate, checkpoint=path, executor=executor, callback=callback, progress=progress)
-
-
-def _is_simopt(owner: object) -> bool:
-    return type(owner).__module__ == "etsso.problems.simopt"
-
-
-def _resumed(path: Path, wanted: Optimizer, unstated: set[str]) -> Optimizer:
-    optimizer = Optimizer.load(path, wanted.settings.constraints)
-    asked, found = wanted.settings.model_dump(), optimizer.settings.model_dump()
-    free = ADJUSTABLE - ({"budget"} if asked["budget"] < found["budget"] else set()) | unstated
-    if changed := [name for name in asked if asked[name] != found[name] and name not in free]:
-        details = ", ".join(f"{name}={found[name]!r}" for name in changed)
-        raise CheckpointError(f"{path} belongs to a run with {details}; match that or use another path")
-    optimizer.adjust(**{name: asked[name] for name in ADJUSTABLE})
-    return optimizer
+    optimizer._unstated |= implied.keys() & {"integrality"}  # the model rounds x itself, and older runs left it to that
+    if model and model.maximize and not optimizer.settings.maximize:
+        warnings.warn(f"{model.name}'s output is a gain; use etsso.maximize, with a low quantile", EstimateWarning, 2)
+    return run(
+        optimizer,
+        simulate,
+        checkpoint=checkpoint,
+        executor=executor,
+        timeout=timeout,
+        callback=callback,
+        progress=progress,
+    )
 
 
 def maximize(
@@ -87,6 +83,7 @@ def run(
     *,
     checkpoint: str | os.PathLike | None = None,
     executor: Any = None,
+    timeout: float | None = None,
     callback: Callable[[Result], object] | None = None,
     progress: bool = False,
     **adjustments: Any,
@@ -94,75 +91,121 @@ def run(
     """Carry an optimiser to its end, whether new, interrupted or finished and now given more `budget`.
 
     The keywords are those of `minimize` and of `Optimizer.adjust`. Whatever is raised carries `optimizer`.
+    A file at `checkpoint` is resumed from or refused, and never replaced.
     """
-    optimizer.adjust(**adjustments)
-    saver = _Saver(optimizer, checkpoint)
     try:
-        saver.save()  # an unwritable path should fail before any simulation is paid for
-        spent, budget = optimizer.replications, optimizer.settings.budget
-        with tqdm(total=budget, initial=spent, unit="rep", disable=not progress) as bar:
-            while not optimizer.done:
-                iteration = optimizer.iteration
-                _step(optimizer, simulate, executor, saver, bar)
-                if callback and optimizer.iteration > iteration and callback(optimizer.result(warn=False)) in (True,):
-                    break
-        saver.save()
-    except BaseException as error:
-        error.optimizer = optimizer  # type: ignore[attr-defined]
-        if not isinstance(error, CheckpointError):
+        saver = _Saver(optimizer, checkpoint)
+        workers = Workers(simulate, executor, saver.when_due, timeout)
+        optimizer.adjust(**adjustments)
+        try:
+            saver.save()  # an unwritable path should fail before any simulation is paid for
+            optimizer.check_region()
+            _loop(optimizer, workers, saver, callback, progress)
             saver.save()
-        error.add_note(_advice(error, optimizer, checkpoint is not None))
+            return optimizer.result()
+        except BaseException as error:
+            _save_after(error, saver)
+            raise
+        finally:
+            workers.close()
+    except BaseException as error:  # also a second Ctrl-C, during that last save
+        vars(error)["optimizer"] = optimizer  # past any __setattr__, which a frozen exception refuses
         raise
-    return optimizer.result()
 
 
-def _step(optimizer: Optimizer, simulate: Simulator, executor: Any, saver: "_Saver", bar: tqdm) -> None:
-    failures, outcomes = [], simulations(optimizer.ask(), simulate, executor, saver.when_due)
+def _loop(
+    optimizer: Optimizer, workers: Workers, saver: "_Saver", callback: Callable[[Result], object] | None, progress: bool
+) -> None:
+    spent, budget = optimizer.replications, optimizer.settings.budget
+    with tqdm(total=budget, initial=spent, unit="rep", disable=not progress) as bar:
+        while not optimizer.done:
+            iteration = optimizer.iteration
+            with closing(workers.outcomes(optimizer.requests())) as outcomes:
+                _step(optimizer, outcomes, workers.executor is None, saver, bar)
+            if callback and optimizer.iteration > iteration and callback(optimizer.result(warn=False)) in (True,):
+                break
+
+
+def _step(optimizer: Optimizer, outcomes: Outcomes, serial: bool, saver: "_Saver", bar: tqdm) -> None:
+    failures = {}
     if not optimizer.replications and optimizer.settings.on_failure != "raise":
         outcomes = _once_one_works(outcomes, optimizer)
     for request, outcome in outcomes:
         try:
-            if isinstance(outcome, Exception):
-                optimizer.tell_error(request, outcome)
-            else:
-                optimizer.tell(request, outcome)
+            _tell(optimizer, request, outcome)
         except SimulationError as failure:
-            failures.append(failure)
-            if executor is None:
+            failures[request.id] = failure
+            if serial or isinstance(outcome, WorkerDiedError | OverrunError):  # more of these would take long
                 break
             continue  # the other workers' results are paid for, so keep them
         saver.when_due()
         bar.update(request.n)
     if failures:
-        raise failures[0]
+        raise failures[min(failures)]  # the one that a serial run meets
 
 
-def _once_one_works(outcomes: Iterator[tuple[Request, Any]], optimizer: Optimizer) -> Iterator[tuple[Request, Any]]:
+def _tell(optimizer: Optimizer, request: Request, outcome: Any) -> None:
+    if not isinstance(outcome, Exception):
+        optimizer.tell(request, outcome)
+    elif isinstance(outcome, UnusableLossesError):  # a worker has tried to read them
+        raise optimizer.failure(request, str(outcome)) from outcome.__cause__
+    elif not isinstance(outcome, WorkerDiedError):
+        optimizer.tell_error(request, outcome)
+    elif optimizer.settings.on_failure == "raise":
+        raise optimizer.failure(request, "ended its worker process, also when it ran alone") from outcome
+    else:
+        optimizer.tell(request, np.full(request.n, np.nan))
+
+
+def _once_one_works(outcomes: Outcomes, optimizer: Optimizer) -> Outcomes:
     """Hold back the first failures. If nothing works, the simulator is broken, and the run stays at its start."""
     held = []
     for request, outcome in outcomes:
         held.append((request, outcome))
-        if not (isinstance(outcome, Exception) or all_failed(outcome, request.n)):
+        raised = isinstance(outcome, Exception) and not isinstance(outcome, UnusableLossesError)
+        if not (raised or all_failed(outcome, request.n)):  # type: ignore[arg-type]
             yield from chain(held, outcomes)
             return
+    request, outcome = max(held, key=lambda pair: pair[0].id)
     error = outcome if isinstance(outcome, Exception) else None
-    cause = f"raised {type(error).__name__}: {error}" if error else "returned no finite loss"
+    cause = "returned no finite loss" if error is None else f"raised {type(error).__name__}: {text(error)}"
     hint = "if only some replications of each call fail, set a smaller max_request and start anew"
     raise optimizer.failure(request, f"{cause}, and so failed every call of the initial design; {hint}") from error
 
 
-def _advice(error: BaseException, optimizer: Optimizer, checkpointed: bool) -> str:
-    resume = "the same call" if checkpointed else "etsso.run(error.optimizer, simulate)"
+def _save_after(error: BaseException, saver: "_Saver") -> None:
+    """Save what can be saved, and note on `error` how to go on. A save that fails must not take its place."""
+    notes, saved = [], False
+    if saver.path and not isinstance(error, CheckpointError):
+        try:
+            saver.save()
+            saved = True
+        except (CheckpointError, OSError) as failure:
+            notes.append(f"The checkpoint could not be saved: {failure}.")
+    if saver.optimizer.replications or not isinstance(error, CheckpointError | SettingsError):
+        notes.append(_advice(error, saver.optimizer, saved))
+    with suppress(AttributeError):  # a frozen exception takes no note
+        for note in notes:
+            error.add_note(note)
+
+
+def _advice(error: BaseException, optimizer: Optimizer, saved: bool) -> str:
+    resume = "the same call" if saved else "etsso.run(error.optimizer, simulate)"
     if not isinstance(error, SimulationError):
+        condition = "once the cause is mended, " if isinstance(error, Exception) else ""
         return (
-            f"The work so far is kept: {resume} carries on, and once the initial design is done, "
+            f"The work so far is kept: {condition}{resume} carries on. Once the initial design is done, "
             "error.optimizer.result() has the best point. At a prompt, the error is sys.last_value."
         )
     advice = f"The work so far is kept: once the simulator is mended, {resume} carries on."
-    if optimizer.settings.on_failure == "raise":
-        advice += " That replays the same random numbers, so if a replication just fails now and then, add"
-        advice += " on_failure='redraw' or on_failure='worst'."
-    return advice
+    if optimizer.settings.on_failure != "raise":
+        return advice
+    if isinstance(error.__cause__, WorkerDiedError | OverrunError):
+        return (
+            f"{advice} Until then it stops at this x again, unless you add on_failure='worst' to count it as a failure."
+        )
+    advice += " That replays the same random numbers, so if a replication just fails now and then, add"
+    return advice + " on_failure='redraw' or on_failure='worst'."
 
 
 class _Saver:
@@ -172,7 +215,8 @@ class _Saver:
 
     def save(self) -> None:
         if self.path:
-            self.optimizer.save(self.path)
+            self.optimizer.resume(self.path)
+            self.optimizer.save(self.path, replace=False)
         self.last = time.monotonic()
 
     def when_due(self) -> None:

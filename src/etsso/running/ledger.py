@@ -41,6 +41,8 @@ class Ledger:
         self.answers: dict[int, Array] = {}  # as minimised, in the order told
         self.step = 0
         self.confirming = False  # the search is over
+        self.points = np.empty((0, len(space.low)))  # the design, as the simulator gets it
+        self.unit = ""  # the type of the losses so far, which for times includes their unit
         self.rebuild(np.empty((0, space.dimension)), 0)
 
     def rebuild(self, x: Array, recorded: int) -> None:
@@ -49,12 +51,15 @@ class Ledger:
         self.design.extend(x)
         self.recorded = 0  # how many batches are in the design
         self.drawn = {batch.point: batch.start + batch.n for batch in self.batches}
-        self.replications = sum(map(len, self.answers.values()))
-        self.failures = sum(int(np.sum(~np.isfinite(values))) for values in self.answers.values())
-        self.raised = sum(values[0] == LOST for values in self.answers.values())  # calls
+        self._count()
         self.mended: set[int] = set()  # points whose losses in the design are not those that were told
         self.range = (np.inf, -np.inf)  # of the recorded losses
         self.record(recorded)
+
+    def _count(self) -> None:
+        self.replications = sum(map(len, self.answers.values()))
+        self.failures = sum(int(np.sum(~np.isfinite(values))) for values in self.answers.values())
+        self.raised = sum(values[0] == LOST for values in self.answers.values())  # calls
 
     @property
     def answered(self) -> bool:
@@ -65,18 +70,24 @@ class Ledger:
         return [i for i in range(self.recorded, len(self.batches)) if i not in self.answers]
 
     def answer(self, request: int, values: Array) -> None:
-        self.answers[request] = values
-        self.replications += len(values)
-        if failed := len(values) - int(np.count_nonzero(np.isfinite(values))):
-            self.failures += failed
-            self.raised += values[0] == LOST
+        try:
+            self.answers[request] = values
+            self.replications += len(values)
+            if failed := len(values) - int(np.count_nonzero(np.isfinite(values))):
+                self.failures += failed
+                self.raised += values[0] == LOST
+        except BaseException:  # Ctrl-C between two of these lines
+            self._count()
+            raise
 
     def queue(self, orders: list[Order], iteration: int, largest: int | None) -> None:
         """Open the next step. No request is for more than `largest` replications."""
         new = [order.point for order in orders if isinstance(order.point, np.ndarray)]
         fresh = iter(range(len(self.design), len(self.design) + len(new)))
         if new:
-            self.design.extend(self.space.feasible(np.array(new)))
+            x = self.space.feasible(np.array(new))
+            self.design.extend(x)
+            self.points = np.vstack([self.points, self.space.points(x)])
         for point, n, stream in orders:
             index = next(fresh) if isinstance(point, np.ndarray) else int(point)
             self._add(Batch(iteration, index, 0, int(n), self.step, stream, confirms=self.confirming), largest)

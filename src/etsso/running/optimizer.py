@@ -1,17 +1,9 @@
-"""Ask and tell: the loop that every method runs in.
+"""Ask and tell: the loop that every method runs in."""
 
-A method is a class with a JSON-ready dataclass `State` (with `best` and `history`), a static
-`least_budget(settings)`, a constructor `(settings, design, state)` and `advance(rng) -> list[Order]`.
-It sees only the unit cube and finite losses, and ends the search by ordering nothing.
-"""
-
-import json
-import os
 import zlib
-from copy import deepcopy
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 from functools import cache, cached_property
-from pathlib import Path
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -22,15 +14,17 @@ from etsso.core.arrays import Array
 from etsso.core.constraints import UNSTORED
 from etsso.core.design import Order
 from etsso.core.validation import SettingsError, validate
-from etsso.plus.method import Plus
-from etsso.qml.algorithm import MultiLevel, SingleLevel
-from etsso.running import checkpoint, doubts
-from etsso.running.ledger import LOST, WORST, Ledger
-from etsso.running.losses import UnusableLossesError, checked
+from etsso.running import doubts
+from etsso.running.ledger import LOST, WORST
+from etsso.running.losses import UnusableLossesError, numbers, read
+from etsso.running.methods import METHODS as METHODS
+from etsso.running.methods import check_budget as check_budget
+from etsso.running.remote import text
+from etsso.running.request import Request as Request
 from etsso.running.result import Result
 from etsso.running.settings import Settings
+from etsso.running.stored import Stored
 
-METHODS: dict[str, Any] = {"qml": MultiLevel, "q": SingleLevel, "qml+": Plus}
 DEFAULT_METHOD = "qml+"
 CONFIRMATION_CALLS = 10  # at least, if failures are expected, so that one that raises does not take all
 Seed = int | np.random.Generator | np.random.SeedSequence | None
@@ -44,35 +38,13 @@ class SimulationError(ValueError, RuntimeError):
     optimizer: "Optimizer"
 
 
-@dataclass(frozen=True)
-class Request:
-    """Run `n` replications at `x`, drawing from `rng`."""
-
-    id: int
-    x: Array = field(compare=False)
-    n: int
-    rng: np.random.Generator = field(compare=False, repr=False)
-    singly: bool = field(default=False, repr=False)  # a call has raised, so call once for each replication
-    mark: int | None = field(default=None, repr=False)  # tells it from the requests of other runs
-
-
-def check_budget(settings: Settings, where: tuple[str, ...] = ()) -> None:
-    """Refuse a budget that cannot pay for the method's start, naming the least that can."""
-    trial = settings.minimising()
-    while trial.dimension and (short := METHODS[trial.method].least_budget(trial) - trial.search_budget) > 0:
-        trial = trial.model_copy(update={"budget": trial.budget + short})
-    if trial.budget > settings.budget:
-        key = ".".join((*where, "budget"))
-        raise SettingsError(f"{key}: {settings.budget} is too small to start; the least workable is {trial.budget}")
-
-
 def _entropy(seed: Any) -> Any:
     if isinstance(seed, np.random.Generator | np.random.SeedSequence | np.random.RandomState):
         return int.from_bytes(np.random.default_rng(seed).bytes(8))
     return np.random.SeedSequence().entropy if seed is None else seed
 
 
-class Optimizer:
+class Optimizer(Stored):
     """Minimise the `quantile` of a simulator's loss over `bounds`, in at most `budget` replications."""
 
     def __init__(
@@ -87,32 +59,19 @@ class Optimizer:
         given = {"bounds": bounds, "quantile": quantile, "budget": budget, "method": method, "seed": _entropy(seed)}
         settings = validate(Settings, given | options)
         check_budget(settings)
-        self._set_up(settings)
-        self._start_method({})
-
-    def _set_up(self, settings: Settings) -> None:
-        self.settings, self._ledger = settings, Ledger(settings.space())
-        self._files: dict[str | Path, checkpoint.File] = {}
-        identity = settings.model_dump(include={"bounds", "quantile", "method", "seed", "maximize"})
-        self._identity = zlib.crc32(json.dumps(identity).encode())
-
-    def _start_method(self, state: dict[str, Any]) -> None:
-        method = METHODS[self.settings.method]
-        self._state = method.State(**state)
-        self.method = method(self.settings.minimising(), self._ledger.design, self._state)
+        super().__init__(settings, settings.space())
+        self._unstated = {"seed"} if seed is None else set()
 
     def adjust(self, budget: float | None = None, on_failure: str | None = None, **others: Any) -> None:
         """Change `budget`, `on_failure` or `max_request`. More budget reopens a finished run."""
         for name in others.keys() - {"max_request"}:
             raise SettingsError(f"{name}: only budget, on_failure and max_request can change once a run has begun")
+        self._undo()
         changes = {"budget": budget or self.settings.budget, "on_failure": on_failure or self.settings.on_failure}
         settings = validate(Settings, dict(self.settings) | changes | others)
         if settings.budget < self.settings.budget:
             raise SettingsError(f"budget: it can only grow, and is {self.settings.budget} already")
-        if settings != self.settings:
-            self._ledger.confirming &= settings.budget == self.settings.budget
-            self.settings = settings
-            self._start_method(vars(self._state))
+        self._allow(settings)
 
     @property
     def done(self) -> bool:
@@ -131,33 +90,41 @@ class Optimizer:
 
     def ask(self) -> list[Request]:
         """The requests still unanswered. They can run in any order, and asking again repeats them."""
+        return list(self.requests())
+
+    def requests(self) -> Iterator[Request]:
+        """`ask`, one request at a time, which takes less memory where they are many."""
         self._catch_up()
-        waiting = self._ledger.waiting
-        batches = [self._ledger.batches[i] for i in waiting]
-        requests = []
-        for i, x, batch in zip(waiting, self._points([batch.point for batch in batches]), batches, strict=True):
+        for i in self._ledger.waiting:
+            batch = self._ledger.batches[i]
             # A stream depends on the point and on its losses so far, so methods share their initial data.
             key = (1, batch.point) if batch.stream is None else (2, batch.stream)
-            requests.append(Request(i, x, batch.n, self._stream(*key, batch.start), batch.singly, self._mark(i)))
-        return requests
+            x = self._ledger.points[batch.point].copy()
+            yield Request(i, x, batch.n, self._stream(*key, batch.start), batch.singly, self._mark(i))
 
     def tell(self, request: Request, losses: ArrayLike) -> None:
         """Answer a request. Unusable losses raise a SimulationError and leave the request open.
 
-        With `on_failure`, NaN, infinite and masked values are accepted as failed replications.
+        With `on_failure`, NaN, infinite, missing and masked values are accepted as failed replications.
         """
-        n = self._open(request)
+        n, ledger = self._open(request), self._ledger
         try:
-            values = checked(losses, n, finite=self.settings.on_failure == "raise")
+            given = read(losses, n)
+            values = numbers(given, finite=self.settings.on_failure == "raise")
         except UnusableLossesError as cause:
             raise self.failure(request, str(cause)) from cause.__cause__
+        if given.dtype.str != ledger.unit and np.isfinite(values).any():
+            if ledger.unit:  # pandas picks a unit to suit the values at hand
+                kinds = f"{given.dtype} after {np.dtype(ledger.unit)}"
+                raise self.failure(request, f"returned {kinds}; return numbers in one unit, such as total_seconds()")
+            ledger.unit = given.dtype.str
         self._answer(request, -values if self.settings.maximize else values)
 
     def tell_error(self, request: Request, error: Exception) -> None:
         """Report a call that raised. With `on_failure`, its replications are spent, and are requested again singly."""
         n = self._open(request)
         if self.settings.on_failure == "raise":
-            raise self.failure(request, f"raised {type(error).__name__}: {error}") from error
+            raise self.failure(request, f"raised {type(error).__name__}: {text(error)}") from error
         self._answer(request, np.full(n, LOST if n > 1 else np.nan))
 
     def result(self, warn: bool = True) -> Result:
@@ -171,9 +138,10 @@ class Optimizer:
         confirmations = [i for i in range(searching + 1, len(ledger.batches)) if ledger.batches[i].point == best]
         fresh = ledger.losses(confirmations if ledger.confirming else ())
         storable = tuple(c.model_copy(update={"fun": c.fun and UNSTORED}) for c in self.settings.constraints)
+        found = chain(doubts.of_region(ledger.space), doubts.of_simulator(self.settings, ledger, best))
         return Result.build(
             self.settings.model_copy(update={"constraints": storable}),  # so that a result pickles
-            self._points(slice(None)),
+            ledger.points.copy(),
             ledger.searched(),
             batches,
             list(self._state.history),
@@ -181,7 +149,7 @@ class Optimizer:
             fresh if len(fresh) and self.done else None,
             self.done,
             ledger.failures,
-            doubts.of_simulator(self.settings, ledger, best) if warn or self.done else (),
+            found if warn or self.done else (),
             warn,
             self._candidates,
         )
@@ -197,77 +165,24 @@ class Optimizer:
         return points
 
     def failure(self, request: Request, cause: str) -> SimulationError:
-        (x,) = self._points([self._ledger.batches[request.id].point])  # request.x may have been altered
+        x = self._ledger.points[self._ledger.batches[request.id].point]  # request.x may have been altered
         error = SimulationError(f"the simulator at x = {x.tolist()} {cause}")
         error.optimizer = self
         return error
-
-    def save(self, path: str | os.PathLike, replace: bool = True) -> None:
-        """Write a checkpoint, atomically. Saving again to the same file appends only what is new.
-
-        It raises a CheckpointError if another copy of the run has saved there since this one did or was loaded.
-        """
-        ledger, state = self._ledger, dict(vars(self._state))
-        history = state.pop("history")
-        head = {"settings": self.settings.model_dump(), "state": state}
-        head |= {"step": ledger.step, "confirming": ledger.confirming, "recorded": ledger.recorded}  # type: ignore[dict-item]
-        self._file(path).save(
-            checkpoint.Snapshot(head, ledger.design.x, ledger.batches, ledger.answers, history), replace
-        )
-
-    @classmethod
-    def load(cls, path: str | os.PathLike, constraints: Any = None) -> "Optimizer":
-        """Open a checkpoint. The run carries on exactly as if it had never stopped.
-
-        A file holds no code, so a run with nonlinear `constraints` needs them again.
-        """
-        self, file = cls.__new__(cls), checkpoint.File(checkpoint.locate(path))
-        snapshot = file.read()
-        stored = snapshot.head["settings"]
-        if any(constraint["fun"] == UNSTORED for constraint in stored.get("constraints", ())):
-            given = validate(Settings, stored | {"constraints": constraints})
-            if given.model_dump(mode="json")["constraints"] != stored["constraints"]:
-                raise checkpoint.CheckpointError(f"{file.path} has nonlinear constraints; pass the same constraints")
-            stored = stored | {"constraints": given.constraints}
-        try:
-            self._set_up(validate(Settings, stored))
-            ledger, head = self._ledger, snapshot.head
-            ledger.batches, ledger.answers = snapshot.batches, snapshot.answers
-            ledger.step, ledger.confirming = head["step"], head["confirming"]
-            x = snapshot.x.reshape(len(snapshot.x), self.settings.dimension)
-            ledger.rebuild(x, head["recorded"])
-            self._start_method(head["state"] | {"history": snapshot.history})
-        except (LookupError, TypeError, ValueError) as error:
-            raise checkpoint.CheckpointError(f"{file.path} is damaged: {error!r}") from error
-        self._files = {os.fspath(path): file, file.path: file}
-        return self
-
-    def _file(self, path: str | os.PathLike) -> checkpoint.File:
-        """A relative path means what it meant at first, even if the simulator has changed folder since."""
-        if os.fspath(path) not in self._files:
-            found = checkpoint.locate(path)
-            self._files[os.fspath(path)] = self._files.setdefault(found, checkpoint.File(found))
-        return self._files[os.fspath(path)]
 
     def _catch_up(self) -> None:
         """Once a step is answered, give its losses to the method and queue what it orders next.
 
         `tell` leaves this for later, so that its losses can be saved before the slow part starts.
         """
+        self._undo()
         ledger = self._ledger
         if ledger.confirming or not ledger.answered:
             return
-        state = {name: list(v) if name == "history" else deepcopy(v) for name, v in vars(self._state).items()}
-        requests, x, recorded, step = len(ledger.batches), ledger.design.x, ledger.recorded, ledger.step
-        try:
-            if not ledger.queue_redraws(self.settings.search_budget - ledger.replications):
-                self._next_step()
-        except BaseException:  # Ctrl-C, most likely: undo the half-made step, so that the run can carry on
-            del ledger.batches[requests:]
-            ledger.step, ledger.confirming = step, False
-            ledger.rebuild(x, recorded)
-            self._start_method(state)
-            raise
+        self._begin()
+        if not ledger.queue_redraws(self.settings.search_budget - ledger.replications):
+            self._next_step()
+        self._before = None
 
     def _next_step(self) -> None:
         ledger, settings = self._ledger, self.settings
@@ -311,6 +226,3 @@ class Optimizer:
 
     def _stream(self, *key: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.settings.seed, spawn_key=key))
-
-    def _points(self, indices: list[int] | slice) -> Array:
-        return self._ledger.space.points(self._ledger.design.x[indices])

@@ -34,4 +34,4 @@ class Settings(PlusRunSettings, QmlSettings, Options):
         }.items()
         for name in names.split()
     }
-    NEIGHBOURS: ClassVar[tuple[str, ...]] = ("checkpoint", "executor", "callback", "progress")
+    NEIGHBOURS: ClassVar[tuple[str, ...]] = ("checkpoint", "executor", "timeout", "callback", "progress")
