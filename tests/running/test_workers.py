@@ -1,21 +1,251 @@
-"""Many workers, and a real Dask cluster on loopback."""
+"""Workers do not change the result, and never hang the run: threads, processes, and a Dask cluster on loopback."""
 
+import ctypes
+import multiprocessing
 import os
 import signal
+import sys
+import threading
+import time
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 
+import cloudpickle
+import dask
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import etsso
+from etsso.running import remote
 
-ARGUMENTS = ([(-1, 1), (0, 2)], 0.9, 400)
+pytestmark = pytest.mark.filterwarnings("ignore")
+cloudpickle.register_pickle_by_value(sys.modules[__name__])  # Dask's workers need not import the tests
+
+ARGUMENTS = ([(-1, 1), (0, 2)], 0.9, 120)
+BAD = [0.25, 1.5]  # the x at which a simulator dies or hangs
+FORK = multiprocessing.get_context("fork")
+BUFFER, GENERATOR, BARRIER = np.empty(1000), np.random.default_rng(0), []
+
+
+def solve(simulator, method, **options):
+    return etsso.minimize(simulator, *ARGUMENTS, method, **{"candidates": 16, "plus": {"polish_rounds": 2}} | options)
 
 
 def simulate(x, n, rng):
     return np.sum(x**2) + rng.exponential(size=n)
+
+
+def refilling(x, n, rng):
+    BUFFER[:n] = simulate(x, n, rng)
+    time.sleep(0.001)  # another thread's turn
+    return BUFFER[:n]
+
+
+class TwoArgumentsError(Exception):
+    def __init__(self, code, reason):
+        super().__init__(f"{code}: {reason}")
+
+
+@dataclass(frozen=True)
+class FrozenError(Exception):
+    code: int
+
+
+ERRORS = {
+    "two arguments": lambda: TwoArgumentsError(7, "diverged"),
+    "holds a lock": lambda: ValueError("diverged", type("Lock", (), {"__repr__": lambda _: "", "__reduce__": None})()),
+    "frozen": lambda: FrozenError(7),
+}
+
+
+def raising(kind, x, n, rng):
+    if x[0] < -0.4:
+        raise ERRORS[kind]()
+    return refilling(x, n, rng)
+
+
+def at_bad(fault, x, n, rng):
+    return np.full(n, fault()) if x.tolist() == BAD else simulate(x, n, rng)
+
+
+def die():
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+def spin():
+    while True:
+        pass
+
+
+def hold_the_interpreter():
+    ctypes.PyDLL(None).sleep(60)
+
+
+def without_bad(method):
+    """The serial result where all the replications at BAD fail."""
+    return solve(partial(at_bad, lambda: np.nan), method, x0=BAD, on_failure="worst")
+
+
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path_factory.mktemp("dask")}
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),  # each retry costs a new process
+        LocalCluster(n_workers=1, threads_per_worker=2, silence_logs=50, **options) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+@pytest.fixture(scope="module", params=["threads", "processes", "dask"])
+def executor(request):
+    if request.param == "dask":
+        yield request.getfixturevalue("client")
+    else:
+        with ThreadPoolExecutor(4) if request.param == "threads" else ProcessPoolExecutor(2, FORK) as pool:
+            yield pool
+
+
+@pytest.mark.parametrize("method", ["qml", "q", "qml+"])
+@settings(max_examples=3)
+@given(seed=st.integers(0, 10**6), kind=st.sampled_from(list(ERRORS)), rule=st.sampled_from(["worst", "redraw"]))
+def test_promise_workers_give_the_serial_result(executor, method, seed, kind, rule):
+    run = partial(solve, partial(raising, kind), method, seed=seed, on_failure=rule, x0=[-0.5, 1], max_request=6)
+    assert run(executor=executor) == run()
+
+
+@pytest.mark.parametrize("kind", ERRORS)
+def test_an_error_that_cannot_travel_reads_as_it_does_serially(executor, kind):
+    messages = []
+    for workers in (None, executor):
+        with pytest.raises(etsso.SimulationError) as failure:
+            solve(partial(raising, kind), "q", x0=[[-0.5, 1], [-0.6, 1]], executor=workers)
+        messages.append(str(failure.value))
+    assert messages[0] == messages[1]
+
+
+def generating(x, n, rng):
+    return (loss for loss in simulate(x, n, rng))
+
+
+def test_losses_that_cannot_travel_name_x(executor):
+    with pytest.raises(etsso.SimulationError, match=r"x = \[0.25, 1.5\] returned generator"):
+        solve(generating, "q", x0=BAD, on_failure="worst", executor=executor)
+
+
+@pytest.mark.parametrize("container", [list, np.array])
+def test_threads_that_overwrite_each_other_take_turns(method, container):
+    shared, both, calls = container([0.0] * 5), threading.Barrier(2), []
+
+    def overwriting(x, n, rng):
+        shared[:n] = simulate(x, n, rng)
+        calls.append(n)
+        if len(calls) <= 2:
+            both.wait(10)
+        return shared if n == 5 else shared[:n]
+
+    with ThreadPoolExecutor(2) as pool:
+        assert solve(overwriting, method, executor=pool, max_request=5) == solve(simulate, method, max_request=5)
+
+
+def test_a_simulator_that_only_keeps_its_losses_is_not_called_twice():
+    kept = []
+
+    def logging(x, n, rng):
+        kept.append(losses := simulate(x, n, rng))
+        time.sleep(0.001)
+        return losses
+
+    with ThreadPoolExecutor(4) as pool:
+        assert solve(logging, "q", executor=pool, max_request=5).replications == sum(map(len, kept))
+
+
+def test_a_process_that_always_dies_at_one_x_is_named_and_the_advice_works(method, tmp_path):
+    with ProcessPoolExecutor(2, FORK) as pool:
+        run = partial(solve, partial(at_bad, die), method, x0=BAD, executor=pool, checkpoint=tmp_path / "run")
+        with pytest.raises(etsso.SimulationError, match=r"x = \[0.25, 1.5\] ended its worker") as failure:
+            run()
+        assert "on_failure='worst'" in failure.value.__notes__[0]
+        assert run(on_failure="worst") == without_bad(method)
+
+
+def test_a_pool_that_cannot_start_is_not_blamed_on_x():
+    with ProcessPoolExecutor(1, FORK, die) as pool, pytest.raises(BrokenExecutor) as failure:
+        solve(simulate, "q", executor=pool, on_failure="worst")
+    assert "initializer" in failure.value.__notes__[0]
+
+
+def test_dask_counts_an_x_that_always_kills_as_a_failure(client):
+    assert solve(partial(at_bad, die), "qml+", x0=BAD, on_failure="worst", executor=client) == without_bad("qml+")
+
+
+def test_dask_gives_the_serial_result_even_if_a_worker_is_killed(client, tmp_path):
+    def mortal(x, n, rng):
+        if x.tolist() == BAD and fuse.exists():
+            fuse.unlink(missing_ok=True)
+            die()
+        return simulate(x, n, rng)
+
+    (fuse := tmp_path / "fuse").touch()
+    assert solve(mortal, "q", x0=BAD, executor=client) == solve(simulate, "q", x0=BAD)
+    assert not fuse.exists()
+
+
+@pytest.mark.parametrize("hang", [spin, partial(time.sleep, 60)], ids=["spins", "sleeps"])
+def test_a_call_that_never_returns_is_given_up(executor, hang):
+    with pytest.raises(etsso.SimulationError, match=r"x = \[0.25, 1.5\].*timeout of 0.2 seconds"):
+        etsso.minimize(partial(at_bad, hang), np.c_[BAD, BAD], 0.9, 10, executor=executor, timeout=0.2)
+
+
+def test_an_overrun_can_count_as_a_failure(method):
+    result = solve(partial(at_bad, partial(time.sleep, 60)), method, x0=BAD, on_failure="worst", timeout=0.3)
+    assert np.isinf(result.losses(0)).all() and np.isfinite(result.fun)
+
+
+def test_a_process_that_is_stuck_in_compiled_code_is_ended(monkeypatch):
+    monkeypatch.setattr(remote, "GRACE", 0.05)
+    with ProcessPoolExecutor(1, FORK) as pool, pytest.raises(etsso.SimulationError, match="ended its worker"):
+        etsso.minimize(partial(at_bad, hold_the_interpreter), np.c_[BAD, BAD], 0.9, 10, executor=pool, timeout=0.1)
+
+
+def from_global_state(x, n, rng):
+    return np.sum(x**2) + np.random.exponential(size=n)  # noqa: NPY002
+
+
+def from_a_modules_generator(x, n, rng):
+    return simulate(x, n, GENERATOR)
+
+
+def reseeding(x, n, rng):
+    np.random.seed(rng.integers(2**32))  # noqa: NPY002
+    return from_global_state(x, n, rng)
+
+
+def spread(simulator, x, n, rng):
+    """The first call in each process waits for the others, so that every worker gets a request."""
+    if BARRIER:
+        BARRIER.pop().wait(10)
+    return simulator(x, n, rng)
+
+
+@pytest.mark.parametrize(
+    ("simulator", "max_request", "repeats"),
+    [
+        (from_global_state, 1, True),
+        (from_a_modules_generator, 5, True),
+        (from_a_modules_generator, None, True),
+        (reseeding, 5, False),
+    ],
+)
+def test_draws_that_repeat_between_workers_are_named(method, simulator, max_request, repeats, recwarn):
+    BARRIER[:] = [FORK.Barrier(4)]
+    with ProcessPoolExecutor(4, FORK) as pool:
+        solve(partial(spread, simulator), method, executor=pool, max_request=max_request, r0=20, initial_points=4)
+    assert any("forked" in str(warning.message) for warning in recwarn) == repeats
 
 
 def test_small_requests_let_workers_share_a_point(method):
@@ -30,19 +260,7 @@ def test_small_requests_let_workers_share_a_point(method):
     assert np.sum(optimizer.result().x ** 2) < 0.1
 
 
-@pytest.mark.filterwarnings("ignore")
-def test_dask_gives_the_serial_result_even_if_a_worker_is_killed(tmp_path):
-    def mortal(fuse, x, n, rng):  # local, so that it travels by value
-        losses = np.sum(x**2) + rng.exponential(size=n)
-        if np.sum(x**2) < 0.1 and os.path.exists(fuse):
-            Path(fuse).unlink(missing_ok=True)
-            os.kill(os.getpid(), signal.SIGKILL)
-        return losses
-
-    (fuse := tmp_path / "fuse").touch()
-    settings = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path, "silence_logs": 50}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster, Client(cluster) as client:
-        for method in ("qml+", "qml", "q"):
-            parallel = etsso.minimize(partial(mortal, fuse), *ARGUMENTS, method, executor=client, max_request=15)
-            assert parallel == etsso.minimize(simulate, *ARGUMENTS, method, max_request=15)
-    assert not fuse.exists()
+@pytest.mark.parametrize("wrong", [{"timeout": 0}, {"timeout": "5s"}, {"executor": 4}])
+def test_wrong_workers_are_refused(wrong):
+    with pytest.raises(etsso.SettingsError, match=next(iter(wrong))):
+        solve(simulate, "q", **wrong)

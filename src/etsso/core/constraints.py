@@ -21,8 +21,12 @@ def _limits(values: Any, open_end: float) -> list[float | None]:
     return [None if value is None or float(value) == open_end else value for value in limits]
 
 
+def _rows(matrix: Any) -> list[list[float]]:
+    return np.atleast_2d(matrix).tolist() if np.size(matrix) else []
+
+
 Limits = Annotated[tuple[float | None, ...], Field(min_length=1)]
-Matrix = Annotated[tuple[tuple[float, ...], ...], BeforeValidator(lambda rows: np.atleast_2d(rows).tolist())]
+Matrix = Annotated[tuple[tuple[float, ...], ...], BeforeValidator(_rows)]
 
 
 def _with_arguments(function: Callable, extra: tuple, x: Array) -> Any:

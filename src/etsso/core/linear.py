@@ -16,7 +16,8 @@ from etsso.core.validation import SettingsError
 ROOM = 1e-6  # of a scaled row and of the box: more than HiGHS can be wrong by, so that nothing is cut off
 NARROWEST = 1e-9  # of a coordinate's size: a narrower box would be lost in rounding
 ROUNDS, SHARPER = 4, 100  # the box is tightened again while that shrinks a side by this factor
-NODES = 10_000  # of branch and bound, in all. A count, unlike a time, gives the same points on every machine
+# Nodes of branch and bound, to find a first point and to find more. Unlike a time, a count suits every machine.
+NODES, SPARE_NODES = 10_000, 2000
 LEAST_NODES = 500  # that a call is charged, for its heuristics
 SECONDS = 20.0  # in case the nodes are very slow
 INFEASIBLE = 2  # milp's status
@@ -54,8 +55,8 @@ def _extent(low: Array, width: Array, matrix: Array, lb: Array, ub: Array) -> tu
     return ends.min(axis=0).clip(0, 1), ends.max(axis=0).clip(0, 1)
 
 
-def corners(rows: Rows, count: int) -> Array:
-    """Up to `count` points that meet the linear rows to HiGHS's tolerance, as far as limited effort finds them."""
+def corners(rows: Rows, needed: bool) -> Array:
+    """Points that meet the linear rows to HiGHS's tolerance. It tries harder if one is `needed`."""
     unit = np.where(rows.whole, 1, rows.width)
     entries = np.ma.masked_equal(np.abs(rows.matrix * unit), 0)
     scale = np.sqrt(entries.min(axis=1) * entries.max(axis=1)).filled(1)  # keeps both far from HiGHS's limits
@@ -65,8 +66,8 @@ def corners(rows: Rows, count: int) -> Array:
         "bounds": Bounds(0, (rows.high - rows.low) / unit),
         "integrality": rows.whole,
     }
-    points, nodes, deadline = [], NODES, time.monotonic() + SECONDS
-    for cost in np.random.default_rng(0).standard_normal((count, len(unit))) * unit / rows.width:
+    points, nodes, deadline = [], NODES if needed else SPARE_NODES, time.monotonic() + SECONDS
+    for cost in np.random.default_rng(0).standard_normal((2 * len(unit), len(unit))) * unit / rows.width:
         # Any feasible point will do, so no gap to the optimum is too large.
         limits = {"node_limit": nodes, "time_limit": max(deadline - time.monotonic(), 0), "mip_rel_gap": np.inf}
         found = milp(cost, **problem, options=limits)

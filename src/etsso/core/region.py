@@ -125,12 +125,12 @@ class Region:
             self._loosen_if_needed(x)
         x = np.vstack([x, self._draws]) if self.costly else x
         x = x[self.holds(x)]
-        missed = len(x) < FEW
+        arrived = len(x)
         given = projected(self.rows, self.x0, self._continuous)
         x = np.vstack([x, given[self.holds(given)]])
-        if not len(x) or (missed and not self.rows.functions):
-            x = np.vstack([x, self._searched()])
-        self.scarce = missed and bool(self.rows.equal.any()) and len(np.unique(x, axis=0)) < FEW
+        if not len(x) or not (arrived or self.rows.functions):
+            x = np.vstack([x, self._searched(needed=not len(x))])
+        self.scarce = arrived < FEW and bool(self.rows.equal.any()) and len(np.unique(x, axis=0)) < FEW
         return x
 
     def _loosen_if_needed(self, x: Array) -> None:
@@ -157,9 +157,9 @@ class Region:
             inside[going[good]], outside[going[~good]] = middle[good], middle[~good]
         return inside
 
-    def _searched(self) -> Array:
+    def _searched(self, needed: bool) -> Array:
         """The last resort: corners of an exact solver if all is linear, or else a global search for no breach."""
-        x = self._evolved() if self.rows.functions else linear.corners(self.rows, 2 * len(self.low))
+        x = self._evolved() if self.rows.functions else linear.corners(self.rows, needed)
         x = projected(self.rows, x, self._continuous)
         return x[self.holds(x)]
 
