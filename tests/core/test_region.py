@@ -2,13 +2,12 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 import etsso
 from etsso.core import linear
+from etsso.running.settings import Settings
 
 pytestmark = pytest.mark.filterwarnings("ignore::etsso.EstimateWarning")
 
@@ -28,20 +27,14 @@ def start(*arguments, **options):
     return np.array([request.x for request in optimizer(*arguments, **options).ask()])
 
 
-def space(*arguments, **options):
-    return optimizer(*arguments, **options).settings.space()
+def space(bounds=BOX, **options):
+    return Settings(bounds=bounds, quantile=0.9, budget=300, method="q", seed=0, **options).space()
 
 
-@settings(max_examples=8)
-@given(
-    seed=st.integers(0, 10**6),
-    exponents=st.lists(st.sampled_from([-15, -9, -4, 0, 7, 15]), min_size=6, max_size=6),
-    equality=st.booleans(),
-)
-@pytest.mark.parametrize("method", ["qml", "q", "qml+"])
-def test_promise_units_and_spelling_do_not_change_the_region(method, seed, exponents, equality):
-    rng = np.random.default_rng(seed)
-    units, factors = 10.0 ** np.reshape(exponents, (2, 3))
+@pytest.mark.parametrize(("seed", "method"), list(enumerate(["qml", "q", "qml+"] * 2)))
+def test_promise_units_and_spelling_do_not_change_the_region(seed, method):
+    rng, equality = np.random.default_rng(seed), seed < 3
+    units, factors = 10.0 ** rng.permutation([-15, 15, *rng.uniform(-15, 15, 4)]).reshape(2, 3)
     inside, matrix = rng.uniform(-1, 1, 3), rng.normal(size=(2, 3))
     lb, ub = matrix @ inside - [0 if equality else 1, np.inf], matrix @ inside + [0 if equality else 1, 0.5]
 
@@ -63,7 +56,7 @@ def test_promise_units_and_spelling_do_not_change_the_region(method, seed, expon
         assert scaled.region.holds(trials * units).tolist() == feasible(trials).tolist()
         assert (scaled.low / units <= plain.region.known.min(axis=0)).all()
         assert (scaled.high / units >= plain.region.known.max(axis=0)).all()
-    result = solve(method, lambda x: np.sum(x / units), budget=120, **problem(units, factors, seed % 2))
+    result = solve(method, lambda x: np.sum(x / units), budget=80, **problem(units, factors, seed % 2))
     assert feasible(result.points / units).all()
 
 

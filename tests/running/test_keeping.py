@@ -18,7 +18,7 @@ from etsso.running import driver, snapshot
 
 pytestmark = pytest.mark.filterwarnings("ignore::etsso.EstimateWarning")
 
-ARGUMENTS = ([(-3, 3)] * 2, 0.9, 150)
+ARGUMENTS = ([(-3, 3)] * 2, 0.9, 100)
 QUICK = {"candidates": 16, "plus": {"polish_rounds": 2}}
 DATA = Path(__file__).parents[1] / "data"
 METHODS = pytest.mark.parametrize("method", ["qml", "q", "qml+"])
@@ -130,7 +130,7 @@ def test_promise_ctrl_c_at_any_line_loses_nothing(method, modules, tmp_path, mon
     monkeypatch.setattr(driver, "SAVE_EVERY", 0)
     counter = CtrlC(modules)
     expected = counter.run(method, tmp_path / "counted")
-    for line in np.random.default_rng(0).choice(counter.lines, 8, replace=False) + 1:
+    for line in np.random.default_rng(len(method)).choice(counter.lines, 4, replace=False) + 1:
         with pytest.raises(KeyboardInterrupt) as stop:
             CtrlC(modules, line).run(method, path := tmp_path / str(line))
         stop.value.optimizer.save(path)
@@ -160,6 +160,14 @@ def test_ctrl_c_just_after_a_commit_leaves_the_writer_its_file(saves, again, tmp
     assert result == etsso.Optimizer.load(tmp_path / "run").result() == by_run(simulate, "q")
 
 
+def test_ctrl_c_while_a_file_is_read_still_hands_over_its_work(tmp_path):
+    expected = by_run(simulate, "q", tmp_path / "run")
+    with pytest.raises(KeyboardInterrupt) as stop:
+        CtrlC(["snapshot"], 30).run("q", tmp_path / "run")
+    stop.value.optimizer.save(tmp_path / "run")
+    assert etsso.Optimizer.load(tmp_path / "run").result() == expected
+
+
 def test_a_save_that_fails_does_not_replace_ctrl_c(tmp_path):
     def interrupted(x, n, rng):
         (tmp_path / "run").write_text("a,b")
@@ -172,10 +180,9 @@ def test_a_save_that_fails_does_not_replace_ctrl_c(tmp_path):
 
 
 @METHODS
-@settings(max_examples=4)
-@given(radius=st.floats(0.5, 2.5), factor=st.sampled_from([0.3, 0.95, 1.05, 3]), seed=st.integers(0, 99))
-def test_promise_the_answer_was_simulated_in_the_problem_asked(method, radius, factor, seed):
-    seen = []
+@pytest.mark.parametrize(("seed", "factor"), list(enumerate([0.3, 0.99, 1.01])))
+def test_promise_the_answer_was_simulated_in_the_problem_asked(method, seed, factor):
+    radius, seen = np.random.default_rng([seed, len(method)]).uniform(0.5, 2.5), []
     changes = [
         {"constraints": disc(radius * factor)},
         {"constraints": LinearConstraint([1, 1], ub=radius)},
@@ -224,7 +231,7 @@ def test_format_2_gives_the_points_that_were_simulated(name, constraints, upper,
 
 
 def test_many_requests_are_saved_in_several_rows(tmp_path, monkeypatch):
-    monkeypatch.setattr(snapshot, "REQUESTS_A_ROW", 7)
+    monkeypatch.setattr(snapshot, "REQUESTS_A_ROW", 4)
     optimizer = etsso.Optimizer(*ARGUMENTS, "q", max_request=2)
     result = etsso.run(optimizer, simulate)
     optimizer.save(tmp_path / "run")

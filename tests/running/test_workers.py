@@ -16,8 +16,6 @@ import dask
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import etsso
 from etsso.running import remote
@@ -110,11 +108,11 @@ def executor(request):
             yield pool
 
 
-@pytest.mark.parametrize("method", ["qml", "q", "qml+"])
-@settings(max_examples=3)
-@given(seed=st.integers(0, 10**6), kind=st.sampled_from(list(ERRORS)), rule=st.sampled_from(["worst", "redraw"]))
-def test_promise_workers_give_the_serial_result(executor, method, seed, kind, rule):
-    run = partial(solve, partial(raising, kind), method, seed=seed, on_failure=rule, x0=[-0.5, 1], max_request=6)
+@pytest.mark.parametrize(("seed", "method"), list(enumerate(["qml", "q", "qml+"])))
+def test_promise_workers_give_the_serial_result(executor, seed, method):
+    rng = np.random.default_rng([seed, len(type(executor).__name__)])
+    options = {"seed": seed, "on_failure": rng.choice(["worst", "redraw"]), "max_request": rng.integers(4, 12)}
+    run = partial(solve, partial(raising, list(ERRORS)[seed]), method, x0=[-0.5, 1], **options)
     assert run(executor=executor) == run()
 
 
@@ -150,6 +148,14 @@ def test_threads_that_overwrite_each_other_take_turns(method, container):
 
     with ThreadPoolExecutor(2) as pool:
         assert solve(overwriting, method, executor=pool, max_request=5) == solve(simulate, method, max_request=5)
+
+
+def test_a_refilled_array_does_not_hide_the_first_failures(method):
+    def failing(x, n, rng):
+        BUFFER[:n] = at_bad(lambda: np.nan, x, n, rng)
+        return BUFFER[:n]
+
+    assert solve(failing, method, x0=BAD, on_failure="worst") == without_bad(method)
 
 
 def test_a_simulator_that_only_keeps_its_losses_is_not_called_twice():

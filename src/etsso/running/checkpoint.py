@@ -93,8 +93,8 @@ class File:
         with damage(self.path):
             if revision[0] == 1:
                 snapshot = _from_format_1(database, self.path)
-            else:
-                snapshot = replay(database.execute("SELECT * FROM saves ORDER BY id"))
+            else:  # all at once, as an open cursor in a traceback would keep the file locked
+                snapshot = replay(database.execute("SELECT * FROM saves ORDER BY id").fetchall())
         self.seen = Seen(revision, snapshot.sizes)
         return snapshot
 

@@ -56,7 +56,6 @@ def minimize(
     model = simopt_model(simulate)
     implied = {key: value for key, value in model.space.items() if key not in options} if model else {}
     optimizer = Optimizer(bounds, quantile, budget, method, seed, **implied | options)
-    optimizer._unstated |= implied.keys() & {"integrality"}  # the model rounds x itself, and older runs left it to that
     if model and model.maximize and not optimizer.settings.maximize:
         warnings.warn(f"{model.name}'s output is a gain; use etsso.maximize, with a low quantile", EstimateWarning, 2)
     return run(
@@ -159,12 +158,14 @@ def _tell(optimizer: Optimizer, request: Request, outcome: Any) -> None:
 
 def _once_one_works(outcomes: Outcomes, optimizer: Optimizer) -> Outcomes:
     """Hold back the first failures. If nothing works, the simulator is broken, and the run stays at its start."""
-    held = []
+    held: list[tuple[Request, ArrayLike | Exception]] = []
     for request, outcome in outcomes:
-        held.append((request, outcome))
-        raised = isinstance(outcome, Exception) and not isinstance(outcome, UnusableLossesError)
-        if not (raised or all_failed(outcome, request.n)):  # type: ignore[arg-type]
-            yield from chain(held, outcomes)
+        if isinstance(outcome, Exception) and not isinstance(outcome, UnusableLossesError):
+            held.append((request, outcome))
+        elif not isinstance(outcome, Exception) and all_failed(outcome, request.n):
+            held.append((request, np.full(request.n, np.nan)))  # the simulator may refill its own array
+        else:
+            yield from chain(held, [(request, outcome)], outcomes)
             return
     request, outcome = max(held, key=lambda pair: pair[0].id)
     error = outcome if isinstance(outcome, Exception) else None

@@ -77,7 +77,7 @@ def _array(losses: Any) -> np.ndarray:
     if isinstance(losses, list | tuple) and any(map(np.ma.isMaskedArray, losses)):
         losses = [_array(item) for item in losses]
     zoned = getattr(getattr(losses, "dtype", None), "tz", None)  # pandas' dates with a time zone
-    values = np.asarray(losses.values if zoned else losses)
+    values = np.asarray(losses, dtype=losses.dtype.base if zoned else None)
     if values.dtype.names and len(values.dtype.names) == 1:
         values = values[values.dtype.names[0]]
     if values.dtype.kind in TIMES:

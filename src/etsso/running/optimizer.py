@@ -60,7 +60,7 @@ class Optimizer(Stored):
         settings = validate(Settings, given | options)
         check_budget(settings)
         super().__init__(settings, settings.space())
-        self._unstated = {"seed"} if seed is None else set()
+        self._any_seed = seed is None
 
     def adjust(self, budget: float | None = None, on_failure: str | None = None, **others: Any) -> None:
         """Change `budget`, `on_failure` or `max_request`. More budget reopens a finished run."""

@@ -1,6 +1,5 @@
 """Whether a stored run belongs to the problem that is asked now. Each check says why not."""
 
-from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -33,9 +32,11 @@ def stored_settings(snapshot: Snapshot, path: Path, constraints: Any) -> Setting
     return given
 
 
-def check_settings(wanted: Settings, stored: Settings, path: Path, unstated: Collection[str]) -> None:
+def check_settings(wanted: Settings, stored: Settings, path: Path, any_seed: bool) -> None:
     asked, found = wanted.model_dump(), stored.model_dump()
-    free = {*ADJUSTABLE, *unstated} - ({"budget"} if wanted.budget < stored.budget else set())
+    free = ADJUSTABLE | ({"seed"} if any_seed else set())
+    if wanted.budget < stored.budget:
+        free.remove("budget")
     if changed := [name for name in asked if asked[name] != found[name] and name not in free]:
         details = ", ".join(f"{name}={found[name]!r}" for name in changed)
         raise CheckpointError(f"{path} belongs to a run with {details}; match that or use another path")
@@ -54,8 +55,8 @@ def fitted(snapshot: Snapshot, settings: Settings, space: Space, path: Path) -> 
 
 
 def region_change(space: Space, points: Array, inside: Array, outside: Array) -> str:
-    """What shows that a constraint's function has changed, if anything does. All else is among the settings."""
-    if not (space.region and space.region.rows.functions):
+    """What shows that the region has changed, if anything does. The settings cannot tell that of a function."""
+    if not space.region:
         return ""
     for x, feasible, verdict in (
         (points, True, "its point {} breaks these"),

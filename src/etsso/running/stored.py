@@ -38,7 +38,7 @@ class Stored:
         self.settings, self._ledger = settings, Ledger(space)
         self._files: dict[str | Path, File] = {}
         self._before: Before | None = None  # set while a change is under way, or if Ctrl-C has cut one short
-        self._unstated: set[str] = set()  # settings for which a checkpoint's values will do
+        self._any_seed = False  # none was given, so a checkpoint's will do
         identity = settings.model_dump(include={"bounds", "quantile", "method", "seed", "maximize"})
         self._identity = zlib.crc32(json.dumps(identity).encode())
         self._start_method({})
@@ -102,8 +102,8 @@ class Stored:
         file, ours = File(own.path), self._snapshot()
         snapshot = file.read()
         settings = resuming.stored_settings(snapshot, file.path, self.settings.constraints)
-        resuming.check_settings(self.settings, settings, file.path, () if ours.answers else self._unstated)
-        space = self._ledger.space if settings.integrality == self.settings.integrality else settings.space()
+        resuming.check_settings(self.settings, settings, file.path, self._any_seed and not ours.answers)
+        space = self._ledger.space
         other = self._restored(snapshot, settings, space, file.path)
         theirs = other._snapshot()
         if ours.answers and resuming.continues(ours, theirs):
