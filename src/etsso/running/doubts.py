@@ -10,6 +10,7 @@ from etsso.core.estimators import quantile_interval, quantiles
 from etsso.core.space import Space
 from etsso.running import repeats
 from etsso.running.ledger import LOST, Ledger
+from etsso.running.repeats import LEAST_ORDERS as LEAST_ORDERS
 from etsso.running.repeats import PATTERN
 from etsso.running.settings import Settings
 
