@@ -1,6 +1,7 @@
 """The adapter for SimOpt. These tests need the `simopt` extra."""
 
 import pickle
+from functools import partial
 
 import numpy as np
 import pytest
@@ -75,3 +76,12 @@ def test_simopt_itself_finds_every_point_feasible(name):
     requests = etsso.Optimizer(model.bounds, 0.9, 5000, **model.space).ask()
     assert all(own.check_deterministic_constraints(tuple(request.x)) for request in requests)
     assert np.isfinite(model.simulate(requests[0].x, 1, np.random.default_rng(0))).all()
+
+
+@pytest.mark.filterwarnings("ignore::etsso.EstimateWarning")
+def test_a_wrapped_model_keeps_its_space_and_a_hidden_one_warns():
+    model = simopt.problem("RMITD-1", [(0, 200)] * 3)
+    points = etsso.maximize(partial(model.simulate), model.bounds, 0.1, 200).points
+    assert (points == points.round()).all() and (np.diff(points) <= 0).all()
+    with pytest.warns(UserWarning, match="breaks the constraints of RMITD-1"):
+        etsso.maximize(lambda *arguments: model.simulate(*arguments), model.bounds, 0.1, 200)

@@ -232,7 +232,7 @@ def reseeding(x, n, rng):
 
 
 def spread(simulator, x, n, rng):
-    """The first call in each process waits for the others, so that every worker gets a request."""
+    """The first calls in each process wait for the others, so that every worker gets its share."""
     if BARRIER:
         BARRIER.pop().wait(10)
     return simulator(x, n, rng)
@@ -248,7 +248,7 @@ def spread(simulator, x, n, rng):
     ],
 )
 def test_draws_that_repeat_between_workers_are_named(method, simulator, max_request, repeats, recwarn):
-    BARRIER[:] = [FORK.Barrier(4)]
+    BARRIER[:] = [FORK.Barrier(4)] * (4 if max_request else 1)
     with ProcessPoolExecutor(4, FORK) as pool:
         solve(partial(spread, simulator), method, executor=pool, max_request=max_request, r0=20, initial_points=4)
     assert any("forked" in str(warning.message) for warning in recwarn) == repeats
