@@ -135,3 +135,9 @@ def test_paced_levels_climb_evenly_over_the_effort_beside_the_base_level():
     assert history["next_level"].tolist() == [levels[h] for h in expected]
     assert set(history["modelled"]) == {"0.5", *(f"0.5 {level}" for level in levels[1:])}
     assert solve(tolerance_rule="paced", effort=0).history["next_level"][1] == 0.95
+
+
+@pytest.mark.parametrize("starts", [1, 500])
+def test_the_default_design_leaves_room_for_the_users_points(starts):
+    x0 = np.random.default_rng(0).random((starts, 50))
+    assert len(etsso.Optimizer([(0, 1)] * 50, 0.9, 10**6, "q", x0=x0).ask()) == 500

@@ -12,6 +12,7 @@ import numpy as np
 
 from etsso.core.arrays import Array, Counts
 from etsso.core.design import Design, Order
+from etsso.core.settings import MAX_POINTS
 from etsso.qml.allocation import allocate, next_budget
 from etsso.qml.candidates import CandidateSearch, draw_candidates
 from etsso.qml.grid import Grid
@@ -207,4 +208,8 @@ def initial_size(settings: QmlSettings) -> tuple[int, int]:
     budget, d = settings.search_budget, settings.dimension
     affordable = budget // (3 * (settings.initial_points or 2 * d + 4))
     r0 = settings.r0 or max(min(max(20, round(2 / settings.tail), budget // 300), affordable), 10)
-    return settings.initial_points or min(max(budget // (3 * r0), d + 1), 10 * d), r0
+    most = min(10 * d, MAX_POINTS - settings.starts)
+    points = settings.initial_points or min(max(budget // (3 * r0), d + 1), most)
+    if not settings.r0 and (points + settings.starts) * r0 > budget:  # x0 holds many points
+        r0 = max(budget // (3 * (points + settings.starts)), 10)
+    return points, r0
