@@ -137,7 +137,7 @@ def test_paced_levels_climb_evenly_over_the_effort_beside_the_base_level():
     assert solve(tolerance_rule="paced", effort=0).history["next_level"][1] == 0.95
 
 
-@pytest.mark.parametrize("starts", [1, 500])
-def test_the_default_design_leaves_room_for_the_users_points(starts):
+@pytest.mark.parametrize(("starts", "r0"), [(1, 10), (450, None), (500, None)])
+def test_the_default_design_and_r0_leave_room_for_the_users_points(starts, r0):
     x0 = np.random.default_rng(0).random((starts, 50))
-    assert len(etsso.Optimizer([(0, 1)] * 50, 0.9, 10**6, "q", x0=x0).ask()) == 500
+    assert len(etsso.Optimizer([(0, 1)] * 50, 0.9, 10**6, "q", x0=x0, r0=r0).ask()) == 500
