@@ -60,7 +60,7 @@ def needs(study: Study) -> dict[str, list[str]]:
         "figure4_printed": [name for name in extended + rest if experiments[name].variants.get(PRINTED)],
         "g_curves": extended + rest,
         "table6_paper": [name for name in compared if name in rest],
-        "table6": [name for name in extended if name in one] + rest,
+        "table6": extended + rest,
         "comparison": list(experiments),
     }
     return {item: names for item, names in wanted.items() if names}

@@ -70,8 +70,8 @@ def measure(tables: raw.Tables, experiment: Experiment, stand_in: float | None =
     )
     runs = runs.join(last[["iteration", *last.filter(regex=r"^x\d+$"), "true", "G"]]).assign(
         optimum=optimum,
-        regret=sign * (last["true"] - optimum),
-        visited_regret=design.assign(regret=sign * (design["true"] - optimum)).groupby(RUN)["regret"].min(),
+        regret=sign * last["true"] - sign * optimum,
+        visited_regret=design.assign(regret=sign * design["true"] - sign * optimum).groupby(RUN)["regret"].min(),
         S=first_reach(history, experiment.threshold),
         ends_there=last["G"] >= experiment.threshold,
         mean_G=sums["area"] / last["replications"],

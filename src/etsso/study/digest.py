@@ -32,6 +32,34 @@ def user_code(file: Path) -> list[Path]:
     return _closure([file], file.parent, lazy=True)
 
 
+def user_functions(references: Iterable[str]) -> list[str]:
+    """Fingerprints of all the code behind some of the user's functions, each given as file.py:function."""
+    entries: dict[Path, set[str]] = {}
+    for file, _, name in (reference.rpartition(":") for reference in references):
+        entries.setdefault(Path(file), set()).add(name)
+    imported = {path for file in entries for path in user_code(file) if path != file}
+    whole = [_essence(path) for path in imported]
+    return sorted(whole + [_without_other_optimisers(f, names) for f, names in entries.items() if f not in imported])
+
+
+def _without_other_optimisers(path: Path, wanted: set[str]) -> str:
+    """One file may hold a simulator and optimisers. Those are plain generator functions that nothing in it mentions."""
+    tree = _WithoutDocstrings().visit(_tree(path))
+    words = {word for node in ast.walk(tree) for word in _mentioned(node)} | wanted
+
+    def is_other(node: ast.stmt) -> bool:
+        unused = isinstance(node, ast.FunctionDef) and not node.decorator_list and node.name not in words
+        return unused and any(isinstance(inner, ast.Yield | ast.YieldFrom) for inner in ast.walk(node))
+
+    return hashlib.sha256("".join(ast.dump(node) for node in tree.body if not is_other(node)).encode()).hexdigest()
+
+
+def _mentioned(node: ast.AST) -> list[Any]:
+    if isinstance(node, ast.Name):
+        return [node.id]
+    return [node.value] if isinstance(node, ast.Constant) else []
+
+
 def _closure(starts: list[Path], root: Path, lazy: bool) -> list[Path]:
     found, waiting = set(starts), set(starts)
     while waiting:

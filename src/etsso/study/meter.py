@@ -93,7 +93,8 @@ class Meter:
     def tables(self, trace: Trace) -> raw.Tables:
         """The run in the form of ours. Its design is its answers, and the last one stands until the budget's end."""
         if not trace:
-            raise MethodError(f"yielded nothing in {self.spent:,} of its {self.case.budget:,} replications")
+            why = "; it then asked for more than were left, which ends a run, so yield earlier" * self.ended
+            raise MethodError(f"yielded nothing in {self.spent:,} of its {self.case.budget:,} replications{why}")
         if trace[-1][0] < self.case.budget:
             trace = [*trace, (self.case.budget, trace[-1][1])]
         points = np.array([self.point(x, "yielded") for _, x in trace])

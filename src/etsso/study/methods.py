@@ -4,7 +4,7 @@ import re
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -21,10 +21,9 @@ from etsso.running.driver import Simulator, run
 from etsso.running.optimizer import Optimizer, check_budget
 from etsso.running.result import EstimateWarning
 from etsso.study import peers, raw
-from etsso.study.digest import user_code
 from etsso.study.files import PACKAGE
 from etsso.study.meter import Meter, MethodError
-from etsso.study.own import load_function, source
+from etsso.study.own import load_function
 from etsso.study.subject import SimulatorError
 from etsso.study.trace import Observer
 
@@ -53,6 +52,7 @@ class Method(ABC):
     name: str  # in the tidy tables
     label: str  # for readers
     takes: frozenset[str]  # the keys of `Options` that have an effect on it
+    reference: str | None = field(default=None, kw_only=True)  # the user's file.py:function
     of_the_paper: ClassVar[bool] = False
     keeps_all_points: ClassVar[bool] = False  # its design holds all that it simulated, not just its answers
 
@@ -67,7 +67,7 @@ class Method(ABC):
         """Refuse settings that it cannot run with."""
 
     def sources(self) -> list[Path]:
-        """The code that only this method's runs depend on."""
+        """The code of ours that only this method's runs depend on."""
         return []
 
     def describe(self, case: "Case") -> str:
@@ -201,18 +201,14 @@ class Peer(Outside):
         return peers.search(self.name, meter.losses, meter.bounds, meter.level, case.budget, seed, self.batch(case))
 
 
-@dataclass(frozen=True)
 class Own(Outside):
-    reference: str = ""  # file.py:function
+    """A generator function of the user's."""
 
     def load(self, where: str) -> None:
-        load_function(self.reference, where)
-
-    def sources(self) -> list[Path]:
-        return user_code(source(self.reference))
+        load_function(str(self.reference), where)
 
     def answers(self, meter: Meter, seed: int) -> peers.Trace:
-        search: Callable = load_function(self.reference, "methods")
+        search: Callable = load_function(str(self.reference), "methods")
         return meter.follow(search, seed)
 
 
@@ -239,7 +235,7 @@ def method_of(entry: str) -> Method:
     """The method behind an entry of `methods`, or behind a name in the tidy tables."""
     if ":" in entry:
         name = Path(entry).name  # the same wherever the file lies
-        return Own(name, name, OF_THE_PROBLEM, entry)
+        return Own(name, name, OF_THE_PROBLEM, reference=entry)
     if entry.strip().lower() not in KNOWN:
         raise ValueError(f"{entry!r} is not one of {', '.join(KNOWN)} or file.py:function. {nearest(entry, KNOWN)}")
     return KNOWN[entry.strip().lower()]

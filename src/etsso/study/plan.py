@@ -11,11 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from etsso.running.settings import Options
-from etsso.study.digest import digest, package_code, user_code
+from etsso.study.digest import digest, package_code, user_functions
 from etsso.study.files import PACKAGE, slug
 from etsso.study.methods import KNOWN, method_of
 from etsso.study.methods import MULTI_LEVEL_ONLY as MULTI_LEVEL_ONLY
-from etsso.study.own import source
 from etsso.study.settings import Case, Experiment
 
 # Starting a job costs seconds, so runs share one. Nothing is assumed of the user's simulator.
@@ -49,14 +48,13 @@ def chunks(job: dict[str, Any], experiment: Experiment, more_code: Sequence[Path
     """The raw files of a task, relative to results/raw: each holds runs first-last."""
     method = method_of(job["method"])
     case, sources = dict(job["case"]), [*method_code(), *method.sources(), *more_code]
+    functions = [case["simulator"], case["true_quantile"], *(c["fun"] for c in case["constraints"]), method.reference]
+    # The user's functions are known by their code and their names, not by where they lie.
     for key in ("simulator", "true_quantile"):
-        if case[key]:  # known by its code and its name, not by where it lies
-            sources += user_code(source(case[key]))
-            case[key] = case[key].rpartition(":")[2]
-    functions = [constraint["fun"] for constraint in case["constraints"] if constraint["fun"]]
-    sources += [file for function in functions for file in user_code(source(function))]
+        case[key] = case[key] and case[key].rpartition(":")[2]
     case["constraints"] = [c | {"fun": c["fun"] and c["fun"].rpartition(":")[2]} for c in case["constraints"]]
-    fingerprint = digest(job | {"case": case, "method": method.name}, sources)
+    own_code = user_functions(filter(None, functions))
+    fingerprint = digest(job | {"case": case, "method": method.name, "code": own_code}, sources)
     folder = f"{slug(job['experiment'])}/{slug(method.name.replace('+', 'plus'))}-{fingerprint}"
     size = 1 if experiment.simulator else QUICK_CHUNK if experiment.budget <= QUICK_BUDGET else CHUNK
     end = experiment.first_run + experiment.macroreps

@@ -50,7 +50,8 @@ def _swept(sweep: Any) -> Any:
     keys, lists = set(Experiment.model_fields) - {"sweep", "variants", "methods"}, {}
     for key, values in sweep.items():
         if key not in keys:
-            raise ValueError(f"{key} is no setting that can be swept. {nearest(key, keys)}")
+            hint = "For other seeds, sweep first_run." if key == "seed" else nearest(key, keys)
+            raise ValueError(f"{key} is no setting that can be swept. {hint}")
         values = re.findall(r"[^\s,]+", values) if isinstance(values, str) else values
         if values is None or values == []:
             raise ValueError(f"{key} needs a list of values, as in {key}: [10, 20, 40]")

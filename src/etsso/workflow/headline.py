@@ -27,7 +27,7 @@ def lines(outdir: Path, names: list[str], whole: bool) -> list[str]:
         outputs = Outputs(outdir, names)
         found += ["", _numbers(outputs).to_string(index=False)]
         found += [
-            "A success is a true selection in one dimension, and otherwise a run that reaches the threshold on G.",
+            captions.SUCCESS,
             "",
         ]
         if whole and not (outdir / "results/altered.txt").read_text(encoding="utf-8"):

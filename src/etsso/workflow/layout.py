@@ -82,7 +82,7 @@ class Layout:
         paths = [self.path("results/altered.txt")]
         for item in items:
             if item not in self.items:
-                sys.exit(f"{item} needs an experiment, a reading or a sweep that these settings do not run.")
+                sys.exit(f"These settings run nothing that {item} shows. They give {', '.join(self.items)}.")
             for folder, suffixes in (place for kind, place in FILES.items() if kind in ITEMS[item].kind):
                 paths += [self.path(folder, f"{item}.{suffix}") for suffix in suffixes]
             paths += [self.path("results/captions", f"{item}.txt"), *self.tidy(self.needs.get(item, []))]

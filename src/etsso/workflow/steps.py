@@ -13,6 +13,7 @@ from pathlib import Path
 from etsso.paper.contents import subjects
 from etsso.paper.settings import Study
 from etsso.study import files
+from etsso.study.meter import MethodError
 from etsso.study.own import working_folder
 from etsso.study.plan import Plan
 from etsso.workflow.layout import CAUSE, NOTEBOOKS, STARTED
@@ -127,9 +128,11 @@ def main(name: str, folder: str, *arguments: str) -> None:
     except Exception as error:
         traceback.print_exc()
         first = error.__cause__ or error  # for a simulator's failure, the user's own exception
-        lines = traceback.format_exception(first, limit=-1, chain=False)[1:]
+        broke_the_interface = isinstance(first, MethodError)  # so none of the user's code raised
+        lines = traceback.format_exception(first, limit=0 if broke_the_interface else -1, chain=False)
+        lines = [line for line in lines if not line.startswith("Traceback")]
         if first is not error:
             lines += traceback.format_exception_only(error)
-        if name == "simulate":
+        if name == "simulate" and not broke_the_interface:
             lines.append(working_folder())
         sys.exit("".join([CAUSE, *lines]))

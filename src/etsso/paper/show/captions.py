@@ -18,6 +18,10 @@ TITLES = {
 }
 METHODS = {name: known.label for name, known in KNOWN.items()}
 RECONSTRUCTED = "reconstructed"
+SUCCESS = (
+    "A success is a true selection on a test problem in one dimension, and otherwise a run that reaches the "
+    "threshold on G."
+)
 SPREADS = {"variance": "v(x) as variance", "sd": "v(x) as standard deviation"}
 
 

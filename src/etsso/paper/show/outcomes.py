@@ -92,7 +92,6 @@ def sweep(outputs: Outputs) -> tuple[tuple[pd.DataFrame, Figure], str]:
     rows = table(outputs)
     return (rows, figure(outputs, rows)), (
         "The sweep. Every value and method runs on the same seeds. Regret is the distance of the final quantile from "
-        "the optimum. A success is a true selection on a test problem in one dimension, and otherwise a run that "
-        "reaches the threshold on G. Low and high, the figure's bars, bound 95% intervals; for the regret of fewer "
-        f"than six runs they give its range. {captions.describe_all(outputs.readings)}"
+        f"the optimum. {captions.SUCCESS} Low and high, the figure's bars, bound 95% intervals; for the regret of "
+        f"fewer than six runs they give its range. {captions.describe_all(outputs.readings)}"
     )
