@@ -114,7 +114,7 @@ sensitivity:  # ./reproduce sensitivity: the reconstruction with one choice chan
         θ at least 0.05: {theta_bounds: [0.05, 20]}
     table6:
       experiments: [ackley, rastrigin, levy]
-      macroreps: 20
+      macroreps: 12
       first_run: 1000
       variants:
         <<: *undone
@@ -123,7 +123,7 @@ sensitivity:  # ./reproduce sensitivity: the reconstruction with one choice chan
         r_0 by cross-validation: {cross_validate: true}
     sizes:
       experiments: [ackley, rastrigin, levy]
-      macroreps: 20
+      macroreps: 12
       first_run: 1000
       sweep: {r0: [1000, 4000]}
 
