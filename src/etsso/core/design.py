@@ -16,6 +16,19 @@ class Order(NamedTuple):
     stream: int | None = None  # new points with the same one get the same random numbers
 
 
+class Replay(NamedTuple):
+    """Numbered blocks of a pool of replications. A block has the same random numbers at every point."""
+
+    point: int | Array
+    blocks: Counts
+    size: int  # the replications in a block
+    pool: int  # the blocks in the pool; those that are not ordered are thought to have lower losses
+
+    @property
+    def n(self) -> int:
+        return len(self.blocks) * self.size
+
+
 def _grown(table: np.ndarray, rows: int) -> np.ndarray:
     return np.concatenate([table, np.zeros((rows, *table.shape[1:]), table.dtype)])
 
@@ -29,6 +42,7 @@ class Design:
         self.x: Array = np.empty((0, dimension))
         self.losses: list[Array] = []
         self.counts: Counts = np.empty(0, dtype=np.int64)
+        self.blocks: dict[int, Counts] = {}  # of the points that replay a pool: the numbers of their blocks
         self._key: tuple = ()  # the levels and sections of the stored estimates
 
     def __len__(self) -> int:
@@ -44,7 +58,9 @@ class Design:
         self.losses += [np.empty(0)] * len(x)
         self.counts = _grown(self.counts, len(x))
 
-    def record(self, point: int, losses: Array) -> None:
+    def record(self, point: int, losses: Array, blocks: Sequence[int] | Counts = ()) -> None:
+        if len(blocks):
+            self.blocks[point] = np.concatenate([self.blocks.get(point, self.counts[:0]), blocks])
         self.losses[point] = np.concatenate([self.losses[point], losses]) if self.counts[point] else losses
         self.counts[point] += len(losses)
 

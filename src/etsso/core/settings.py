@@ -17,6 +17,7 @@ MAX_DIMENSION = 50
 MAX_POINTS = 500
 MAX_LEVELS = 12
 MAX_BUDGET = 10**8
+LEAST_TAIL = 4  # with fewer losses expected beyond the quantile, a 95% interval has no outer end
 
 
 def _probability(value: float) -> float:
@@ -152,7 +153,12 @@ class RunSettings(CommonOptions):
             return 0
         if self.confirmation is not None:
             return self.budget - int(self.confirmation * self.budget)
-        return self.budget - min(max(self.budget // 20, round(8 / self.tail)), self.budget // 4)
+        return self.budget - self.held_back
+
+    @property
+    def held_back(self) -> int:
+        """The replications that confirm the answer, unless `confirmation` gives their share."""
+        return min(max(self.budget // 20, round(8 / self.tail)), self.budget // 4)
 
     def minimising(self) -> Self:
         """The run as a method sees it: a minimisation whose levels, if given, end at the target."""

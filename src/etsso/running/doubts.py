@@ -7,6 +7,7 @@ import numpy as np
 
 from etsso.core.arrays import Array
 from etsso.core.estimators import quantile_interval, quantiles
+from etsso.core.settings import LEAST_TAIL
 from etsso.core.space import Space
 from etsso.running import repeats
 from etsso.running.ledger import LOST, Ledger
@@ -14,7 +15,6 @@ from etsso.running.repeats import LEAST_ORDERS as LEAST_ORDERS
 from etsso.running.repeats import PATTERN
 from etsso.running.settings import Settings
 
-LEAST_TAIL = 4  # with fewer losses expected beyond the quantile, a 95% interval has no outer end
 CONTRADICTION_RISK = 0.002
 NEGLIGIBLE = 0.02  # of the interquartile range of the initial points' estimates
 CLIFF_REACH, CLIFF_SIDE, CLIFF_HEIGHT = 2.5, 4, 10  # standard errors from the quantile; losses a side; times their span

@@ -1,13 +1,14 @@
 """The account of a run: what was requested, what was answered, and what of it the method sees."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from etsso.core.arrays import Array
-from etsso.core.design import Design, Order
+from etsso.core.design import Design, Order, Replay
+from etsso.core.settings import MAX_BUDGET
 from etsso.core.space import Space
 
 # In an answer, a failed replication is NaN if it is to be drawn again, and WORST if it counts. LOST marks those
@@ -30,6 +31,15 @@ class Batch(NamedTuple):
     parent: int | None = None  # the request whose failures this one draws again
     singly: bool = False  # to be simulated one replication at a time
     confirms: bool = False  # the method never sees its losses
+    pool: int = 0  # if it replays the block numbered `stream`: the replications in that block's pool
+    offset: int = 0  # then its place in the block, which stands in for `start` in choosing the random numbers
+
+    @property
+    def key(self) -> tuple[int, ...]:
+        """Of its random numbers. Unless they are shared, they depend on the point, so methods share initial data."""
+        if self.stream is None:
+            return 1, self.point, self.start
+        return (3, self.stream, self.offset) if self.pool else (2, self.stream, self.start)
 
 
 class Ledger:
@@ -80,7 +90,7 @@ class Ledger:
             self._count()
             raise
 
-    def queue(self, orders: list[Order], iteration: int, largest: int | None) -> None:
+    def queue(self, orders: Sequence[Order | Replay], iteration: int, largest: int | None) -> None:
         """Open the next step. No request is for more than `largest` replications."""
         new = [order.point for order in orders if isinstance(order.point, np.ndarray)]
         fresh = iter(range(len(self.design), len(self.design) + len(new)))
@@ -88,15 +98,22 @@ class Ledger:
             x = self.space.feasible(np.array(new))
             self.design.extend(x)
             self.points = np.vstack([self.points, self.space.points(x)])
-        for point, n, stream in orders:
-            index = next(fresh) if isinstance(point, np.ndarray) else int(point)
-            self._add(Batch(iteration, index, 0, int(n), self.step, stream, confirms=self.confirming), largest)
+        for order in orders:
+            index = next(fresh) if isinstance(order.point, np.ndarray) else int(order.point)
+            if isinstance(order, Replay):
+                pool = int(order.pool * order.size)
+                for block in order.blocks.tolist():
+                    self._add(Batch(iteration, index, 0, order.size, self.step, block, pool=pool), largest)
+            else:
+                batch = Batch(iteration, index, 0, int(order.n), self.step, order.stream, confirms=self.confirming)
+                self._add(batch, largest)
         self.step += 1
 
     def _add(self, batch: Batch, largest: int | None) -> None:
         for done in range(0, batch.n, largest or batch.n or 1):
             start, n = self.drawn.get(batch.point, 0), min(largest or batch.n, batch.n - done)
-            self.batches.append(batch._replace(start=start, n=n, singly=batch.singly or bool(self.raised >= RAISES)))
+            singly, offset = batch.singly or bool(self.raised >= RAISES), batch.pool and batch.offset + done
+            self.batches.append(batch._replace(start=start, n=n, singly=singly, offset=offset))
             self.drawn[batch.point] = start + n
 
     def queue_redraws(self, affordable: int) -> bool:
@@ -108,7 +125,9 @@ class Ledger:
             hopeless = len(children) >= (REDRAWS if kept or batch.n < REDRAWS else 2)
             singly = any(self.answers[i][0] == LOST for i in (parent, *children))
             if not batch.confirms and not hopeless and (n := min(batch.n - kept, affordable)) > 0:
-                self._add(batch._replace(n=n, stream=None, parent=parent, singly=singly), None)
+                # A block that fails alike at every point must also be drawn again alike.
+                stream, offset = batch.stream if batch.pool else None, batch.offset + (len(children) + 1) * MAX_BUDGET
+                self._add(batch._replace(n=n, stream=stream, parent=parent, singly=singly, offset=offset), None)
                 affordable -= n
         return len(self.batches) > before
 
@@ -135,6 +154,7 @@ class Ledger:
             low, high = self.range = float(finite.min(initial=self.range[0])), float(finite.max(initial=self.range[1]))
             clean = len(finite) == len(told) and max(-low, high) <= LARGEST
             parts: dict[int, list[Array]] = {}
+            blocks: dict[int, list[int]] = {}
             for parent, children in self._families(step).items():
                 batch = self.batches[parent]
                 self.design.unseen += sum(self.batches[i].n for i in children) + batch.n * batch.confirms
@@ -143,8 +163,11 @@ class Ledger:
                 if not batch.confirms:
                     values = self.answers[parent] if clean else self._mend([parent, *children])
                     parts.setdefault(batch.point, []).append(values)
+                if batch.pool and not batch.offset:
+                    blocks.setdefault(batch.point, []).append(batch.stream or 0)
             for point, arrays in parts.items():
-                self.design.record(point, arrays[0] if len(arrays) == 1 else np.concatenate(arrays))
+                losses = arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+                self.design.record(point, losses, blocks.get(point, ()))
         self.recorded = requests
 
     def _mend(self, family: list[int]) -> Array:

@@ -97,10 +97,8 @@ class Optimizer(Stored):
         self._catch_up()
         for i in self._ledger.waiting:
             batch = self._ledger.batches[i]
-            # A stream depends on the point and on its losses so far, so methods share their initial data.
-            key = (1, batch.point) if batch.stream is None else (2, batch.stream)
             x = self._ledger.points[batch.point].copy()
-            yield Request(i, x, batch.n, self._stream(*key, batch.start), batch.singly, self._mark(i))
+            yield Request(i, x, batch.n, self._stream(*batch.key), batch.singly, self._mark(i))
 
     def tell(self, request: Request, losses: ArrayLike) -> None:
         """Answer a request. Unusable losses raise a SimulationError and leave the request open.

@@ -59,10 +59,11 @@ class Result:
         Without any, use the search's own losses and split the 5% risk among all design points.
         """
         target = settings.minimising().quantile
-        sample, risk = (losses[best], 0.05 / len(losses)) if fresh is None else (fresh, 0.05)
+        samples = _whole_samples(losses, batches)
+        sample, risk = (samples[best], 0.05 / len(losses)) if fresh is None else (fresh, 0.05)
         sign = -1 if settings.maximize else 1
         low, high = sorted(sign * end for end in quantile_interval(sample, target, risk))
-        doubts = [*more_doubts, *of_answer(settings, losses, history, best, fresh)]
+        doubts = [*more_doubts, *of_answer(settings, samples, history, best, fresh)]
         if fresh is not None:
             if not (batches and batches[-1].confirms):
                 batches = [*batches, Batch(len(history), best, len(losses[best]), len(fresh), confirms=True)]
@@ -112,11 +113,11 @@ class Result:
         """A row per design point, with its replications and its raw estimate of the target quantile."""
         target = self.settings.minimising().quantile
         added = {batch.point: batch.iteration for batch in self._batches if batch.start == 0}
-        point = np.array(sorted(added))
+        point, samples = np.array(sorted(added)), _whole_samples(self._losses, self._batches)
         columns = {
             "iteration": [added[i] for i in point],
             "replications": [len(self._losses[i]) for i in point],
-            "estimate": [self._sign * _estimate(self._losses[i], target) for i in point],
+            "estimate": [self._sign * _estimate(samples[i], target) for i in point],
         }
         return _frame({"point": point} | self._coordinates(point) | columns)
 
@@ -152,6 +153,19 @@ class Result:
         title = f"{extreme} of the {settings.quantile:g} quantile by {settings.method}"
         rows = [*lines.items(), *(("warning", doubt) for doubt in self.doubts)]
         return "\n".join([title, *(f"{name:>14}: {text}" for name, text in rows)])
+
+
+def _whole_samples(losses: list[Array], batches: list[Batch]) -> list[Array]:
+    """Where a point replayed only the tail of a pool, its least loss stands in for each of the other replications."""
+    missing = {batch.point: batch.pool for batch in batches if batch.pool}
+    for batch in batches if missing else ():
+        if batch.pool and batch.parent is None:
+            missing[batch.point] -= batch.n
+    samples = list(losses)
+    for point, count in missing.items():
+        if count > 0 and len(losses[point]):
+            samples[point] = np.append(losses[point], np.full(count, losses[point].min()))
+    return samples
 
 
 def _estimate(losses: Array, level: float) -> float:

@@ -1,7 +1,9 @@
 """Every method's settings as one set of keywords, validated before anything is simulated."""
 
+import math
 from typing import Annotated, ClassVar, Literal
 
+from etsso.core.settings import LEAST_TAIL
 from etsso.core.validation import Caseless
 from etsso.plus.settings import PlusOptions, PlusRunSettings
 from etsso.qml.settings import QmlOptions, QmlSettings
@@ -17,6 +19,15 @@ class Settings(PlusRunSettings, QmlSettings, Options):
     """A whole run."""
 
     method: MethodName
+
+    @property
+    def held_back(self) -> int:
+        """eTSSO-QML+ confirms its answer only if a small part of the budget buys an interval with both ends."""
+        if self.method != "qml+":
+            return super().held_back
+        least = math.ceil(LEAST_TAIL / self.tail)
+        wanted = max(self.budget // 20, min(2 * least, self.budget // 10), least)
+        return wanted if wanted <= self.budget // 5 else 0
 
     # For messages: other libraries' keywords with what serves here, and the keywords that `minimize` keeps.
     FOREIGN: ClassVar[dict[str, str]] = {
