@@ -1,8 +1,9 @@
-"""Quantile estimates from the losses at one point (Section 3.1).
+"""Estimates of quantiles (Section 3.1) and of tail means, from the losses at one point.
 
 n: replications; m: levels; n_b: sections.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy.special import bdtr
 from etsso.core.arrays import Array, Counts
 
 SHORT = 256  # so few losses are sorted whole faster than in part
+LEAST_TAIL = 4  # with fewer losses expected beyond the quantile, a 95% interval has no outer end
 
 
 def ranks(levels: ArrayLike, n: int) -> Counts:
@@ -38,6 +40,20 @@ def _order_statistics(losses: Array, positions: Counts) -> Array:
         ordered.partition(lowest)
     ordered[..., lowest:].sort()
     return ordered[..., positions]
+
+
+def tail_means(losses: Array, levels: Sequence[float]) -> Array:
+    """CVaR along the last axis: the mean of the highest (1 − α) n losses, of which the lowest may count in part."""
+    return _sorted_tail_means(np.sort(losses), levels)
+
+
+def _sorted_tail_means(ordered: Array, levels: Sequence[float]) -> Array:
+    n, means = ordered.shape[-1], []
+    for level in levels:
+        tail = ordered[..., min(int(level * n), n - 1) :]
+        quantile = np.nan_to_num(tail[..., :1], posinf=0)  # ∞ − ∞ has no value
+        means.append(quantile[..., 0] + (tail - quantile).sum(axis=-1) / (n * (1 - level)))
+    return np.stack(means, axis=-1)
 
 
 def sectioning(losses: ArrayLike, levels: ArrayLike, sections: int) -> tuple[Array, Array]:
@@ -67,21 +83,37 @@ class Tally:
     def __init__(self, levels: tuple[float, ...], sections: int) -> None:
         self.levels, self.sections = levels, sections
         self._ordered: Array = np.empty(0)
-        self._shape = (0, 0)  # n_b and n_c of the sections whose quantiles are at hand
+        self._shape = (0, 0)  # n_b and n_c of the sections whose estimates are at hand
 
     def update(self, losses: Array) -> tuple[Array, Array]:
-        """The quantiles and their covariance. `losses` begins with those of the last call."""
+        """The estimates and their covariance. `losses` begins with those of the last call."""
         self._ordered = np.concatenate([self._ordered, np.sort(losses[len(self._ordered) :])])
         self._ordered.sort(kind="stable")  # which finds the two sorted runs and merges them
-        whole = self._ordered[_kept_ranks(self.levels, len(losses))]
+        whole = self._of_sorted(self._ordered)
 
         n_b = min(self.sections, len(losses))
         n_c = len(losses) // n_b
         if (n_b, n_c) != self._shape:
             self._shape = n_b, n_c
-            self._parts = _order_statistics(losses[: n_b * n_c].reshape(n_b, n_c), _kept_ranks(self.levels, n_c))
+            self._parts = self._of_sections(losses[: n_b * n_c].reshape(n_b, n_c))
         deviations = self._parts - whole
         return whole, deviations.T @ deviations / (n_b * (n_b - 1))  # (4), (5)
+
+    def _of_sorted(self, ordered: Array) -> Array:
+        return ordered[_kept_ranks(self.levels, len(ordered))]
+
+    def _of_sections(self, sections: Array) -> Array:
+        return _order_statistics(sections, _kept_ranks(self.levels, sections.shape[1]))
+
+
+class TailTally(Tally):
+    """The same for the CVaR at each level."""
+
+    def _of_sorted(self, ordered: Array) -> Array:
+        return _sorted_tail_means(ordered, self.levels)
+
+    def _of_sections(self, sections: Array) -> Array:
+        return tail_means(sections, self.levels)
 
 
 def quantile_interval(losses: Array, level: float, risk: float = 0.05) -> tuple[float, float]:

@@ -10,6 +10,8 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from etsso.core.constraints import Constraints
+from etsso.core.estimators import LEAST_TAIL as LEAST_TAIL
+from etsso.core.risk import MEASURES, Measure
 from etsso.core.space import Space, box
 from etsso.core.validation import Caseless, Strict, Whole
 
@@ -17,7 +19,6 @@ MAX_DIMENSION = 50
 MAX_POINTS = 500
 MAX_LEVELS = 12
 MAX_BUDGET = 10**8
-LEAST_TAIL = 4  # with fewer losses expected beyond the quantile, a 95% interval has no outer end
 
 
 def _probability(value: float) -> float:
@@ -50,6 +51,11 @@ def _dimension(bounds: tuple, integrality: tuple) -> int:
     return int(np.sum(low < high))
 
 
+def mirrored(level: float) -> float:
+    """The α quantile of Y is minus the 1 - α quantile of -Y, and likewise the mean beyond it."""
+    return round(1 - level, 12)
+
+
 def _flags(flags: Any) -> Any:
     return [False] if flags is None else np.ravel(flags).tolist()
 
@@ -66,6 +72,7 @@ Budget = Annotated[Whole, Field(ge=1, le=MAX_BUDGET)]
 class CommonOptions(Strict):
     """The choices that every method has. None means: pick what suits the problem."""
 
+    risk: Annotated[Literal["quantile", "cvar"], Caseless] = "quantile"
     levels: Levels | None = None
     r0: Annotated[Whole, Field(ge=2)] | None = None
     initial_points: Annotated[Whole, Field(ge=1, le=MAX_POINTS)] | None = None
@@ -142,6 +149,11 @@ class RunSettings(CommonOptions):
         return _dimension(self.bounds, self.integrality)
 
     @property
+    def measure(self) -> Measure:
+        """What is minimised. Under `maximize` it is a measure of the negated outputs."""
+        return MEASURES[self.risk](mirrored(self.quantile) if self.maximize else self.quantile)
+
+    @property
     def tail(self) -> float:
         """The share of losses beyond the target quantile."""
         return min(self.quantile, 1 - self.quantile)
@@ -163,7 +175,7 @@ class RunSettings(CommonOptions):
     def minimising(self) -> Self:
         """The run as a method sees it: a minimisation whose levels, if given, end at the target."""
         target, levels = self.quantile, self.levels
-        if self.maximize:  # the α quantile of Y is minus the 1 - α quantile of -Y
-            target, levels = round(1 - target, 12), levels and tuple(round(1 - a, 12) for a in levels[::-1])
+        if self.maximize:
+            target, levels = mirrored(target), levels and tuple(map(mirrored, levels[::-1]))
         levels = levels and (*(a for a in levels if a < target - 1e-12), target)
         return self.model_copy(update={"quantile": target, "levels": levels, "maximize": False})

@@ -171,7 +171,7 @@ class MultiLevel:
         return depth
 
     def estimates(self) -> tuple[Array, Array]:
-        return self.design.estimates(self.levels, self.settings.sections)
+        return self.design.estimates(self.levels, self.settings.sections, self.settings.measure.tally)
 
     @property
     def left(self) -> int:
