@@ -1,31 +1,44 @@
-"""eTSSO-QML+: low levels guide the search, and the target level decides.
+"""eTSSO-QML+: the order of its steps, and the share of the budget that each gets. docs/plus.md describes them."""
 
-`guide` spends the first part of the budget on many cheap points and a smooth model. `decide` spends the rest on the
-target quantile itself. The guide's part grows with the root of the budget, so no error of its model can last.
-"""
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
+from pydantic.dataclasses import dataclass
 
-from etsso.core.design import Design, Order
-from etsso.plus import decide
-from etsso.plus.guide import LEAST_TO_EXPLORE as LEAST_TO_EXPLORE
-from etsso.plus.guide import MOST_POINTS as MOST_POINTS
-from etsso.plus.guide import NARROW as NARROW
-from etsso.plus.guide import Batch as Batch
+from etsso.core.design import Design, Replay
+from etsso.plus import evolution
+from etsso.plus.explore import FIRST_STEP, Explore
 from etsso.plus.guide import Guide
+from etsso.plus.polish import Polish
+from etsso.plus.race import Race
+from etsso.plus.refine import FIRST_TAIL, Refine, round_size
+from etsso.plus.replay import Descend, P
 from etsso.plus.settings import PlusRunSettings
-from etsso.plus.state import PlusState
-from etsso.plus.verdict import move_together
+from etsso.plus.state import Orders, Progress, Run
+from etsso.plus.survey import Spread, Survey, Test
+from etsso.plus.verdict import blurred
 
-# Chosen on the benchmark's tuning problems and seeds.
-LEAST_BLOCK, MOST_BLOCKS = 10, 100_000  # replications in a block; blocks in a run, beyond which they grow
-# The guide's part, without common random numbers and with them: at most a share, and a · dimension · √budget.
-GUIDE_SHARE, GUIDE_ROOT = {False: 0.75, True: 0.6}, {False: 120, True: 58}
-TWIN_DISTANCE, TWIN_SHARE, TWIN_LEAST = 0.02, 0.015, 30  # of the two points that test whether a shared stream helps
-FRESH_START = 1.75  # times its budget; a run that gets less would decide anew on smaller samples than it has
-GUIDING = ("survey", "explore", "hop")  # stages that can simply go on for longer
-DECIDING = ("sound", "refine", "final", "edge")
-RACE_ROUNDS = 0  # there is no race; release 0.1 exports the name
+LEAST_BLOCK, MOST_BLOCKS = 10, 100_000  # replications in a block of the guide; its blocks, beyond which they grow
+MOST_CALLS = 25_000  # beyond this budget, several replications share a call and a stream
+LEAST_CALLS = 12  # times the dimension + 2, that replay needs
+GUIDE_SHARE, GUIDE_ROOT = 0.75, 120  # the guide gets at most a share, and a · dimension · √budget
+LEAST_TO_EXPLORE = 150  # blocks of the guide; with fewer, kriging alone does better
+SCENARIOS, SCENARIO_SHARE, SCENARIO_POINTS = 3, 0.25, 40
+SOUND_SHARE, DEFENCE_SHARE, DEFENDED = 0.07, 0.2, 3
+LEAST_ROUNDS = 3
+REFINE_STEPS = 0.02, 0.08
+P |= dict(step=0.2, found=0.05)
+
+Step = Survey | Test | Spread | Explore | Polish | Race | Descend | Refine
+
+
+@dataclass
+class PlusState(Progress):
+    step: Annotated[Step, Field(discriminator="name")] | None = None  # whose orders are under way
+    planned: int = 0  # the search budget that was divided
+    block: int = 0  # the replications in a block of the guide
+    limit: int = 0  # the guide may spend up to so many replications
 
 
 def block_size(settings: PlusRunSettings) -> int:
@@ -37,89 +50,139 @@ class Plus:
 
     def __init__(self, settings: PlusRunSettings, design: Design, state: PlusState) -> None:
         self.settings, self.design, self.state = settings, design, state
-        state.block = state.block or block_size(settings)
-        self.guide = Guide(settings, design, state)
-        self.decider = decide.Decider(settings, design, state) if settings.dimension else None
+        self.run = Run(settings, design, state, Guide(settings, design, *state.guided, state.block or LEAST_BLOCK))
 
     @staticmethod
     def least_budget(settings: PlusRunSettings) -> int:
         return block_size(settings) * ((settings.initial_points or settings.dimension + 1) + settings.starts)
 
-    def advance(self, rng: np.random.Generator) -> list[Order]:
-        state, stage = self.state, self.state.stage
-        points = np.arange(state.batch, len(self.design))
-        orders = self.step(points, rng)
-        state.batch = len(self.design)
-        if len(points):
-            modelled = stage not in DECIDING or "estimate" not in state.trial
-            estimate = self.guide.estimate() if stage not in DECIDING else state.trial.get("estimate")
-            row = {"stage": stage, "replications": self.design.spent, "points": len(self.design), "best": state.best}
-            estimate = state.history[-1]["estimate"] if estimate is None else estimate
-            state.history.append(row | {"estimate": estimate, "modelled_estimate": modelled, "common": state.common})
+    def advance(self, rng: np.random.Generator) -> Orders:
+        """Let the step read its losses. Once it orders no more, go on to the next."""
+        state, run, step = self.state, self.run, self.state.step
+        orders = step.advance(run, rng) if step else []
+        self.record()
+        while not orders and (step := self.following(step, rng)):
+            orders = step.advance(run, rng)
+        state.step, state.guided = step, (run.guide.first, run.guide.fitted)
+        state.shared = any(isinstance(order, Replay) for order in orders)
         return orders
 
-    def step(self, points: np.ndarray, rng: np.random.Generator) -> list[Order]:
-        state, budget = self.state, self.settings.search_budget
-        assert self.decider is not None
-        if state.stage == "new":
-            self.plan(0)
-            orders = self.guide.advance(points, rng)
-            return orders + self.twins(orders, rng)
-        if state.stage == "survey" and state.twins:
-            state.common = move_together(*(self.design.losses[point] for point in points[-2:]))
-            self.plan(0)
-        if state.planned != budget and state.stage in GUIDING:  # the run has been given more
-            self.plan(0)
-        elif state.planned != budget:
-            decided, last, state.stage = state.stage in DECIDING, state.stage, "resume"
-            little = budget < FRESH_START * state.planned
-            overruled = decided and (self.design.x[state.best] != self.design.x[state.trial["guided"]]).any()
-            state.favourite = state.best if overruled or (decided and state.favourite is not None) else None
-            self.plan(self.design.spent)
-            if state.favourite is not None and little and not len(points) and self.decider.can_go_on:
-                state.stage = last
-                return self.decider.go_on(rng)
-            if decided and state.limit >= budget:  # too little for both phases, and the guide must not overrule
-                state.stage = "final"
-                return self.decide(rng)
-        if state.stage in DECIDING:
-            return getattr(self.decider, state.stage)(points, rng) if len(points) else []
-        if orders := self.guide.advance(points, rng):
-            return orders
-        return self.decide(rng)
+    def record(self) -> None:
+        state, step = self.state, self.state.step
+        state.batch = len(self.design)
+        if step:
+            modelled = isinstance(step, Spread | Explore | Polish)
+            row = {"stage": step.name, "replications": self.design.spent, "points": len(self.design)}
+            row |= {"best": state.best, "estimate": state.estimate, "modelled_estimate": modelled}
+            state.history.append(row | {"common": state.shared})
 
-    def decide(self, rng: np.random.Generator) -> list[Order]:
-        assert self.decider is not None
-        if self.decider.left < decide.least_budget(self.settings, self.state.block) // 2:
-            return []
-        rivals, step = self.guide.handover()
-        if self.state.favourite is not None:  # the target level has overruled the guide before
-            rivals = np.vstack([self.design.x[self.state.best], rivals])
-            self.state.best = self.state.favourite
-        return self.decider.begin(rivals, step, rng)
+    def following(self, step: Step | None, rng: np.random.Generator) -> Step | None:
+        replays = self.state.sync == "full"
+        match step:
+            case None:
+                return self.begin() if self.state.planned < self.settings.search_budget else None
+            case Survey():
+                return Test()
+            case Test():
+                return (self.scenarios() or self.sound(rng)) if replays else self.spread()
+            case Spread():
+                return self.explore(step) or self.polish(None) or self.sound(rng)
+            case Explore():
+                self.state.rivals += self.design.x[[end.mean for end in step.ends[not replays :]]].tolist()
+                return self.sound(rng) if replays else self.polish(step) or self.sound(rng)
+            case Polish():
+                return self.sound(rng)
+            case Race(name="sound"):
+                return self.descend(step, rng) if replays else self.refine()
+            case Descend():
+                return self.recover(step)
+            case Refine():
+                x = [self.design.x[step.favourite].tolist(), self.design.x[self.state.best].tolist()]
+                return Race("final", self.state.end, x + self.state.rivals, favoured=1)
+            case Race(name="final"):
+                return self.defend()
+        return None
 
-    def plan(self, spent: int) -> None:
-        """Divide what is left after `spent` between the phases."""
-        state, settings = self.state, self.settings
-        if state.stage == "new" or settings.common_random_numbers != "auto":
-            state.common = settings.common_random_numbers is True
-        state.planned = settings.search_budget
-        state.limit = spent + self.guide_part(max(settings.search_budget - spent, 0), state.common)
-        state.origin = spent
+    def begin(self) -> Step | None:
+        state, settings, budget = self.state, self.settings, self.run.until(self.settings.search_budget)
+        state.starts = [state.best] if state.history else []
+        state.planned, state.block = settings.search_budget, block_size(settings)
+        state.size = settings.r0 or -(-budget // MOST_CALLS) or 1
+        state.end = settings.search_budget - int(DEFENCE_SHARE * budget) * bool(state.starts or settings.starts)
+        calls = self.run.left / state.size - 2 * (settings.starts + (settings.initial_points or 0))
+        state.sync = "none"
+        if settings.common_random_numbers is False or calls < LEAST_CALLS * (settings.dimension + 2):
+            return self.spread()
+        state.sync = "partial"
+        return Survey()
 
-    def guide_part(self, budget: int, common: bool) -> int:
-        part = min(GUIDE_SHARE[common] * budget, GUIDE_ROOT[common] * self.settings.dimension * np.sqrt(budget))
-        affordable = budget - part >= decide.least_budget(self.settings, self.state.block)
-        return int(part) if affordable and self.settings.plus.decide else budget
+    def spread(self) -> Step | None:
+        state, left = self.state, self.run.left
+        part = min(GUIDE_SHARE * left, GUIDE_ROOT * self.settings.dimension * np.sqrt(left))
+        part = int(part) if left - part >= self.least_to_refine and self.settings.plus.decide else left
+        state.limit, first = self.design.spent + part, len(self.design)
+        self.run.guide = Guide(self.settings, self.design, first, first, state.block)
+        blocks = part // state.block
+        return Spread(blocks, self.settings.plus.explore * blocks >= LEAST_TO_EXPLORE) if blocks or not first else None
 
-    def twins(self, survey: list[Order], rng: np.random.Generator) -> list[Order]:
-        """Two neighbours on one stream, if the answer would change the plan."""
-        state, budget = self.state, self.settings.search_budget
-        if self.settings.common_random_numbers != "auto" or self.guide_part(budget, True) == budget:
-            return []
-        wanted = max(TWIN_LEAST, min(decide.first_sample(self.settings, state.block), TWIN_SHARE * budget))
-        n = int(np.ceil(wanted / state.block)) * state.block
-        if sum(order.n for order in survey) + 2 * n > budget:
-            return []
-        state.twins, x = True, rng.uniform(0.25, 0.75, self.settings.dimension)
-        return [Order(x, n, 0), Order(x + np.maximum(TWIN_DISTANCE, self.design.space.cells), n, 0)]
+    def explore(self, spread: Spread) -> Step | None:
+        state, share = self.state, self.settings.plus.explore
+        limit = state.limit - int((1 - share) * spread.blocks * state.block)
+        step = Explore(limit, int(share * spread.blocks), [], evolution.start(np.array(state.rivals.pop()), FIRST_STEP))
+        return step if spread.explores and step.affords(self.run, step.offspring(self.run.d) + 1) else None
+
+    def scenarios(self) -> Step | None:
+        state, measure, losses = self.state, self.settings.measure, self.design.losses[self.state.best]
+        own = blurred(np.sort(losses.reshape(-1, state.size)), measure)
+        nearest = np.argsort(np.abs(own - measure.estimate(losses)), kind="stable")[: -(-SCENARIOS // state.size)]
+        budget = int(SCENARIO_SHARE * self.settings.plus.explore * self.run.left)
+        points, scenarios = budget // (len(nearest) * state.size), self.design.blocks[state.best][nearest].tolist()
+        state.rivals.insert(0, self.design.x[state.best].tolist())
+        population = evolution.start(np.array(state.rivals[-1]), FIRST_STEP)
+        return Explore(self.design.spent + budget, points, scenarios, population) if points >= SCENARIO_POINTS * self.run.d else None
+
+    def polish(self, explore: Explore | None) -> Step | None:
+        if not self.settings.plus.polish_rounds:
+            return None
+        return Polish.around(self.run, self.state.limit, explore and explore.ends[0])
+
+    def sound(self, rng: np.random.Generator) -> Step | None:
+        state, left, x = self.state, self.run.left, self.design.x
+        rivals = [*x[[state.best, *state.starts[:DEFENDED]]].tolist(), *state.rivals]
+        if state.sync == "full":
+            return Race("sound", self.design.spent + int(SOUND_SHARE * left), rivals)
+        if left < self.least_to_refine // 2:
+            return self.defend()
+        samples = int(SOUND_SHARE * left * self.settings.tail / FIRST_TAIL)
+        count = min(samples, int(2 * np.sqrt(samples * self.run.d)))  # both their number and their size grow
+        if count < 2:
+            return self.refine()
+        rivals = rivals[: count // 2 + 1] + self.design.space.design(max(count // 2, 1), rng).tolist()
+        return Race("sound", self.design.spent + int(SOUND_SHARE * left), rivals, favoured=1)
+
+    def descend(self, race: Race, rng: np.random.Generator) -> Step:
+        rounds = P["r0"] * (self.run.left / 1000) ** P["rp"]
+        explored = any(row["stage"] == "explore" for row in self.state.history)
+        return Descend(P["found"] if explored else P["step"], rounds, [self.state.best], rng.choice([-1, 1], self.run.d).tolist())
+
+    def recover(self, descend: Descend) -> Step | None:
+        if not descend.strikes or self.run.left < self.least_to_refine:
+            return self.defend()
+        self.state.sync = "partial"
+        return self.spread()
+
+    def refine(self) -> Step:
+        state = self.state
+        recent = self.design.x[[row["best"] for row in state.history[-10:]]]
+        step = float(np.clip(3 * recent.std(axis=0).mean(), *REFINE_STEPS))
+        n = max(int(np.ceil(FIRST_TAIL / self.settings.tail)), 2 * state.block)
+        return Refine(self.run.left, evolution.start(self.design.x[state.best], step), n, state.best)
+
+    def defend(self) -> Step | None:
+        starts = self.run.distinct(self.design.x[self.state.starts[:DEFENDED]]).tolist() if self.state.starts else []
+        x = [*starts, self.design.x[self.state.best].tolist()]
+        return Race("defend", self.settings.search_budget, x, favoured=len(starts)) if starts else None
+
+    @property
+    def least_to_refine(self) -> int:
+        return int(LEAST_ROUNDS * round_size(self.run.d) * max(FIRST_TAIL / self.settings.tail, 2 * self.state.block))

@@ -6,6 +6,7 @@ Glossary
 """
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,14 +14,68 @@ from scipy.linalg import cho_solve, solve_triangular
 from scipy.spatial.distance import cdist
 
 from etsso.core.arrays import Array
+from etsso.core.design import Order
 from etsso.core.space import Space
 from etsso.model import cholesky
 from etsso.model.kernel import decay
+from etsso.plus import evolution
+from etsso.plus.explore import End
 from etsso.plus.gap import Gap
+from etsso.plus.state import Orders, Run
 
 CANDIDATES = 200
 POOR = 15  # in spreads of the better points' scores
 BOLDNESS = 3  # stretches the draws: only the final answer counts, so learning beats playing safe
+NEAREST, NEAREST_SHARE = (30, 10), 0.7  # it looks at a + b · dimension points, or this share of the best run's if more
+MODELLED, MOST_MODELLED = (50, 10), 120  # and models so many of them
+CLEARLY = 3  # standard errors
+
+
+@dataclass
+class Polish:
+    limit: int  # it ends when so many replications are spent
+    rounds: int  # still to come
+    local: list[int]  # the points that it models
+    axes: list[list[float]]
+    name: Literal["polish"] = "polish"
+
+    @classmethod
+    def around(cls, run: Run, limit: int, end: End | None) -> "Polish":
+        """Where a run of the global search ended, or else over the whole box."""
+        points, rounds = np.arange(run.guide.first, len(run.design)), run.settings.plus.polish_rounds
+        if end is None:
+            best = points[np.argsort(run.guide.score(points)[0], kind="stable")[:MOST_MODELLED]]
+            return cls(limit, rounds, np.sort(best).tolist(), np.eye(run.d).tolist())
+        axes = evolution.axes(end.population, power=0.25)  # the learnt shape is noisy: go half way
+        distance = np.linalg.norm((run.design.x[points] - end.population["mean"]) @ np.linalg.inv(axes), axis=1)
+        count = max(NEAREST[0] + NEAREST[1] * run.d, int(NEAREST_SHARE * end.points))
+        near = points[np.argsort(distance, kind="stable")[:count]]
+        spread = np.linspace(0, len(near) - 1, min(MODELLED[0] + MODELLED[1] * run.d, MOST_MODELLED)).astype(int)
+        return cls(limit, rounds, sorted({*near[spread].tolist(), end.mean}), axes.tolist())
+
+    def advance(self, run: Run, rng: np.random.Generator) -> Orders:
+        guide, size = run.guide, run.guide.blocks.size
+        left, self.local = run.until(self.limit) // size, self.local + run.latest.tolist()
+        guide.read(refit=not left or len(self.local) > len(guide.blocks.counts) / 2)
+        x, noise = run.design.x[self.local], guide.score(self.local)[1]
+        model = LocalModel.fit(x, guide.base(self.local), noise, np.array(self.axes), guide.gap, run.design.space)
+        self.recommend(run, self.local[model.best()])
+        if not left:
+            return []
+        best = model.minimiser(rng)
+        if self.rounds <= 0 or left == 1:  # the answer must be a design point
+            return [Order(best, left * size)]
+        blocks, self.rounds = max(1, (left - 1) // self.rounds), self.rounds - 1
+        count = min(blocks, 5 + run.d // 2)
+        return [Order(point, blocks // count * size) for point in model.propose(best, count, rng)]
+
+    def recommend(self, run: Run, best: int) -> None:
+        """The model's best point, unless the model has missed one whose own losses are clearly better."""
+        scores, noise = run.guide.score(np.arange(run.guide.first, len(run.design)))
+        own, upper = best - run.guide.first, scores + CLEARLY * noise
+        if upper.min() < scores[own] - CLEARLY * noise[own]:
+            own = int(upper.argmin())
+        run.recommend(run.guide.first + own, scores[own])
 
 
 @dataclass(frozen=True)

@@ -1,68 +1,60 @@
-"""The target quantile at a few points, read off their own losses with no model, and how sure each comparison is.
+"""The risk at a few points, read off their own losses with no model, and how sure each comparison is.
 
-The estimate is Harrell and Davis's: the posterior mean of the quantile, a weighted mean of order statistics. Near a
-jump it counts the chance of being on the wrong side, so minimising it keeps a margin that shrinks with more losses.
+An estimate is a weighted mean of order statistics. Near a jump it counts the chance of being on the wrong side, so
+minimising it keeps a margin that shrinks with more losses.
 
 Glossary
     sharpness  narrows the weights as if there were that many times the losses: bolder, and less safe
-    draws      plausible true quantiles. Points that share a stream have the same extreme replications, so their
-               draws move together; nothing else needs to know whether they do.
+    draws      plausible true risks. Points that share streams have the same extreme replications, so their draws move
+               together; nothing else needs to know whether they do.
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
-from scipy.special import betainc
 
 from etsso.core.arrays import Array
+from etsso.core.risk import Measure
 
 GROUPS = 24  # replications are dealt into so many, and resampled by group
-REACH = 6  # standard deviations of a rank, beyond which the weights are nil
 SURE = 2.5  # standard errors; about the largest of the draws
 ALMOST = 0.99  # a point that never loses a draw, but ties some, still wins
-LOWER = 4
+SHARP = 10  # the sharpness of a draw
 _HALF = np.random.default_rng(0).standard_normal((32, GROUPS))
 MULTIPLIERS = np.vstack([_HALF, -_HALF]) / np.sqrt(np.mean(_HALF**2, axis=0))
 
 
-@lru_cache(16)
-def _weights(n: int, level: float, sharpness: float) -> tuple[slice, Array]:
-    reach = int(REACH * (1 + np.sqrt(n * level * (1 - level))))
-    first, last = max(int(level * n) - reach, 0), min(int(level * n) + reach, n)
-    size = sharpness * (n + 1)
-    weights = np.diff(betainc(size * level, size * (1 - level), np.arange(first, last + 1) / n))
-    return slice(first, last), weights / weights.sum()
+def blurred(ordered: Array, measure: Measure) -> Array:
+    """The risk of each row of ascending losses, blurred over many ranks, and at a lower level if they are few."""
+    n = ordered.shape[-1]
+    tail = min(max(1 - measure.level, 1.5 / n), 0.5) if measure.level > 0.5 else 1 - measure.level
+    return weighted(ordered, type(measure)(1 - tail).weights(n, (n * tail) ** -0.5))
+
+
+def weighted(ordered: Array, weights: Array) -> Array:
+    """Measured from a loss that has weight, so that an atom comes out exactly."""
+    first = int(np.argmax(weights > 0))
+    return ordered[..., first] + (ordered[..., first:] - ordered[..., [first]]) @ weights[first:]
 
 
 class Verdict:
     """Of equally many losses at each point."""
 
-    def __init__(self, losses: Sequence[Array], level: float) -> None:
-        self.level, self.n = level, len(losses[0])
-        rank = min(int(level * self.n), self.n - 1)
-        self.ordered, draws = [], []
-        for values in losses:
-            order = np.argsort(values)
-            self.ordered.append(values[order])
-            # Resampling changes how many losses lie above the estimate, which moves its rank by as much.
-            above = np.bincount(order[rank:] % GROUPS, minlength=GROUPS)
-            ranks = np.round(rank - 0.5 + MULTIPLIERS @ (above - above.mean())).astype(int)
-            draws.append(self.ordered[-1][ranks.clip(0, self.n - 1)])
-        self.draws = np.array(draws)  # (points, draws)
+    def __init__(self, losses: Sequence[Array], measure: Measure) -> None:
+        self.measure, self.n, order = measure, len(losses[0]), np.argsort(losses)
+        self.ordered = np.take_along_axis(np.array(losses), order, axis=1)
+        self.draws = np.array([self._draws(*pair) for pair in zip(self.ordered, order % GROUPS, strict=True)])
 
-    def estimates(self, sharpness: float = 1.0, level: float | None = None) -> Array:
-        window, weights = _weights(self.n, level or self.level, sharpness)
-        # From the window's first loss, so that an atom comes out exactly.
-        return np.array(
-            [ordered[window][0] + (ordered[window] - ordered[window][0]) @ weights for ordered in self.ordered]
-        )
+    def _draws(self, ordered: Array, groups: np.ndarray) -> Array:
+        """Resampling changes how many losses lie above each rank, which moves the rank by as much."""
+        weights = self.measure.weights(self.n, SHARP)
+        ranks = np.searchsorted(weights.cumsum(), (np.arange(SHARP) + 0.5) / SHARP).clip(max=self.n - 1)
+        above = np.array([np.bincount(groups[rank:], minlength=GROUPS) for rank in ranks])
+        moves = MULTIPLIERS @ (above - above.mean(axis=1, keepdims=True)).T
+        return ordered[np.round(ranks + moves).astype(int).clip(0, self.n - 1)].mean(axis=1)
 
-    def lower(self) -> Array:
-        """The quantile with a few times as many losses above it."""
-        return np.array(
-            [ordered[int(self.n * max(1 - LOWER * (1 - self.level), self.level / 2))] for ordered in self.ordered]
-        )
+    def estimates(self, sharpness: float = 1.0) -> Array:
+        return weighted(self.ordered, self.measure.weights(self.n, sharpness))
 
     def handicaps(self, favourite: int) -> Array:
         """By how much each point's lead over `favourite` could be chance: the most that any draw takes from it.
@@ -80,11 +72,3 @@ class Verdict:
         ranks = np.arange(len(order)) - (len(order) - 1) / 2
         drawn = np.argsort(np.argsort(self.draws[order], axis=0, kind="stable"), axis=0)
         return float(np.mean(ranks @ drawn) / (ranks @ ranks))
-
-
-def move_together(a: Array, b: Array) -> bool:
-    """Whether the ranks of two points' losses from one stream are clearly correlated, or there is no telling."""
-    if np.ptp(a) == 0 or np.ptp(b) == 0:
-        return True  # sharing does no harm
-    ranks = [np.searchsorted(np.sort(values), values) for values in (a, b)]
-    return bool(np.corrcoef(np.array(ranks, dtype=float))[0, 1] > max(0.5, 3 / np.sqrt(len(a))))

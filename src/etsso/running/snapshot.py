@@ -44,7 +44,7 @@ NOTHING = Snapshot().sizes
 
 
 def text(document: dict[str, Any]) -> bytes:
-    return json.dumps(document).encode()
+    return json.dumps(document, default=vars).encode()  # a method's state may hold dataclasses
 
 
 def rows(snapshot: Snapshot, stored: tuple[int, ...]) -> Iterator[tuple[bytes, memoryview, int]]:

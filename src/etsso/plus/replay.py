@@ -1,0 +1,186 @@
+"""Tail replay: a trust region on a pool of replications, of which only the tail is simulated again.
+
+A round has three parts. It grows the pool at the centre, probes one neighbour on each axis with the tail, and checks
+the model's best step with a deeper part of the pool. Losses and ranks are arrays over the pool's replications.
+"""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from scipy.stats import rankdata
+
+from etsso.core.arrays import Array, Counts
+from etsso.core.design import Replay
+from etsso.plus.state import Orders, Run
+from etsso.plus.tails import Tails
+
+TAILS = 2  # times the share beyond the quantile is probed
+DEEPER = 2.5  # times the depth that the last new tail came from is checked
+MEMORY = 4  # rounds that the model is fitted to
+WIDEST, FINEST = 0.3, 1e-9  # steps
+GROWTH = 1.26  # of the budget from round to round
+GOOD, POOR, WIDEN, SHRINK = 0.6, 0.1, 1.5, 0.7  # shares of the promised gain, and what the step does after them
+SQUASH = 3  # spreads of the losses, beyond which the model sees their logarithm
+SYNCHRONISED, STRIKES = 0.3, 3  # a rank correlation below this in so many rounds running ends the replay
+LARGEST_TAIL = 50_000  # replications in the pool's tail; a larger budget buys more rounds
+P = dict(r0=10, rp=0.25, sig=2.0, hold=0.5, lep=2.0, blur=-0.5, wide=1)
+
+
+@dataclass
+class Descend:
+    step: float  # along each axis
+    rounds: float  # still to come
+    centres: list[int]  # back to one that has all of its pool
+    signs: list[int]  # the side of each axis that was last probed
+    name: Literal["replay"] = "replay"
+    part: Literal["grow", "probe", "check"] = "check"  # whose losses have just arrived
+    pool: int = 0  # blocks
+    depth: float = 1.0  # the share of them that a check takes
+    recent: list[list[int]] = field(default_factory=list)  # each round's points
+    rivals: list[int] = field(default_factory=list)  # the latest points that were left or refused
+    promised: float = 0.0
+    unit: float = 1.0
+    strikes: int = 0
+    edges: int = 0
+
+    def advance(self, run: Run, _: np.random.Generator) -> Orders:
+        if self.part == "probe" and (orders := self.check(run)):
+            return orders
+        if self.part == "check" and len(run.latest):
+            self.judge(run)
+        if self.part != "grow":
+            orders = self.grow(run)
+            if orders is None:
+                return []
+            if orders:
+                return orders
+        return self.probe(run)
+
+    def grow(self, run: Run) -> Orders | None:
+        """Choose the pool that this round's share of the budget affords."""
+        size, centre, tail = run.state.size, self.centres[-1], 1 - run.settings.quantile
+        before = self.pool = self.pool or len(run.design.blocks[centre])
+        budget = run.left / size * (GROWTH - 1) / (GROWTH ** max(self.rounds, 1) - 1) - 1.5 * run.d
+        cost = self.depth + run.d * (1 - max(1 - TAILS * tail, 0) ** size)  # of a block in the pool
+        self.pool = max(int(min(budget / cost, (budget + before) / (1 + cost), LARGEST_TAIL / tail / size)), before)
+        if self.strikes >= STRIKES or (self.pool - before + self.pool * cost + 1.5 * run.d) * size > run.left + size:
+            self.pool = before
+            return None
+        self.part, blocks = "grow", self.first(run) + np.arange(before, self.pool)
+        run.state.fresh = max(run.state.fresh, self.first(run) + self.pool)
+        return [Replay(centre, blocks, size, self.pool)] if len(blocks) else []
+
+    def probe(self, run: Run) -> Orders:
+        centre, steps, signs = run.design.x[self.centres[-1]], self.steps(run), -np.array(self.signs)
+        signs = np.where(centre + signs * steps > 1, -1, np.where(centre + signs * steps < 0, 1, signs))
+        self.part, self.signs = "probe", signs.tolist()
+        x = run.distinct(np.vstack([centre, centre + np.diag(signs * steps)]))[1:]
+        blocks = self.blocks(run, self.order(run)[: self.tail(run)])[: run.left // (run.state.size * (len(x) + 1))]
+        self.recent = [*self.recent[1 - MEMORY :], list(range(len(run.design), len(run.design) + len(x)))]
+        return [Replay(point, blocks, run.state.size, self.pool) for point in x] if len(blocks) else []
+
+    def check(self, run: Run) -> Orders:
+        """Fit the model, and try its best step."""
+        centre, order, losses = run.design.x[self.centres[-1]], self.order(run), self.losses(run)
+        points = [point for batch in self.recent for point in batch if (run.design.x[point] != centre).any()]
+        top, radius = order[: 2 * self.tail(run) + 5], self.steps(run) * run.d**0.5
+        table = np.array([losses[top], *(self.seen(run, point)[top] for point in points)])
+        weights = self.weights(run, losses)
+        middle = np.sort(losses) @ weights
+        moved = np.abs(table[-len(self.recent[-1]) :] - table[0])
+        self.unit = float(SQUASH * max(np.median(np.abs(losses - middle)), np.median(moved[~np.isnan(moved)]))) or 1.0
+        table = np.arcsinh((table - middle) / self.unit)
+        z = (np.vstack([centre, run.design.x[points]]) - centre) / radius
+        model = Tails.fit(z, table - table[0], table[0], weights[-len(top) :] / weights[-len(top) :].sum())
+        best = model.minimiser(-centre / radius, (1 - centre) / radius)
+        options = run.distinct(np.vstack([centre, centre + np.outer([1, 0.5], best * radius), run.design.x[self.recent[-1]]]))
+        risks = np.array([model.risk(place)[0] for place in (options - centre) / radius])
+        if len(options) == 1:
+            return []
+        choice = 1 + risks[1:].argmin()
+        self.part, self.promised = "check", float(risks[0] - risks[choice])
+        blocks = self.blocks(run, order)[: min(max(int(self.depth * self.pool), 1), run.left // run.state.size)]
+        return [Replay(options[choice], blocks, run.state.size, self.pool)] if len(blocks) else []
+
+    def judge(self, run: Run) -> None:
+        """Move if the checked point is better, and adapt the step, the depth and the pace."""
+        trial, centre, order = int(run.latest[0]), self.centres[-1], self.order(run)
+        before, seen = self.losses(run), self.seen(run, trial)
+        after, weights = filled(before, seen), self.weights(run, before)
+        middle = np.sort(before) @ weights
+        old, new = (np.arcsinh((losses - middle) / self.unit) for losses in (before, after))
+        gain = (np.sort(old) - np.sort(new)) @ weights
+        shares = (weights[np.argsort(np.argsort(old))] + weights[np.argsort(np.argsort(new))]) / 2
+        error = np.linalg.norm(shares * (old - new - gain))
+        self.rounds -= P["hold"] if abs(gain) > P["sig"] * error else 1
+
+        checked = order[~np.isnan(seen[order])]
+        floor = np.sort(seen[checked])[-min(self.tail(run), len(checked))]
+        deepest = np.flatnonzero(np.isin(self.blocks(run, order) - self.first(run), checked[seen[checked] >= floor] // run.state.size)).max()
+        self.depth = float(min(max(DEEPER * (deepest + 3) / self.pool, self.depth / 2), 1))
+        ranks = rankdata([before[checked], seen[checked]], axis=1)
+        apart = ranks.std(axis=1).min() > 0.25 * len(checked) and np.corrcoef(ranks)[0, 1] < SYNCHRONISED
+        self.strikes = self.strikes + 1 if apart else 0
+
+        length = np.linalg.norm((run.design.x[trial] - run.design.x[centre]) / self.steps(run)) / run.d**0.5
+        change = WIDEN * length if gain > GOOD * self.promised else length if gain > POOR * self.promised else 0
+        self.step = float(np.clip(self.step * max(change * (gain > 0), SHRINK), FINEST, WIDEST))
+        self.recent[-1].append(trial)
+        self.rivals = [*self.rivals[-1:], centre if gain > 0 else trial]
+        if gain > 0:
+            self.centres = [trial] if len(checked) == len(before) else [*self.centres, trial]
+            self.recent[-1].append(centre)
+        run.recommend(self.centres[-1], run.settings.measure.estimate(after if gain > 0 else before))
+
+    def weights(self, run: Run, losses: Array) -> Array:
+        measure, n = run.settings.measure, len(losses)
+        tail = min(max(1 - measure.level, 1.5 / n), 0.5) if measure.level > 0.5 else 1 - measure.level
+        wide = type(measure)(1 - tail).weights(n, P["wide"] * (n * tail) ** P["blur"])
+        ordered = np.sort(losses)
+        upper = ordered[min(int(n * (1 - tail) + P["lep"] * (n * tail * (1 - tail)) ** 0.5), n - 1)]
+        return wide if ordered @ wide <= upper and not self.edges else self.sharp(run, n, tail)
+
+    def sharp(self, run, n, tail):
+        self.edges += P.get("stick", 0)
+        return type(run.settings.measure)(1 - tail).weights(n, P.get("sharp", 1))
+
+    def losses(self, run: Run) -> Array:
+        """The whole pool's at the centre, as far as they are known."""
+        losses = self.seen(run, self.centres[0])
+        for centre in self.centres[1:]:
+            losses = filled(losses, self.seen(run, centre))
+        return losses
+
+    def seen(self, run: Run, point: int) -> Array:
+        """The pool's losses at a point, and NaN for the replications that were not simulated there."""
+        table = np.full((self.pool, run.state.size), np.nan)
+        table[run.design.blocks[point] - self.first(run)] = run.design.losses[point].reshape(-1, run.state.size)
+        return table.ravel()
+
+    def order(self, run: Run) -> Counts:
+        """The replications, led by those that are in the tail at the centre or at a recent rival."""
+        ranks = rankdata(-self.losses(run), "max")
+        for rival in self.rivals:
+            ranks = np.fmin(ranks, 0.5 + TAILS * rankdata(-self.seen(run, rival), "max", nan_policy="omit"))
+        return np.argsort(ranks, kind="stable")
+
+    def blocks(self, run: Run, replications: Counts) -> Counts:
+        """Those that hold these replications, in their order."""
+        blocks = replications // run.state.size
+        return self.first(run) + blocks[np.sort(np.unique(blocks, return_index=True)[1])]
+
+    def first(self, run: Run) -> int:
+        return int(run.design.blocks[self.centres[0]].min())
+
+    def tail(self, run: Run) -> int:
+        return int(TAILS * (1 - run.settings.quantile) * self.pool * run.state.size + 1.5)
+
+    def steps(self, run: Run) -> Array:
+        return np.maximum(self.step, run.design.space.cells)
+
+
+def filled(before: Array, seen: Array) -> Array:
+    """The losses at a new point. Those that were not simulated are taken to move as the others did."""
+    moves = seen - before
+    return np.where(np.isnan(seen), before + np.median(moves[~np.isnan(moves)]), seen)
