@@ -6,10 +6,16 @@ from typing import Any, Literal, Protocol, runtime_checkable
 from etsso.core.arrays import Array
 from etsso.core.validation import SettingsError
 from etsso.problems import applied, models, simopt
+from etsso.problems.practical import catalogue
 from etsso.problems.synthetic import Misleading, Synthetic
 
 Family = Literal["synthetic", "misleading", "applied", "simopt"]
-APPLIED: dict[str, Any] = applied.PROBLEMS | {"tandem": models.Tandem, "portfolio": models.Portfolio}
+APPLIED: dict[str, Any] = {
+    **applied.PROBLEMS,
+    **catalogue.PROBLEMS,
+    "tandem": models.Tandem,
+    "portfolio": models.Portfolio,
+}
 
 
 @runtime_checkable

@@ -1,0 +1,201 @@
+"""The six practical problems that play no part in the design or the tuning of any method."""
+
+from typing import ClassVar
+
+import numpy as np
+from scipy.linalg import expm
+from scipy.optimize import brentq
+from scipy.special import expit, gammainc, ndtr, ndtri
+
+from etsso.core.arrays import Array
+from etsso.problems.applied import Box
+from etsso.problems.practical.base import Limited, Practical, Sampled, lattice_quantile, single
+
+
+class Desks(Practical):
+    """Choose the speeds of two service desks, and the share of their jobs that goes to a contractor.
+
+    The site pays overtime until both queues are empty after closing. Each job that comes draws its own arrival and
+    service, so the number of draws depends on x. How busy the day is comes first, and is the same for both desks.
+    """
+
+    name, level = "desks", 0.95
+    bounds: ClassVar[Box] = [(0.6, 4), (0.6, 4), (0, 0.8)]
+    hours, arrivals = 8.0, np.array([1.4, 0.9])  # an hour
+    days = np.array([0.7, 0.9, 1, 1.1, 1.4])  # equally likely factors on the arrivals
+    wages, contractor, overtime = np.array([2.0, 3.5]), 70.0, 10.0
+    states, longest = 60, 500.0  # bounds on the jobs in a queue and on the hours of overtime
+
+    def _planned(self, x: Array) -> float:
+        return float(self.wages @ x[:2] ** 2 + self.contractor * x[2] ** 2)
+
+    def simulate(self, x: Array, n: int, rng: np.random.Generator) -> Array:
+        day = self.days[(len(self.days) * rng.random((n, 1))).astype(int)]
+        jobs = rng.poisson(day * (self.hours * (1 - x[2]) * self.arrivals))
+        shape = (n, 2, jobs.max())
+        ages = np.where(np.arange(shape[2]) < jobs[:, :, None], self.hours * rng.random(shape), np.inf)
+        ages.sort()
+        # The work left at closing is the largest excess of the work since some arrival over the time since then.
+        work = rng.standard_exponential(shape).cumsum(axis=2) / x[:2, None]
+        return self._planned(x) + self.overtime * (work - ages).max(axis=(1, 2), initial=0)
+
+    def _queue(self, arrival: float, speed: float) -> Array:
+        """The law of the number of jobs at closing, in a birth and death process that starts empty."""
+        rates = arrival * np.eye(self.states, k=1) + speed * np.eye(self.states, k=-1)
+        return expm(self.hours * (rates - np.diag(rates.sum(axis=1))))[0]
+
+    def true_quantile(self, x: Array) -> float:
+        kept = (1 - x[2]) * self.arrivals
+        queues = np.array([[self._queue(day * kept[j], x[j]) for j in range(2)] for day in self.days])
+
+        def shortfall(hours: float) -> float:
+            done = gammainc(np.arange(1, self.states), hours * x[:2, None])
+            return (queues[..., 0] + (queues[..., 1:] * done).sum(axis=2)).prod(axis=1).mean() - self.quantile
+
+        return self._planned(x) + self.overtime * (brentq(shortfall, 0, self.longest) if shortfall(0) < 0 else 0)
+
+
+class Timetable(Sampled):
+    """Choose when a feeder bus starts, and the minutes that it waits at three of the four stations it serves.
+
+    The loss is the minutes that its passengers wait for their trains or sit in the standing bus. The lines have
+    different headways, so every choice of trains to aim for is a basin.
+    """
+
+    name, level, normals, blocks = "timetable", 0.9, 9, 192
+    bounds: ClassVar[Box] = [(0, 60), (0, 12), (0, 12), (0, 12)]
+    runs, run_spread, traffic_spread = np.array([9.0, 12, 8, 14]), 0.07, 0.04
+    alighting, alighting_spread = np.array([14.0, 9, 12, 18]), 0.25
+    headways, phases = single(15, 12, 20, 10), single(4, 9, 2, 7)
+    sitting = 0.25  # the price of a minute in the bus, against one on the platform
+    earlier = np.triu(np.ones((4, 4), dtype=np.float32))
+
+    def inputs(self, z: Array) -> Array:
+        """The driving time up to each station, and the passengers who change there."""
+        runs = self.runs * np.exp(self.run_spread * z[:, :4] + self.traffic_spread * z[:, 8:])
+        alighting = self.alighting * np.exp(self.alighting_spread * z[:, 4:8])
+        return np.concatenate([runs @ self.earlier, alighting], axis=1)
+
+    def loss(self, x: Array, draws: Array) -> Array:
+        offsets = x @ self.earlier
+        cycles = (self.phases - offsets - draws[:, :4]) / self.headways
+        minutes = self.headways * (cycles - np.floor(cycles)) + self.sitting * (offsets - x[0])
+        return (minutes * draws[:, 4:]).sum(axis=1)
+
+
+class Dosing(Sampled):
+    """Choose five doses of a drug, twelve hours apart, for patients who differ in volume and in clearance.
+
+    Each dose is absorbed to its own extent. The loss is the mean squared excursion of the concentration from its
+    therapeutic window, on a logarithmic scale: troughs below it, and peaks above it at twice the price.
+    """
+
+    name, level, doses = "dosing", 0.95, 5
+    normals, blocks = 2 + doses, 128
+    bounds: ClassVar[Box] = [(100, 2000), *[(50, 900)] * (doses - 1)]
+    volume, volume_spread, clearance, clearance_spread, absorption_spread = 50.0, 0.2, 2.0, 0.35, 0.2
+    hours, least, most, toxicity = 12.0, 10.0, 15.0, 2.0
+    earlier = np.triu(np.ones((doses, doses), dtype=np.float32))
+    turns = np.arange(doses)
+
+    def inputs(self, z: Array) -> Array:
+        """Each milligram's concentration traced back to the start, and the logarithm of its decay until each dose."""
+        volume = self.volume * np.exp(self.volume_spread * z[:, :1])
+        decay = self.hours * self.clearance * np.exp(self.clearance_spread * z[:, 1:2]) / volume
+        decays = decay * self.turns
+        return np.concatenate([np.exp(self.absorption_spread * z[:, 2:] + decays) / volume, decays], axis=1)
+
+    def loss(self, x: Array, draws: Array) -> Array:
+        traced, decays = draws[:, : self.doses], draws[:, self.doses :]
+        peaks = np.log(((self.earlier.T * x) @ traced.T).T / self.most) - decays
+        troughs = peaks - decays[:, 1:2] + float(np.log(self.most / self.least))
+        return (self.toxicity * np.maximum(peaks, 0) ** 2 + np.minimum(troughs, 0) ** 2).sum(axis=1) / self.doses
+
+
+class Depot(Sampled):
+    """Choose a season's stock for seven shops and their depot. Demands are lognormal, and share a trend.
+
+    The depot serves shortages at a price for shipping, until it is empty. The loss is the cost of leftovers,
+    shipments and lost sales.
+    """
+
+    name, level, shops = "depot", 0.99, 7
+    normals, blocks = shops + 1, 256
+    medians = np.array([120.0, 80, 60, 45, 40, 30, 25])
+    bounds: ClassVar[Box] = [*((0.0, 4.0 * median) for median in medians.tolist()), (0, 800)]
+    spreads, trend_spread = np.array([0.25, 0.3, 0.4, 0.35, 0.5, 0.45, 0.6]), 0.15
+    leftovers, depot_leftover, shipping, lost_sale = single(1, 1.2, 0.9, 1.4, 1, 1.3, 1.1), 0.7, 1.5, 6.0
+
+    def inputs(self, z: Array) -> Array:
+        return self.medians * np.exp(self.spreads * z[:, 1:] + self.trend_spread * z[:, :1])
+
+    def loss(self, x: Array, draws: Array) -> Array:
+        sold = np.minimum(draws, x[:-1])
+        short = (draws - sold).sum(axis=1)
+        shipped = np.minimum(short, x[-1])
+        leftovers = (x[:-1] - sold) @ self.leftovers + self.depot_leftover * (x[-1] - shipped)
+        return leftovers + self.shipping * shipped + self.lost_sale * (short - shipped)
+
+
+class Project(Limited):
+    """Choose the crews of twelve tasks, in four stages of three. A stage ends when its slowest task does.
+
+    Each day past the deadline costs damages, so the quantile has a kink at its minimum.
+    """
+
+    name, level, stages, tasks = "project", 0.9, 4, 12
+    normals = tasks
+    bounds: ClassVar[Box] = [(1, 8)] * tasks
+    prices, fee, rate = np.array([3.0, 5, 2, 4, 2.5, 6, 3, 3.5, 5, 2, 4.5, 3]), 0.0, 6.0
+    work = np.array([30.0, 22, 16, 40, 25, 28, 18, 35, 24, 20, 32, 14])  # days for one crew
+    spreads = np.array([0.2, 0.35, 0.5, 0.25, 0.45, 0.15, 0.55, 0.2, 0.3, 0.4, 0.25, 0.5])
+    returns, deadline = 0.7, 80.0  # crews get in each other's way
+    lattice, step = 2**14, 0.05
+
+    def _medians(self, x: Array) -> Array:
+        return self.work / x**self.returns
+
+    def inputs(self, z: Array) -> Array:
+        return np.exp(self.spreads * z)
+
+    def excess(self, x: Array, draws: Array) -> Array:
+        return (draws * self._medians(x)).reshape(len(draws), self.stages, -1).max(axis=2).sum(axis=1) - self.deadline
+
+    def excess_quantile(self, x: Array) -> float:
+        """A stage's distribution function is the product of its tasks', and the stages add by convolution."""
+        edges = np.log(self.step * (np.arange(self.lattice) + 0.5))
+        done = ndtr((edges - np.log(self._medians(x))[:, None]) / self.spreads[:, None])
+        masses = np.diff(done.reshape(self.stages, -1, self.lattice).prod(axis=1), prepend=0)
+        total = np.fft.irfft(np.fft.rfft(masses).prod(axis=0))
+        return lattice_quantile(total, self.step, self.quantile) - self.deadline
+
+
+class Bidding(Sampled):
+    """Choose what a wind farm sells a day ahead for each of eighteen hours, as a share of its capacity.
+
+    The loss is the day's charge for imbalances. Errors of the forecast persist for hours, and the price of a
+    shortfall is lognormal, with a spike in one hour of twenty.
+    """
+
+    name, level, hours = "bidding", 0.975, 18
+    normals, blocks = 2 * hours, 128
+    bounds: ClassVar[Box] = [(0, 1)] * hours
+    clock = np.arange(hours)
+    forecast = 1.2 * np.sin(2 * np.pi * clock / 24 + 0.8) - 0.2  # the logit of the output
+    persistence, error = 0.8, 0.7
+    errors = error * np.linalg.cholesky(persistence ** np.abs(clock - clock[:, None])).T
+    shortfall = 20 + 15 * np.exp(-(((clock - 3) / 2) ** 2)) + 30 * np.exp(-(((clock - 13) / 2) ** 2))
+    price_spread, spiking, spike, surplus = 0.4, float(ndtri(0.95)), 2.0, 25.0
+
+    def inputs(self, z: Array) -> Array:
+        """The output in each hour, and the price of a shortfall."""
+        output, stress = expit(self.forecast + z[:, : self.hours] @ self.errors), z[:, self.hours :]
+        prices = self.shortfall * np.exp(self.price_spread * stress) * (1 + self.spike * (stress > self.spiking))
+        return np.concatenate([output, prices], axis=1)
+
+    def loss(self, x: Array, draws: Array) -> Array:
+        short = x - draws[:, : self.hours]
+        return np.maximum(draws[:, self.hours :] * short, -self.surplus * short).sum(axis=1)
+
+
+PROBLEMS: list[type[Practical]] = [Desks, Timetable, Dosing, Depot, Project, Bidding]

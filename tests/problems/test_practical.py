@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+
+from etsso.problems import families
+from etsso.problems.practical.base import FixedDraws
+from etsso.problems.practical.catalogue import HELD_OUT, PROBLEMS, TUNING
+from maintenance.minimisers import hypercube
+
+TOLERANCE = 1e-3  # of normalised regret
+
+
+@pytest.fixture(scope="module", params=PROBLEMS)
+def problem(request):
+    return PROBLEMS[request.param]()
+
+
+def test_the_true_quantile_is_the_simulators(problem):
+    n, level = 40_000, problem.quantile
+    margin = 4 * np.sqrt(level * (1 - level) / n)
+    for x in (problem.minimiser, *hypercube(problem, 2)):
+        losses, truth = problem.simulate(x, n, np.random.default_rng(0)), problem.true_quantile(x)
+        assert (losses < truth - 1e-9).mean() - margin <= level <= (losses <= truth + 1e-9).mean() + margin
+
+
+def test_no_nearby_or_random_point_is_clearly_better_than_the_minimiser(problem):
+    low, high = np.array(problem.bounds).T
+    steps = np.geomspace(0.002, 0.05, 5)[:, None] * np.random.default_rng(0).standard_normal((5, len(low)))
+    nearby = np.clip(problem.minimiser + np.vstack([steps, -steps]) * (high - low), low, high)
+    assert min(map(problem.normalised_regret, nearby)) > -TOLERANCE
+    anywhere = [problem.normalised_regret(x) for x in hypercube(problem, 11)]
+    assert min(anywhere) > 0
+    assert min(anywhere) < 1 < max(anywhere)
+
+
+def test_one_replication_is_a_function_of_its_stream(problem):
+    first, again, other = (problem.simulate(problem.minimiser, 1, np.random.default_rng(seed)) for seed in (0, 0, 1))
+    assert first.shape == other.shape == (1,)
+    assert first == again
+
+
+@pytest.mark.parametrize("half", [TUNING, HELD_OUT])
+def test_one_problem_of_each_half_draws_a_number_of_inputs_that_depends_on_x(half):
+    def next_number(problem, x):
+        problem.simulate(x, 20, rng := np.random.default_rng(0))
+        return rng.random()
+
+    problems = [kind() for kind in half.values()]
+    varying = [p for p in problems if len({next_number(p, x) for x in hypercube(p, 3)}) > 1]
+    assert (len(problems), len(varying)) == (6, 1)
+    assert varying == [p for p in problems if not isinstance(p, FixedDraws)]
+
+
+def test_the_pensions_best_median_has_a_bad_tail():
+    tail, median = PROBLEMS["pension"](), PROBLEMS["pension"](0.5)
+    largest = np.array(tail.bounds)[:, 1]
+    assert median.true_quantile(largest) < min(map(median.true_quantile, [tail.minimiser, *hypercube(tail, 20)]))
+    assert tail.normalised_regret(largest) > 1
+
+
+def test_the_minimiser_is_known_only_at_the_problems_own_level():
+    own, other = (families.member("applied", level, {"name": "truss"}) for level in (0.98, 0.9))
+    assert isinstance(own, families.Solved)
+    assert not isinstance(other, families.Solved)
