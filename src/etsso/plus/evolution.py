@@ -8,9 +8,10 @@ Glossary
 A population is a plain dictionary, so that a checkpoint can hold it.
 """
 
-from typing import TypedDict
+
 
 import numpy as np
+from typing_extensions import TypedDict  # pydantic reads no other before Python 3.12
 
 from etsso.core.arrays import Array
 

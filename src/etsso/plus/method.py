@@ -12,7 +12,7 @@ from etsso.plus.explore import FIRST_STEP, Explore
 from etsso.plus.guide import Guide
 from etsso.plus.polish import Polish
 from etsso.plus.race import Race
-from etsso.plus.refine import FIRST_TAIL, Refine, round_size
+from etsso.plus.refine import Q, Refine
 from etsso.plus.replay import Descend, P
 from etsso.plus.settings import PlusRunSettings
 from etsso.plus.state import Orders, Progress, Run
@@ -27,7 +27,7 @@ LEAST_TO_EXPLORE = 150  # blocks of the guide; with fewer, kriging alone does be
 SCENARIOS, SCENARIO_SHARE, SCENARIO_POINTS = 3, 0.25, 40
 SOUND_SHARE, DEFENCE_SHARE, DEFENDED = 0.07, 0.2, 3
 LEAST_ROUNDS = 3
-REFINE_STEPS = 0.02, 0.08
+FIRST_TAIL, FINAL_SHARE, REFINE_STEP = 3, 0.3, 0.06
 P |= dict(step=0.2, found=0.05)
 
 Step = Survey | Test | Spread | Explore | Polish | Race | Descend | Refine
@@ -97,8 +97,9 @@ class Plus:
             case Descend():
                 return self.recover(step)
             case Refine():
-                x = [self.design.x[step.favourite].tolist(), self.design.x[self.state.best].tolist()]
-                return Race("final", self.state.end, x + self.state.rivals, favoured=1)
+                if step.favourite is None:
+                    return self.defend()
+                return Race("final", self.state.end, self.design.x[[step.favourite, self.state.best]].tolist(), 1)
             case Race(name="final"):
                 return self.defend()
         return None
@@ -166,17 +167,18 @@ class Plus:
         return Descend(P["found"] if explored else P["step"], rounds, [self.state.best], rng.choice([-1, 1], self.run.d).tolist())
 
     def recover(self, descend: Descend) -> Step | None:
+        if descend.jumps >= P["jumps"]:
+            return self.refine(False)
         if not descend.strikes or self.run.left < self.least_to_refine:
             return self.defend()
         self.state.sync = "partial"
         return self.spread()
 
-    def refine(self) -> Step:
-        state = self.state
-        recent = self.design.x[[row["best"] for row in state.history[-10:]]]
-        step = float(np.clip(3 * recent.std(axis=0).mean(), *REFINE_STEPS))
-        n = max(int(np.ceil(FIRST_TAIL / self.settings.tail)), 2 * state.block)
-        return Refine(self.run.left, evolution.start(self.design.x[state.best], step), n, state.best)
+    def refine(self, challenge: bool = True) -> Step:
+        state, budget = self.state, int(self.run.left * (1 - FINAL_SHARE * challenge))
+        n, centre = max(state.block, budget // Q["points"]), self.design.x[state.best].tolist()
+        rounds, favourite = Q["rounds"], state.best if challenge else None
+        return Refine(self.design.spent + budget, centre, REFINE_STEP, len(self.design), n, rounds, favourite)
 
     def defend(self) -> Step | None:
         starts = self.run.distinct(self.design.x[self.state.starts[:DEFENDED]]).tolist() if self.state.starts else []
@@ -185,4 +187,4 @@ class Plus:
 
     @property
     def least_to_refine(self) -> int:
-        return int(LEAST_ROUNDS * round_size(self.run.d) * max(FIRST_TAIL / self.settings.tail, 2 * self.state.block))
+        return int(LEAST_ROUNDS * (6 + 2 * int(1.5 * np.log(self.run.d))) * max(FIRST_TAIL / self.settings.tail, 2 * self.state.block))

@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
-from scipy.stats import rankdata
 
 from etsso.core.arrays import Array, Counts
 from etsso.core.design import Replay
 from etsso.plus.state import Orders, Run
 from etsso.plus.tails import Tails
+from etsso.plus.verdict import ranks
 
 TAILS = 2  # times the share beyond the quantile is probed
 DEEPER = 2.5  # times the depth that the last new tail came from is checked
@@ -24,7 +24,7 @@ GOOD, POOR, WIDEN, SHRINK = 0.6, 0.1, 1.5, 0.7  # shares of the promised gain, a
 SQUASH = 3  # spreads of the losses, beyond which the model sees their logarithm
 SYNCHRONISED, STRIKES = 0.3, 3  # a rank correlation below this in so many rounds running ends the replay
 LARGEST_TAIL = 50_000  # replications in the pool's tail; a larger budget buys more rounds
-P = dict(r0=10, rp=0.25, sig=2.0, hold=0.5, lep=2.0, blur=-0.5, wide=1)
+P = dict(jumps=2, jump=5, floor=0.3, r0=10, rp=0.25, sig=2.0, hold=0.5, lep=2.0, blur=-0.5, wide=1)
 
 
 @dataclass
@@ -43,6 +43,7 @@ class Descend:
     unit: float = 1.0
     strikes: int = 0
     edges: int = 0
+    jumps: int = 0
 
     def advance(self, run: Run, _: np.random.Generator) -> Orders:
         if self.part == "probe" and (orders := self.check(run)):
@@ -64,7 +65,7 @@ class Descend:
         budget = run.left / size * (GROWTH - 1) / (GROWTH ** max(self.rounds, 1) - 1) - 1.5 * run.d
         cost = self.depth + run.d * (1 - max(1 - TAILS * tail, 0) ** size)  # of a block in the pool
         self.pool = max(int(min(budget / cost, (budget + before) / (1 + cost), LARGEST_TAIL / tail / size)), before)
-        if self.strikes >= STRIKES or (self.pool - before + self.pool * cost + 1.5 * run.d) * size > run.left + size:
+        if self.strikes >= STRIKES or self.jumps >= P["jumps"] or (self.pool - before + self.pool * cost + 1.5 * run.d) * size > run.left + size:
             self.pool = before
             return None
         self.part, blocks = "grow", self.first(run) + np.arange(before, self.pool)
@@ -89,7 +90,7 @@ class Descend:
         weights = self.weights(run, losses)
         middle = np.sort(losses) @ weights
         moved = np.abs(table[-len(self.recent[-1]) :] - table[0])
-        self.unit = float(SQUASH * max(np.median(np.abs(losses - middle)), np.median(moved[~np.isnan(moved)]))) or 1.0
+        self.unit = float(SQUASH * max(np.median(np.abs(losses - middle)), np.median(moved[~np.isnan(moved)]), P["floor"] * run.state.span)) or 1.0
         table = np.arcsinh((table - middle) / self.unit)
         z = (np.vstack([centre, run.design.x[points]]) - centre) / radius
         model = Tails.fit(z, table - table[0], table[0], weights[-len(top) :] / weights[-len(top) :].sum())
@@ -113,14 +114,15 @@ class Descend:
         gain = (np.sort(old) - np.sort(new)) @ weights
         shares = (weights[np.argsort(np.argsort(old))] + weights[np.argsort(np.argsort(new))]) / 2
         error = np.linalg.norm(shares * (old - new - gain))
+        self.jumps += any(jumped(before, self.seen(run, point)) for point in [*self.recent[-1], trial])
         self.rounds -= P["hold"] if abs(gain) > P["sig"] * error else 1
 
         checked = order[~np.isnan(seen[order])]
         floor = np.sort(seen[checked])[-min(self.tail(run), len(checked))]
         deepest = np.flatnonzero(np.isin(self.blocks(run, order) - self.first(run), checked[seen[checked] >= floor] // run.state.size)).max()
         self.depth = float(min(max(DEEPER * (deepest + 3) / self.pool, self.depth / 2), 1))
-        ranks = rankdata([before[checked], seen[checked]], axis=1)
-        apart = ranks.std(axis=1).min() > 0.25 * len(checked) and np.corrcoef(ranks)[0, 1] < SYNCHRONISED
+        both = np.array([ranks(before[checked]), ranks(seen[checked])])
+        apart = both.std(axis=1).min() > 0.25 * len(checked) and np.corrcoef(both)[0, 1] < SYNCHRONISED
         self.strikes = self.strikes + 1 if apart else 0
 
         length = np.linalg.norm((run.design.x[trial] - run.design.x[centre]) / self.steps(run)) / run.d**0.5
@@ -160,10 +162,10 @@ class Descend:
 
     def order(self, run: Run) -> Counts:
         """The replications, led by those that are in the tail at the centre or at a recent rival."""
-        ranks = rankdata(-self.losses(run), "max")
+        priority = ranks(self.losses(run))
         for rival in self.rivals:
-            ranks = np.fmin(ranks, 0.5 + TAILS * rankdata(-self.seen(run, rival), "max", nan_policy="omit"))
-        return np.argsort(ranks, kind="stable")
+            priority = np.fmin(priority, 0.5 + TAILS * ranks(self.seen(run, rival)))
+        return np.argsort(priority, kind="stable")
 
     def blocks(self, run: Run, replications: Counts) -> Counts:
         """Those that hold these replications, in their order."""
@@ -178,6 +180,16 @@ class Descend:
 
     def steps(self, run: Run) -> Array:
         return np.maximum(self.step, run.design.space.cells)
+
+
+def jumped(before: Array, seen: Array) -> bool:
+    """Whether a replication went from an ordinary loss to one far above those, or back."""
+    low, high = np.quantile(before, [0.2, 0.8])
+    before, seen = before[~np.isnan(seen)], seen[~np.isnan(seen)]
+    shift = np.quantile(seen, 0.2) - np.quantile(before, 0.2)
+    spread = max(high - low, np.quantile(np.abs(seen - before - shift), 0.5), 1e-9 * abs(high))
+    least, most = np.minimum(before, seen - shift), np.maximum(before, seen - shift)
+    return bool(((least <= high + spread) & (least >= low - spread) & (most > high + P["jump"] * spread)).any())
 
 
 def filled(before: Array, seen: Array) -> Array:

@@ -22,6 +22,7 @@ class Progress:
     batch: int = 0  # the first new point of the latest orders
     shared: bool = False  # whether those orders share streams
     sync: Literal["none", "partial", "full"] = "none"  # how far replications keep their character as x changes
+    span: float = 0.0  # how much worse than the best a typical point of the survey was
     size: int = 1  # the replications in a block with a stream of its own
     fresh: int = 0  # the first block that no point has simulated
     starts: list[int] = field(default_factory=list)  # points that stay unless a rival is shown to be better

@@ -4,19 +4,19 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.stats import rankdata
 
 from etsso.core.arrays import Array
 from etsso.core.design import Order
 from etsso.plus.state import Orders, Run
-from etsso.plus.verdict import blurred
+from etsso.plus.verdict import blurred, ranks
 
 SURVEY_SHARE, LEAST_SAMPLE, POINTS = 0.06, 4, 8  # of the budget; replications a point; points a dimension, if more
 GUIDED_SHARES, GUIDED_BLOCKS = (0.02, 0.3), 30  # of the guide's budget, and between those, blocks a dimension
 GUIDED_POINTS, KRIGED_POINTS = 200, 60  # at most: a dimension, and in all when only kriging follows
 TEST_SHARE, TEST_LEAST, TEST_TAIL = 0.01, 16, 10  # replications at each point: a share, within these many in all and in the tail
-TEST_STEP = 0.05
-FULL, PARTIAL = 0.07, 0.2  # the most roughness that each allows; independent losses give 0.29
+LOG = []
+TEST_STEP = 0.02
+FULL, PARTIAL = 0.1, 0.2  # the most roughness that each allows; independent losses give 0.29
 
 
 @dataclass
@@ -36,7 +36,7 @@ class Survey:
         ranked = points[np.argsort(scores, kind="stable")]
         run.recommend(ranked[0], scores.min())
         state.starts += ranked[ranked < points[0] + starts].tolist()
-        x = run.design.x[ranked]
+        state.span, x = float(np.median(scores) - scores.min()), run.design.x[ranked]
         state.rivals = [*x[1 : int(len(x) ** 0.5)].tolist(), x[: max(len(x) // 4, 3)].mean(axis=0).tolist()]
         return []
 
@@ -55,6 +55,7 @@ class Test:
             return run.samples(x, min(n + run.state.size - 1, run.left / len(x)))
         run.state.best = int(run.latest[0])
         rough = roughness(*(run.design.losses[point] for point in run.latest))
+        LOG.append(rough)
         if rough < FULL:
             run.state.sync = "full"
         elif rough > PARTIAL and run.settings.common_random_numbers == "auto":
@@ -64,8 +65,8 @@ class Test:
 
 def roughness(middle: Array, left: Array, right: Array) -> float:
     """How far a replication's rank at the middle lies from the mean of its ranks at the ends, as a share of all."""
-    ranks = rankdata([middle, left, right], axis=1) / len(middle)
-    return float(np.abs(ranks[0] - ranks[1:].mean(axis=0)).mean())
+    middle, left, right = ((ranks(losses) - ranks(-losses)) / (2 * len(losses)) for losses in (middle, left, right))
+    return float(np.abs(middle - (left + right) / 2).mean())
 
 
 @dataclass

@@ -24,6 +24,11 @@ _HALF = np.random.default_rng(0).standard_normal((32, GROUPS))
 MULTIPLIERS = np.vstack([_HALF, -_HALF]) / np.sqrt(np.mean(_HALF**2, axis=0))
 
 
+def ranks(values: Array) -> Array:
+    """From 1 for the largest. Ties share their last rank, and NaN stays."""
+    return np.where(np.isnan(values), np.nan, np.searchsorted(np.sort(-values), -values, "right"))
+
+
 def blurred(ordered: Array, measure: Measure) -> Array:
     """The risk of each row of ascending losses, blurred over many ranks, and at a lower level if they are few."""
     n = ordered.shape[-1]
@@ -48,10 +53,10 @@ class Verdict:
     def _draws(self, ordered: Array, groups: np.ndarray) -> Array:
         """Resampling changes how many losses lie above each rank, which moves the rank by as much."""
         weights = self.measure.weights(self.n, SHARP)
-        ranks = np.searchsorted(weights.cumsum(), (np.arange(SHARP) + 0.5) / SHARP).clip(max=self.n - 1)
-        above = np.array([np.bincount(groups[rank:], minlength=GROUPS) for rank in ranks])
+        places = np.searchsorted(weights.cumsum(), (np.arange(SHARP) + 0.5) / SHARP).clip(max=self.n - 1)
+        above = np.array([np.bincount(groups[rank:], minlength=GROUPS) for rank in places])
         moves = MULTIPLIERS @ (above - above.mean(axis=1, keepdims=True)).T
-        return ordered[np.round(ranks + moves).astype(int).clip(0, self.n - 1)].mean(axis=1)
+        return ordered[np.round(places + moves).astype(int).clip(0, self.n - 1)].mean(axis=1)
 
     def estimates(self, sharpness: float = 1.0) -> Array:
         return weighted(self.ordered, self.measure.weights(self.n, sharpness))
@@ -65,10 +70,3 @@ class Verdict:
         estimates, own = self.estimates(), self.draws.std(axis=1)
         worst = (self.draws - self.draws[favourite]).max(axis=1) - (estimates - estimates[favourite])
         return (ALMOST * worst).clip(0, SURE * np.sqrt(2) * np.minimum(own, own[favourite]))
-
-    def reliability(self, estimates: Array) -> float:
-        """The mean rank correlation between the estimates and the draws."""
-        order = np.argsort(estimates, kind="stable")
-        ranks = np.arange(len(order)) - (len(order) - 1) / 2
-        drawn = np.argsort(np.argsort(self.draws[order], axis=0, kind="stable"), axis=0)
-        return float(np.mean(ranks @ drawn) / (ranks @ ranks))
