@@ -167,10 +167,10 @@ class Plus:
         return Descend(P["found"] if explored else P["step"], rounds, [self.state.best], rng.choice([-1, 1], self.run.d).tolist())
 
     def recover(self, descend: Descend) -> Step | None:
-        if descend.jumps >= P["jumps"]:
-            return self.refine(False)
-        if not descend.strikes or self.run.left < self.least_to_refine:
+        if descend.leaps < P["leaps"]:
             return self.defend()
+        if descend.jumps:
+            return self.refine(False)
         self.state.sync = "partial"
         return self.spread()
 

@@ -26,7 +26,7 @@ GROWTH = 1.25  # of the points from round to round
 FULL_QUADRATIC = 6  # dimensions; beyond that it has no cross terms
 WIDEST, WIDEN, SHRINK = 0.2, 1.2, 0.7
 NODES = np.linspace(-4, 4, 33)  # of the normal distribution of the odds
-Q = dict(gap=0.7, bar=0.3, bold=0.2, rounds=10, reach=1.5, move=1.0, prior=1.5, curve=0.3, spread=1.6, margin=1.0, points=1500, mis=1.5)
+Q = dict(direct=0, gap=0.7, bar=0.3, bold=0.2, rounds=10, reach=1.5, move=1.0, prior=1.5, curve=0.3, spread=1.6, margin=1.0, points=1500, mis=1.5)
 
 
 def features(z: Array) -> Array:

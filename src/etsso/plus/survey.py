@@ -13,9 +13,9 @@ from etsso.plus.verdict import blurred, ranks
 SURVEY_SHARE, LEAST_SAMPLE, POINTS = 0.06, 4, 8  # of the budget; replications a point; points a dimension, if more
 GUIDED_SHARES, GUIDED_BLOCKS = (0.02, 0.3), 30  # of the guide's budget, and between those, blocks a dimension
 GUIDED_POINTS, KRIGED_POINTS = 200, 60  # at most: a dimension, and in all when only kriging follows
-TEST_SHARE, TEST_LEAST, TEST_TAIL = 0.01, 16, 10  # replications at each point: a share, within these many in all and in the tail
-LOG = []
-TEST_STEP = 0.02
+TEST_SHARE, TEST_LEAST, TEST_TAIL = 0.01, 20, 10  # replications at each point: a share, within these many in all and in the tail
+BROKEN = 0.1
+TEST_STEP = 0.015
 FULL, PARTIAL = 0.1, 0.2  # the most roughness that each allows; independent losses give 0.29
 
 
@@ -54,12 +54,11 @@ class Test:
             n = max(min(TEST_SHARE * run.left, TEST_TAIL / run.settings.tail), TEST_LEAST)
             return run.samples(x, min(n + run.state.size - 1, run.left / len(x)))
         run.state.best = int(run.latest[0])
-        rough = roughness(*(run.design.losses[point] for point in run.latest))
-        LOG.append(rough)
-        if rough < FULL:
-            run.state.sync = "full"
-        elif rough > PARTIAL and run.settings.common_random_numbers == "auto":
+        middle, left, right = (run.design.losses[point] for point in run.latest)
+        if roughness(middle, left, right) > PARTIAL and run.settings.common_random_numbers == "auto":
             run.state.sync = "none"
+        elif roughness(middle, left, right) < FULL and broken(middle, left, right) <= BROKEN:
+            run.state.sync = "full"
         return []
 
 
@@ -67,6 +66,14 @@ def roughness(middle: Array, left: Array, right: Array) -> float:
     """How far a replication's rank at the middle lies from the mean of its ranks at the ends, as a share of all."""
     middle, left, right = ((ranks(losses) - ranks(-losses)) / (2 * len(losses)) for losses in (middle, left, right))
     return float(np.abs(middle - (left + right) / 2).mean())
+
+
+def broken(middle: Array, left: Array, right: Array) -> float:
+    """The share of replications that bend far more than the rest, yet stay among the ordinary losses."""
+    bends = middle - (left + right) / 2
+    bends, (low, centre, high) = np.abs(bends - np.median(bends)), np.quantile(middle, [0.2, 0.5, 0.85])
+    spreads = high - low + np.abs(np.min([middle, left, right], axis=0) - centre)
+    return float(np.mean((bends > np.maximum(0.04 * spreads, 8 * np.median(bends))) & (bends < 3 * spreads)))
 
 
 @dataclass
