@@ -39,7 +39,8 @@ def projected(rows: Rows, x: Array, movable: Mask) -> Array:
         if step % RELEASE == RELEASE - 1:  # what is held may leave no way in
             active[going], free[going] = rows.equal, movable
         active[going] |= breached
-        change = _newton_step(rows, values, slopes, active[going], free[going]) * breached.any(axis=1, keepdims=True)
+        change = _newton_step(rows, x[going], values, slopes, active[going], free[going])
+        change *= breached.any(axis=1, keepdims=True)
         target = x[going] + change
         x[going] = target.clip(rows.low, rows.high)
         inside = target == x[going]
@@ -51,8 +52,9 @@ def projected(rows: Rows, x: Array, movable: Mask) -> Array:
     return x
 
 
-def _newton_step(rows: Rows, values: Array, slopes: Array, active: Mask, free: Mask) -> Array:
-    slopes = slopes * rows.width
+def _newton_step(rows: Rows, x: Array, values: Array, slopes: Array, active: Mask, free: Mask) -> Array:
+    units = rows.units(x)
+    slopes = slopes * units[:, None, :]
     largest = np.abs(slopes).max(axis=2)
     active = active & (largest > 0) & np.isfinite(values)
     inset = np.minimum(MARGIN * largest, (rows.ub - rows.lb) / 2)
@@ -61,7 +63,7 @@ def _newton_step(rows: Rows, values: Array, slopes: Array, active: Mask, free: M
     with np.errstate(over="ignore"):
         wanted = np.nan_to_num((values.clip(rows.lb + inset, rows.ub - inset) - values) / largest, posinf=0, neginf=0)
         inverse = np.linalg.pinv(slopes / largest[:, :, None] * free[:, None, :], SINGULAR)
-        return np.vecdot(inverse, wanted[:, None, :]) * rows.width * free
+        return np.vecdot(inverse, wanted[:, None, :]) * units * free
 
 
 def _walked(rows: Rows, x: Array) -> Array:

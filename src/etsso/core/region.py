@@ -38,17 +38,23 @@ NOT_FOUND = (
 class Region:
     """The x in [low, high] that meet `constraints` and are whole where `whole` says so.
 
-    `x0` are points that the user holds to be feasible.
+    `x0` are points that the user holds to be feasible. Where `logs` says so, nearness is a matter of ratios.
     """
 
     def __init__(
-        self, low: Array, high: Array, whole: Mask, constraints: Sequence[Constraint], x0: ArrayLike = ()
+        self,
+        low: Array,
+        high: Array,
+        whole: Mask,
+        constraints: Sequence[Constraint],
+        x0: ArrayLike = (),
+        logs: ArrayLike = False,
     ) -> None:
         self.whole = whole
         self.low, self.high = linear.tightened(low, high, whole, *linear_rows(constraints, len(low)))
         self.x0 = np.reshape(x0, (-1, len(low))).astype(float)
-        self.rows = Rows(self.low, self.high, whole, constraints, self.x0.clip(self.low, self.high))
-        self.linear = Rows(self.low, self.high, whole, [c for c in constraints if c.A], self.x0)
+        self.rows = Rows(self.low, self.high, whole, constraints, self.x0.clip(self.low, self.high), logs)
+        self.linear = Rows(self.low, self.high, whole, [c for c in constraints if c.A], self.x0, logs)
         self.width = self.rows.width
         self.costly = bool(self.rows.functions) and bool((whole & (self.low < self.high)).any())
         self.scarce = False  # whether the search has hardly more than the known points to choose from

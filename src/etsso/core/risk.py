@@ -17,7 +17,8 @@ from etsso.core.estimators import LEAST_TAIL, TailTally, Tally, quantile_interva
 
 NEGLIGIBLE = 1e-12  # of the weight: what lies further from the level is left out
 THRESHOLDS = 5  # values of t that the lower end of the CVaR's interval tries
-UNSEEN = 1.5  # times the largest excess: one more loss, which the upper end allows for
+LEAST_EXCESSES = 10  # that say anything about the shape of a tail
+UNSEEN = 2.0  # times the largest excess: one more loss, which the upper end allows for
 
 
 @dataclass(frozen=True)
@@ -28,9 +29,13 @@ class Measure(ABC):
     name: ClassVar[str]  # for readers
     tally: ClassVar[type[Tally]]  # estimates it at several levels, with their noise
 
-    @abstractmethod
     def estimate(self, losses: Array) -> float:
         """From a plain sample, which is not empty."""
+        return float(self.estimates(losses))
+
+    @abstractmethod
+    def estimates(self, samples: Array) -> Array:
+        """The same along the last axis."""
 
     @abstractmethod
     def interval(self, losses: Array, risk: float = 0.05) -> tuple[float, float]:
@@ -60,8 +65,8 @@ class Measure(ABC):
 class Quantile(Measure):
     name, tally = "quantile", Tally
 
-    def estimate(self, losses: Array) -> float:
-        return float(quantiles(losses, self.level))
+    def estimates(self, samples: Array) -> Array:
+        return quantiles(samples, self.level)
 
     def interval(self, losses: Array, risk: float = 0.05) -> tuple[float, float]:
         return quantile_interval(losses, self.level, risk)
@@ -77,8 +82,8 @@ class Quantile(Measure):
 class CVaR(Measure):
     name, tally = "CVaR", TailTally
 
-    def estimate(self, losses: Array) -> float:
-        return float(tail_means(losses, [self.level])[0])
+    def estimates(self, samples: Array) -> Array:
+        return tail_means(samples, [self.level])[..., 0]
 
     def interval(self, losses: Array, risk: float = 0.05) -> tuple[float, float]:
         """The sum of the excesses over t is taken to have a gamma distribution, which allows for its skew.
@@ -110,6 +115,28 @@ class CVaR(Measure):
 
 
 MEASURES: dict[str, type[Quantile | CVaR]] = {"quantile": Quantile, "cvar": CVaR}
+
+
+def mirrored(level: float) -> float:
+    """The α quantile of Y is minus the 1 - α quantile of -Y, and likewise the mean beyond it."""
+    return round(1 - level, 12)
+
+
+def measure_of(risk: str, level: float, maximize: bool) -> Measure:
+    """What is minimised. Under `maximize` it is a measure of the negated outputs."""
+    return MEASURES[risk](mirrored(level) if maximize else level)
+
+
+def tail_shape(losses: Array, count: int) -> float:
+    """The shape ξ of a generalised Pareto tail, from the L-moments of the highest `count` losses; NaN for too few.
+
+    An exponential tail has ξ = 0. From 1/2 on the variance is infinite, and from 1 on so is the CVaR.
+    """
+    top = np.sort(losses[np.isfinite(losses)])[-count - 1 :]
+    excesses = (top - top[:1])[top > top[:1]]
+    if len(excesses) < LEAST_EXCESSES or excesses[0] == excesses[-1]:
+        return np.nan
+    return float(2 - excesses.sum() / (excesses @ np.linspace(-1, 1, len(excesses))))
 
 
 @lru_cache(maxsize=64)

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from etsso.core.arrays import Array, Mask
 from etsso.core.constraints import Constraint
@@ -27,8 +28,17 @@ BUGS = (NameError, ImportError)  # no x is the cause of these
 class Rows:
     """The rows of `constraints` in [low, high], the linear ones first. Functions are tried at `x0` first."""
 
-    def __init__(self, low: Array, high: Array, whole: Mask, constraints: Sequence[Constraint], x0: Array) -> None:
+    def __init__(
+        self,
+        low: Array,
+        high: Array,
+        whole: Mask,
+        constraints: Sequence[Constraint],
+        x0: Array,
+        logs: ArrayLike = False,
+    ) -> None:
         self.low, self.high, self.whole = low, high, whole
+        self.logs = np.broadcast_to(np.array(logs, dtype=bool), low.shape) & (high > low)
         self.width = np.where(high > low, high - low, 1)
         self.reach = np.maximum(np.abs(low), np.abs(high))
         draws = np.vstack([x0, self.rounded(np.random.default_rng(0).uniform(low, high, (DRAWS, len(low))))])
@@ -59,6 +69,12 @@ class Rows:
     def rounded(self, x: Array) -> Array:
         return np.where(self.whole, np.round(x) + 0.0, x).clip(self.low, self.high)  # adding 0 turns -0 into 0
 
+    def units(self, x: Array) -> Array:
+        """At each row of x, the changes of the coordinates that count as equally large."""
+        units, logs = np.tile(self.width, (len(x), 1)), self.logs
+        units[:, logs] = x[:, logs] * (np.log(self.high[logs]) - np.log(self.low[logs]))
+        return units
+
     def values(self, x: Array) -> Array:
         """Of every row, at each row of x."""
         linear = np.vecdot(x[:, None, :], self.matrix)  # unlike a matrix product, rounds alike in any batch
@@ -67,10 +83,10 @@ class Rows:
     def slopes(self, x: Array, values: Array) -> Array:
         """(points, rows, coordinates). Those of functions are differences towards the middle of the box."""
         slopes = np.zeros((*values.shape, x.shape[1]))
-        steps = np.maximum(DIFFERENCE * self.width, ROUNDING * self.reach)
+        steps = np.maximum(DIFFERENCE * self.units(x), ROUNDING * np.where(self.logs, x, self.reach))
         for j in np.flatnonzero(self.low < self.high) if self.functions else ():
             beside = x.copy()
-            beside[:, j] += np.where(x[:, j] < self.low[j] + self.width[j] / 2, steps[j], -steps[j])
+            beside[:, j] += np.where(x[:, j] < self.low[j] + self.width[j] / 2, steps[:, j], -steps[:, j])
             with np.errstate(all="ignore"):
                 slopes[:, :, j] = (self.values(beside) - values) / (beside - x)[:, j, None]
         slopes[:, : len(self.matrix)] = self.matrix

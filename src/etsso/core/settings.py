@@ -9,9 +9,10 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from etsso.core.arrays import Mask
 from etsso.core.constraints import Constraints
 from etsso.core.estimators import LEAST_TAIL as LEAST_TAIL
-from etsso.core.risk import MEASURES, Measure
+from etsso.core.risk import Measure, measure_of, mirrored
 from etsso.core.space import Space, box
 from etsso.core.validation import Caseless, Strict, Whole
 
@@ -51,13 +52,15 @@ def _dimension(bounds: tuple, integrality: tuple) -> int:
     return int(np.sum(low < high))
 
 
-def mirrored(level: float) -> float:
-    """The α quantile of Y is minus the 1 - α quantile of -Y, and likewise the mean beyond it."""
-    return round(1 - level, 12)
-
-
 def _flags(flags: Any) -> Any:
     return [False] if flags is None else np.ravel(flags).tolist()
+
+
+def _axes(flags: Any) -> Any:
+    """A lone 0 would pass for False, though it is meant as the first coordinate."""
+    if isinstance(flags, list | tuple) and list(flags) == [0] and not isinstance(flags[0], bool | np.bool_):
+        raise ValueError("give True or False for each coordinate, not the numbers of coordinates")
+    return () if flags is None else _flags(flags)
 
 
 Level = Annotated[float, AfterValidator(_probability)]
@@ -79,6 +82,7 @@ class CommonOptions(Strict):
     confirmation: Annotated[float, Field(ge=0, le=0.5)] | None = None
     x0: Annotated[tuple[tuple[float, ...], ...], Field(max_length=MAX_POINTS), BeforeValidator(_points)] = ()
     integrality: Annotated[tuple[bool, ...], Field(min_length=1), BeforeValidator(_flags)] = (False,)
+    log_axes: Annotated[tuple[bool, ...], BeforeValidator(_axes)] = ()  # empty if the user has not said
     constraints: Constraints = ()
     on_failure: Annotated[Literal["raise", "worst", "redraw"], Caseless] = "raise"
     max_request: Annotated[Whole, Field(ge=1)] | None = None
@@ -125,8 +129,11 @@ class RunSettings(CommonOptions):
     @model_validator(mode="after")
     def _coordinates_agree(self) -> Self:
         d = len(self.bounds)
-        if len(self.integrality) not in (1, d):
-            raise ValueError(f"integrality: give one value, or one for each of the {d} coordinates")
+        for name in ("integrality", "log_axes"):
+            if len(getattr(self, name)) not in (0, 1, d):
+                raise ValueError(f"{name}: give one value, or one for each of the {d} coordinates")
+        for j in np.flatnonzero(self.logarithmic & (np.array(self.bounds)[:, 0] <= 0)):
+            raise ValueError(f"bounds.{j}: {self.bounds[j]} must be positive, since log_axes makes it logarithmic")
         if self.x0 and d > 1 and len(self.x0[0]) != d:
             raise ValueError(f"x0: a point needs {d} coordinates, not {len(self.x0[0])}")
         low, high, _ = box(self.bounds, self.integrality)
@@ -139,9 +146,15 @@ class RunSettings(CommonOptions):
         """How many points x0 holds. In one dimension, a flat list is several."""
         return np.size(self.x0) // len(self.bounds)
 
+    @property
+    def logarithmic(self) -> Mask:
+        """For each coordinate, whether it is searched on a logarithmic scale."""
+        return np.broadcast_to(self.log_axes or False, len(self.bounds))
+
     def space(self) -> Space:
         """Refuses an infeasible x0, and constraints that no point meets."""
-        return Space(self.bounds, getattr(self, "grid", None), self.integrality, self.constraints, self.x0)
+        grid = getattr(self, "grid", None)
+        return Space(self.bounds, grid, self.integrality, self.constraints, self.x0, self.logarithmic)
 
     @property
     def dimension(self) -> int:
@@ -150,8 +163,12 @@ class RunSettings(CommonOptions):
 
     @property
     def measure(self) -> Measure:
-        """What is minimised. Under `maximize` it is a measure of the negated outputs."""
-        return MEASURES[self.risk](mirrored(self.quantile) if self.maximize else self.quantile)
+        return measure_of(self.risk, self.quantile, self.maximize)
+
+    @property
+    def objective(self) -> str:
+        """For readers, as in "0.95 quantile"."""
+        return f"{self.quantile:g} {self.measure.name}"
 
     @property
     def tail(self) -> float:

@@ -10,11 +10,14 @@ from etsso.core.constraints import Constraint
 from etsso.core.region import LEEWAY, Region
 from etsso.core.validation import SettingsError
 
+ON_GRID = 1e-14  # in the cube: the rounding of the way there and back
+
 
 class Space:
     """A box, perhaps with whole-number coordinates and constraints. It maps, rounds and checks points.
 
     A coordinate with one possible value has no axis in the cube. A whole one has an equal cell for each value.
+    An axis among `log_axes` is even in the logarithm, so its cells shrink as the values grow.
     `x0` are points that the user gave, which map back exactly.
     """
 
@@ -25,18 +28,22 @@ class Space:
         integrality: ArrayLike = False,
         constraints: Sequence[Constraint] = (),
         x0: ArrayLike = (),
+        log_axes: ArrayLike = False,
     ) -> None:
         self.low, self.high, whole = box(bounds, integrality)
         self.free = self.low < self.high
         self.dimension = int(self.free.sum())
         self.x0 = np.reshape(x0, (-1, len(self.low))).astype(float)
-        self.region = Region(self.low, self.high, whole, constraints, self.x0) if whole.any() or constraints else None
+        logs = np.broadcast_to(np.array(log_axes, dtype=bool), self.low.shape)
+        restricted = whole.any() or constraints
+        self.region = Region(self.low, self.high, whole, constraints, self.x0, logs) if restricted else None
         if self.region:
             self.low, self.high = self.region.low, self.region.high
-        self.whole = whole[self.free]
+        self.whole, self.logs = whole[self.free], logs[self.free]
         self.origin = self.low[self.free] - self.whole / 2
         self.width = (self.high - self.low)[self.free] + self.whole
-        self.cells = self.whole / self.width  # in the cube; zero for a continuous axis
+        self._ends = np.array([self.origin, self.high[self.free] + self.whole / 2])[:, self.logs]
+        self.cells = self.cells_at(np.ones(self.dimension))  # the smallest
         self.steps = None if grid is None else np.broadcast_to(np.array(grid, float), self.low.shape)[self.free]
         self.anchor = np.array(bounds, dtype=float)[self.free, 0]  # of the grid
         self._check(self.x0)
@@ -54,10 +61,10 @@ class Space:
 
     def from_unit(self, unit: Array) -> Array:
         """Rows of the cube in the user's units. Points of the grid come out as exactly low + k · step."""
-        values = self.origin + unit * self.width
+        values = self._values(unit)
         if self.steps is not None:
             nearest = self.anchor + np.round((values - self.anchor) / self.steps) * self.steps
-            values = np.where(np.abs(values - nearest) < 1e-14 * self.width, nearest, values)
+            values = np.where(np.abs(values - nearest) < ON_GRID * self._slopes(values), nearest, values)
         x = np.tile(self.low, (len(unit), 1))
         x[:, self.free] = values
         for given, start in zip(self.x0, self.starts, strict=True):
@@ -65,7 +72,41 @@ class Space:
         return self.region.rounded(x) if self.region else np.minimum(x, self.high)  # rounding can pass high
 
     def to_unit(self, x: Array) -> Array:
-        return (x[:, self.free] - self.origin) / self.width
+        return self._unit(x[:, self.free])
+
+    def cells_at(self, unit: Array) -> Array:
+        """The sides of the cell of a whole number near each point, in the cube; zero for a continuous axis."""
+        return self.whole / self._slopes(self._values(unit))
+
+    def on_log_grid(self, unit: Array) -> Array:
+        """The rows with their logarithmic coordinates moved to the grid, whose steps are even in the user's units."""
+        if self.steps is None or not self.logs.any():
+            return unit
+        first = np.ceil((self.origin - self.anchor) / self.steps).clip(0)
+        last = np.floor((self.high[self.free] - self.anchor) / self.steps + 1e-9)
+        counts = np.round((self._values(unit) - self.anchor) / self.steps).clip(first, last)
+        return np.where(self.logs, self._unit(self.anchor + counts * self.steps).clip(0, 1), unit)
+
+    def _values(self, unit: Array) -> Array:
+        """The free coordinates in the user's units, before any rounding."""
+        values = self.origin + unit * self.width
+        if self.logs.any():
+            (low, high), share = self._ends, unit[..., self.logs].clip(0, 1)
+            values[..., self.logs] = np.clip(low ** (1 - share) * high**share, low, high)  # exact at both ends
+        return values
+
+    def _unit(self, values: Array) -> Array:
+        unit = (values - self.origin) / self.width
+        if self.logs.any():
+            low, high = np.log(self._ends)
+            unit[..., self.logs] = (np.log(values[..., self.logs].clip(*self._ends)) - low) / (high - low)
+        return unit
+
+    def _slopes(self, values: Array) -> Array:
+        """How fast each of those values changes along its axis of the cube."""
+        slopes = np.broadcast_to(self.width, values.shape).copy()
+        slopes[..., self.logs] = values[..., self.logs] * np.ptp(np.log(self._ends), axis=0)
+        return slopes
 
     def feasible(self, unit: Array) -> Array:
         """Each row of the cube, or if that is infeasible, a point near it that is."""
@@ -73,7 +114,7 @@ class Space:
             return unit
         x = self.from_unit(unit)
         unrounded = x.copy()
-        unrounded[:, self.free] = np.where(self.whole, self.origin + unit * self.width, x[:, self.free])
+        unrounded[:, self.free] = np.where(self.whole, self._values(unit), x[:, self.free])
         nearest = self.region.nearest(unrounded)
         kept = (nearest == x)[:, self.free] & ~self.whole  # so that a feasible point maps to the very same x again
         return np.where(kept, unit, self.to_unit(nearest))
@@ -90,8 +131,8 @@ class Space:
             return np.vstack([self.starts, drawn])
         # Points that were moved all lie on the border, so each goes part of the way to another.
         unit = self.feasible(drawn)
-        moved = (np.abs(unit - drawn) > self.cells / 2 + 1e-9).any(axis=1)
-        shares = moved[:, None] * rng.uniform(0, 0.5, (n, 1))
+        moved = (np.abs(unit - drawn) > self.cells_at(np.minimum(unit, drawn)) / 2 + 1e-9).any(axis=1, keepdims=True)
+        shares = moved * rng.uniform(0, 0.5, (n, 1))
         unit = np.vstack([self.starts, self.feasible(unit + shares * (rng.permutation(unit) - unit))])
         return unit[np.sort(np.unique(unit, axis=0, return_index=True)[1])]
 

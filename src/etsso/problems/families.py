@@ -1,15 +1,21 @@
 """The problems beyond the paper's, by the name of their family."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol, runtime_checkable
 
 from etsso.core.arrays import Array
 from etsso.core.validation import SettingsError
 from etsso.problems import applied, models, simopt
+from etsso.problems.breakdown import Breakdown
 from etsso.problems.synthetic import Misleading, Synthetic
 
 Family = Literal["synthetic", "misleading", "applied", "simopt"]
-APPLIED: dict[str, Any] = applied.PROBLEMS | {"tandem": models.Tandem, "portfolio": models.Portfolio}
+APPLIED: dict[str, Any] = applied.PROBLEMS | {
+    "tandem": models.Tandem,
+    "portfolio": models.Portfolio,
+    "breakdown": Breakdown,
+}
 
 
 @runtime_checkable
@@ -39,6 +45,12 @@ class AsLoss:
 
     def simulate(self, x: Array, n: int, rng: Any) -> Array:
         return (-1 if self.problem.maximize else 1) * self.problem.simulate(x, n, rng)
+
+
+def solution(problem: Any, risk: str) -> tuple[Callable[[Array], float] | None, Array | None]:
+    """A member's true quantile or CVaR as a function of x, and its minimiser. Either is None if it is unknown."""
+    truth, minimiser = {"quantile": ("true_quantile", "minimiser"), "cvar": ("true_cvar", "cvar_minimiser")}[risk]
+    return getattr(problem, truth, None), getattr(problem, minimiser, None)
 
 
 def member(family: Family, quantile: float, parameters: dict[str, Any]) -> Any:

@@ -1,13 +1,13 @@
-"""The paper's test problems: loss = location(x) + noise(scale(x)), so every quantile has a closed form."""
+"""The paper's test problems: loss = location(x) + noise(scale(x)), so every quantile and CVaR has a closed form."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import minimize
-from scipy.special import ndtri, stdtrit
+from scipy.special import ndtr, ndtri, stdtrit
 
 from etsso.core.arrays import Array
 
@@ -16,19 +16,43 @@ Surface = Callable[[Array], Array]  # points (..., d) to values (...)
 
 @dataclass(frozen=True)
 class Noise:
-    """A standard variate, its quantile function, and how the scale acts on it."""
+    """A standard variate, its quantile function, how the scale acts on it, and the CVaR at a scale and a level."""
 
     draw: Callable[[np.random.Generator, int], Array]
     quantile: Callable[[float], float]
     apply: Callable = np.multiply
+    cvar: Callable[[Array, float], Array] = field(default=lambda scale, p: np.nan * scale, kw_only=True)
+
+
+def _normal_cvar(scale: Array, p: float) -> Array:
+    return scale * np.exp(-(ndtri(p) ** 2) / 2) / np.sqrt(2 * np.pi) / (1 - p)
+
+
+def _lognormal_cvar(scale: Array, p: float) -> Array:
+    with np.errstate(over="ignore"):
+        return np.exp(scale**2 / 2) * ndtr(scale - ndtri(p)) / (1 - p)
+
+
+def _student_cvar(scale: Array, p: float) -> Array:
+    return scale * 3 * np.sqrt(3) / (np.pi * (3 + stdtrit(3, p) ** 2)) / (1 - p)
 
 
 NOISES = {
-    "normal": Noise(lambda rng, n: rng.standard_normal(n), ndtri),
-    "lognormal": Noise(lambda rng, n: rng.standard_normal(n), ndtri, lambda scale, z: np.exp(scale * z)),
-    "exponential": Noise(lambda rng, n: rng.standard_exponential(n), lambda p: -np.log1p(-p)),
-    "student": Noise(lambda rng, n: rng.standard_t(3, n), lambda p: stdtrit(3, p)),
-    "pareto": Noise(lambda rng, n: rng.pareto(2.5, n), lambda p: (1 - p) ** (-1 / 2.5) - 1),
+    "normal": Noise(lambda rng, n: rng.standard_normal(n), ndtri, cvar=_normal_cvar),
+    "lognormal": Noise(
+        lambda rng, n: rng.standard_normal(n), ndtri, lambda scale, z: np.exp(scale * z), cvar=_lognormal_cvar
+    ),
+    "exponential": Noise(
+        lambda rng, n: rng.standard_exponential(n),
+        lambda p: -np.log1p(-p),
+        cvar=lambda scale, p: scale * (1 - np.log1p(-p)),
+    ),
+    "student": Noise(lambda rng, n: rng.standard_t(3, n), lambda p: stdtrit(3, p), cvar=_student_cvar),
+    "pareto": Noise(
+        lambda rng, n: rng.pareto(2.5, n),
+        lambda p: (1 - p) ** (-1 / 2.5) - 1,
+        cvar=lambda scale, p: scale * ((1 - p) ** (-1 / 2.5) * 2.5 / 1.5 - 1),
+    ),
 }
 
 
@@ -47,9 +71,16 @@ class Problem:
         x = np.asarray(x, dtype=float)
         return self.location(x) + self.noise.apply(self.scale(x), self.noise.quantile(level))
 
-    def optimum(self, level: float) -> tuple[Array, float]:
-        """The minimiser of the true quantile, and the minimum."""
-        return _optimum(self, level)
+    def cvar(self, x: ArrayLike, level: float) -> Array:
+        x = np.asarray(x, dtype=float)
+        return self.location(x) + self.noise.cvar(self.scale(x), level)
+
+    def truth(self, risk: str) -> Callable[[ArrayLike, float], Array]:
+        return {"quantile": self.quantile, "cvar": self.cvar}[risk]
+
+    def optimum(self, level: float, risk: str = "quantile") -> tuple[Array, float]:
+        """The minimiser of the true quantile or CVaR, and the minimum."""
+        return _optimum(self, level, risk)
 
 
 @lru_cache(maxsize=1024)
@@ -60,14 +91,14 @@ def _at_point(problem: Problem, point: bytes) -> tuple[Array, Array]:
 
 
 @cache
-def _optimum(problem: Problem, level: float) -> tuple[Array, float]:
+def _optimum(problem: Problem, level: float, risk: str) -> tuple[Array, float]:
     """Scan whole coordinate lines from points on the diagonal, then polish.
 
     That suffices for these near-separable surfaces; it is no general global optimiser.
     """
-    low, high = np.array(problem.bounds).T
+    (low, high), truth = np.array(problem.bounds).T, problem.truth(risk)
     grid = np.linspace(low, high, 2001)
-    on_diagonal = problem.quantile(grid, level)
+    on_diagonal = truth(grid, level)
     dips = np.flatnonzero(
         (on_diagonal <= np.r_[np.inf, on_diagonal[:-1]]) & (on_diagonal <= np.r_[on_diagonal[1:], np.inf])
     )
@@ -75,8 +106,8 @@ def _optimum(problem: Problem, level: float) -> tuple[Array, float]:
     for x in grid[dips[np.argsort(on_diagonal[dips])[:4]]]:
         for j in list(range(len(low))) * 3:
             line = np.where(np.arange(len(low)) == j, grid, x)
-            x = line[problem.quantile(line, level).argmin()]
-        found.append(minimize(problem.quantile, x, args=(level,), bounds=problem.bounds, tol=1e-13))
+            x = line[truth(line, level).argmin()]
+        found.append(minimize(truth, x, args=(level,), bounds=problem.bounds, tol=1e-13))
     best = min(found, key=lambda result: result.fun)
     return best.x, float(best.fun)
 

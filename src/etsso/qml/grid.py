@@ -25,10 +25,10 @@ class Grid:
 
     @classmethod
     def of(cls, space: Space) -> "Grid | None":
-        """None for a plain box."""
+        """None for a plain box. No step is even on a logarithmic axis, so the space does its rounding."""
         if space.steps is not None:
-            return cls(space.steps / space.width, (space.anchor - space.origin) / space.width, space)
-        return cls(space.cells, space.cells / 2, space) if space.region else None
+            return cls(space.steps / space.width * ~space.logs, (space.anchor - space.origin) / space.width, space)
+        return cls(space.cells * ~space.logs, space.cells / 2, space) if space.region else None
 
     def all(self) -> Array:
         return self._listed
@@ -41,7 +41,9 @@ class Grid:
     def snap(self, x: Array) -> Array:
         indices = np.round((x - self.origin) / self.steps).clip(0, self.last)
         x = np.where(self.stepped, self.origin + indices * self.steps, x).clip(0, 1)
-        return self.space.feasible(x.reshape(-1, x.shape[-1])).reshape(x.shape) if self.space else x
+        if not self.space:
+            return x
+        return self.space.feasible(self.space.on_log_grid(x.reshape(-1, x.shape[-1]))).reshape(x.shape)
 
     def walk(self, score: Callable[[Array], Array], x: Array, values: Array) -> tuple[Array, Array]:
         """From the best rows of x, step to the best neighbour while that gains. Returns the ends and their scores."""

@@ -1,15 +1,22 @@
 """The choices that the paper leaves open. docs/configuration.md describes them."""
 
 from itertools import cycle
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from etsso.core.settings import MAX_POINTS, CommonOptions, Positive, PositiveRange, Range, RunSettings
 from etsso.core.validation import Caseless, Listed, Whole
 
 MAX_STEPS = 1e12  # finer grids are lost in rounding
 MAX_CANDIDATES = 20_000  # each modelled level keeps 16 bytes for every pair of a candidate and a design point
+LOG_SCALE = "log_scale is for the losses, which qml and q then model on a logarithmic scale; log_axes is for x"
+
+
+def _one_flag(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        raise ValueError(f"takes one value. {LOG_SCALE}")
+    return value
 
 
 class QmlOptions(CommonOptions):
@@ -26,7 +33,7 @@ class QmlOptions(CommonOptions):
     level_may_fall: bool = False
     level_points: Annotated[Literal["all", "accurate"], Caseless] = "accurate"
     recommend: Annotated[Literal["estimate", "guiding", "model"], Caseless] = "estimate"
-    log_scale: bool = False
+    log_scale: Annotated[bool, BeforeValidator(_one_flag)] = False
     penalty: Annotated[float, Field(ge=0)] = 100.0
     theta_bounds: PositiveRange = (0.005, 20.0)
     sigma2_bounds: PositiveRange = (1e-3, 10.0)

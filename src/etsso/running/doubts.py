@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from etsso.core.arrays import Array
-from etsso.core.estimators import quantile_interval, quantiles
+from etsso.core.risk import CVaR, Measure, tail_shape
 from etsso.core.settings import LEAST_TAIL
 from etsso.core.space import Space
+from etsso.qml.settings import LOG_SCALE
 from etsso.running import repeats
 from etsso.running.ledger import LOST, Ledger
 from etsso.running.repeats import LEAST_ORDERS as LEAST_ORDERS
@@ -21,40 +22,47 @@ CLIFF_REACH, CLIFF_SIDE, CLIFF_HEIGHT = 2.5, 4, 10  # standard errors from the q
 HARMLESS_FAILURES = 0.1  # of the share of losses beyond the quantile
 NEAR = 0.1  # in the unit cube, as a root mean square over the axes
 PENALTY = 1e4  # times the spread of the better initial points
+HEAVY, SHAPE_COUNTS = 0.5, (30, 100)  # the shape of a tail without a variance; the fewest and most losses that show it
+MANY_DECADES = 4
 SAMPLED = 60  # points or requests that a check looks at
 
 
 def of_answer(
     settings: Settings, losses: list[Array], history: list[dict[str, Any]], best: int, fresh: Array | None
 ) -> Iterator[str]:
-    target, sample = settings.minimising().quantile, losses[best] if fresh is None else fresh
+    measure, sample = settings.measure, losses[best] if fresh is None else fresh
+    target = measure.level
     if len(sample) * settings.tail < LEAST_TAIL:
         yield (
             f"the estimate rests on {len(sample)} replications, too few tail samples for the "
-            f"{settings.quantile:g} quantile; raise budget or confirmation"
+            f"{settings.objective}; raise budget or confirmation"
         )
     if history and max(row.get("level", target) for row in history) < target:
         yield (
             "the search never reached the target level, so lower quantiles chose every point; "
             "raise budget or set tolerance_rule='effort'"
         )
+    if isinstance(measure, CVaR):
+        yield from of_tail(sample, target)
     early = losses[: min(history[0].get("points", SAMPLED), SAMPLED)] if history else []
-    if not (len(estimates := _estimates(early, target)) and len(sample)):
+    if not (len(estimates := _estimates(early, measure)) and len(sample)):
         return
     lowest, low, high = np.quantile(estimates, [0, 0.25, 0.75])
     modelled_whole = settings.method != "qml+" and not settings.log_scale
-    if modelled_whole and (highest := _estimates(losses, target).max()) - lowest > PENALTY * (low - lowest) > 0:
+    if modelled_whole and (highest := _estimates(losses, measure).max()) - lowest > PENALTY * (low - lowest) > 0:
         yield (
             f"some points' losses are about {highest:.0e}, which swamps the model; if that is a penalty, use "
             "constraints or tighter bounds in its place, or else set log_scale=True or method='qml+'"
         )
-    if fresh is not None and _contradicts(fresh, losses[best], history[-1], target, NEGLIGIBLE * (high - low)):
+    if fresh is not None and _contradicts(fresh, losses[best], history[-1], measure, NEGLIGIBLE * (high - low)):
         sign = -1 if settings.maximize else 1
         yield (
-            f"fresh replications put the quantile at {sign * quantiles(fresh, target):.4g}, but the search expected "
-            f"{sign * history[-1]['estimate']:.4g}, so it may have been misled; raise budget, or tighten the bounds"
+            f"fresh replications put the {measure.name} at {sign * measure.estimate(fresh):.4g}, but the search "
+            f"expected {sign * history[-1]['estimate']:.4g}, so it may have been misled; raise budget, or tighten the "
+            "bounds"
         )
-    if jump := _cliff(sample, target, np.concatenate([values[:SAMPLED] for values in early])):
+    others = np.concatenate([values[:SAMPLED] for values in early])
+    if not isinstance(measure, CVaR) and (jump := _cliff(sample, target, others)):  # a mean moves smoothly over a gap
         yield (
             f"the answer sits on a cliff: the losses jump by {jump:.4g} very near the {settings.quantile:g} quantile, "
             "so a small change of x or of the model can cost that much; for a safety margin, optimise a more extreme "
@@ -62,20 +70,35 @@ def of_answer(
         )
 
 
-def _estimates(losses: list[Array], target: float) -> Array:
-    estimates = np.array([quantiles(values, target) for values in losses if len(values)])
+def of_tail(sample: Array, level: float) -> Iterator[str]:
+    """What spoils a mean of the tail, though not a quantile."""
+    count = int(np.clip(len(sample) * (1 - level), *SHAPE_COUNTS))
+    if np.isinf(sample).any():
+        yield (
+            "a replication at the answer failed, and one infinite loss makes the CVaR infinite; return a finite "
+            "cost for a failure, or use on_failure='redraw' or risk='quantile'"
+        )
+    elif tail_shape(sample, min(count, len(sample) // 2)) > HEAVY:
+        yield (
+            "the tail looks too heavy for the CVaR's interval: a few losses dominate it, so the true CVaR may lie "
+            "beyond the interval; raise budget or confirmation, or use risk='quantile'"
+        )
+
+
+def _estimates(losses: list[Array], measure: Measure) -> Array:
+    estimates = np.array([measure.estimate(values) for values in losses if len(values)])
     return estimates[np.isfinite(estimates)]
 
 
-def _contradicts(fresh: Array, searched: Array, last: dict[str, Any], target: float, tolerance: float) -> bool:
+def _contradicts(fresh: Array, searched: Array, last: dict[str, Any], measure: Measure, tolerance: float) -> bool:
     """Whether the fresh losses are clearly worse than the search believed."""
-    low = quantile_interval(fresh, target, CONTRADICTION_RISK)[0]
+    low = measure.interval(fresh, CONTRADICTION_RISK)[0]
     believed = last["estimate"]
     if not last.get("modelled_estimate"):  # it was read off the point's own losses, and is as uncertain as they are
         finite = searched[np.isfinite(searched)]
         beyond = finite.max() + np.ptp(finite) if len(finite) else np.inf  # too few losses give no upper end
-        believed = min(quantile_interval(searched, target, CONTRADICTION_RISK)[1], beyond)
-    return bool(np.isfinite(low) and low - believed > tolerance + (quantiles(fresh, target) - low))
+        believed = min(measure.interval(searched, CONTRADICTION_RISK)[1], beyond)
+    return bool(np.isfinite(low) and low - believed > tolerance + (measure.estimate(fresh) - low))
 
 
 def _cliff(sample: Array, target: float, others: Array) -> float:
@@ -90,6 +113,20 @@ def _cliff(sample: Array, target: float, others: Array) -> float:
     unit = np.diff(np.unique(np.append(others[np.isfinite(others)], ordered[-SAMPLED:]))).min(initial=np.inf)
     steep = (jumps > CLIFF_HEIGHT * sides) & (jumps > CLIFF_HEIGHT * unit)
     return float(jumps[steep].max(initial=0))
+
+
+def of_scale(settings: Settings) -> Iterator[str]:
+    """Any value of log_axes shows that the user has thought of it."""
+    if settings.log_axes:
+        return
+    wide = [0 < low <= high / 10**MANY_DECADES for low, high in settings.bounds]
+    if any(wide):
+        yield (
+            f"the bounds span {MANY_DECADES} decades or more, and the search hardly sees the lower ones; set "
+            f"log_axes={wide} to search on a logarithmic scale, or log_axes=False if the linear one is meant"
+        )
+    if settings.log_scale and (any(wide) or settings.method == "qml+"):
+        yield LOG_SCALE
 
 
 def of_region(space: Space) -> Iterator[str]:

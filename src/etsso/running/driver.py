@@ -49,7 +49,7 @@ def minimize(
     timeout:    seconds after which a call of the simulator is given up, and counts as one that raised.
     callback:   gets the result so far after each iteration, and stops the run by returning True.
     progress:   shows a bar.
-    options:    `x0`, `integrality`, `constraints`, `on_failure` and the other fields of `Options`.
+    options:    `risk`, `x0`, `log_axes`, `integrality`, `constraints`, `on_failure` and the other fields of `Options`.
     """
     if not callable(simulate):
         raise TypeError(f"simulate must be a function of (x, n, rng), not {type(simulate).__name__}")

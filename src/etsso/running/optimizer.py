@@ -12,9 +12,8 @@ from threadpoolctl import ThreadpoolController
 
 from etsso.core.arrays import Array
 from etsso.core.constraints import UNSTORED
-from etsso.core.design import Order
 from etsso.core.validation import SettingsError, validate
-from etsso.running import doubts
+from etsso.running import confirmation, doubts
 from etsso.running.ledger import LOST, WORST
 from etsso.running.losses import UnusableLossesError, numbers, read
 from etsso.running.methods import METHODS as METHODS
@@ -95,10 +94,11 @@ class Optimizer(Stored):
     def requests(self) -> Iterator[Request]:
         """`ask`, one request at a time, which takes less memory where they are many."""
         self._catch_up()
+        paired = confirmation.keys(self._ledger)
         for i in self._ledger.waiting:
             batch = self._ledger.batches[i]
             x = self._ledger.points[batch.point].copy()
-            yield Request(i, x, batch.n, self._stream(*batch.key), batch.singly, self._mark(i))
+            yield Request(i, x, batch.n, self._stream(*paired.get(batch, batch.key)), batch.singly, self._mark(i))
 
     def tell(self, request: Request, losses: ArrayLike) -> None:
         """Answer a request. Unusable losses raise a SimulationError and leave the request open.
@@ -131,25 +131,29 @@ class Optimizer(Stored):
             raise RuntimeError("there is no result until the initial design has been simulated")
         ledger, best = self._ledger, self._state.best
         batches = [batch for i, batch in enumerate(ledger.batches) if i < ledger.recorded or self._confirmed(i)]
-        # Losses that confirmed the answer stay fresh until the search goes on.
-        searching = next((i for i in reversed(range(len(batches))) if not batches[i].confirms), -1)
-        confirmations = [i for i in range(searching + 1, len(ledger.batches)) if ledger.batches[i].point == best]
-        fresh = ledger.losses(confirmations if ledger.confirming else ())
+        fresh, losses = ledger.losses(confirmation.fresh(ledger, best)), ledger.searched()
+        if (start := confirmation.start(ledger, best)) != best:
+            losses[start] = np.append(losses[start], ledger.losses(confirmation.fresh(ledger, start)))
         storable = tuple(c.model_copy(update={"fun": c.fun and UNSTORED}) for c in self.settings.constraints)
-        found = chain(doubts.of_region(ledger.space), doubts.of_simulator(self.settings, ledger, best))
+        found = chain(
+            doubts.of_scale(self.settings),
+            doubts.of_region(ledger.space),
+            doubts.of_simulator(self.settings, ledger, best),
+        )
         return Result.build(
             self.settings.model_copy(update={"constraints": storable}),  # so that a result pickles
             ledger.points.copy(),
-            ledger.searched(),
+            losses,
             batches,
             list(self._state.history),
             best,
-            fresh if len(fresh) and self.done else None,
+            fresh if len(fresh) else None,
             self.done,
             ledger.failures,
             found if warn or self.done else (),
             warn,
             self._candidates,
+            confirmation.improvement(self.settings, ledger, best),
         )
 
     @cached_property
@@ -193,7 +197,7 @@ class Optimizer(Stored):
             ledger.confirming = True
             reopened = bool(ledger.batches) and ledger.batches[-1].confirms  # with too little to search on
             n = settings.budget - max(0 if reopened else settings.search_budget, ledger.replications)
-            orders = [Order(self._state.best if len(ledger.design) else np.empty(0), n)]
+            orders = confirmation.orders(settings, ledger, self._state.best, n)
             if settings.on_failure != "raise":
                 largest = min(largest or n, n // CONFIRMATION_CALLS + 1)
         if ledger.replications + sum(order.n for order in orders) > settings.budget:

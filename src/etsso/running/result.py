@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from etsso.core.arrays import Array
-from etsso.core.estimators import quantile_interval, quantiles
+from etsso.core.difference import Difference
+from etsso.core.risk import Measure
 from etsso.running.doubts import of_answer
 from etsso.running.ledger import Batch
 from etsso.running.settings import Settings
@@ -25,8 +26,8 @@ class EstimateWarning(UserWarning):
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
     x: Array  # the recommended point
-    fun: float  # its estimated quantile
-    interval: tuple[float, float]  # 95%, for its true quantile
+    fun: float  # its estimated quantile, or CVaR
+    interval: tuple[float, float]  # 95%, for the true value there
     replications: int
     message: str  # why the run stopped
     doubts: tuple[str, ...]  # the texts of its EstimateWarnings
@@ -37,6 +38,7 @@ class Result:
     _history: list[dict[str, Any]]
     failures: int = 0  # of the replications
     candidates: Array | None = None  # the fixed set over which EI was maximised, if there was one
+    improvement: Difference | None = None  # the risk at the first x0 less that at the answer; positive is better
 
     @classmethod
     def build(
@@ -53,16 +55,16 @@ class Result:
         more_doubts: Iterable[str] = (),
         warn: bool = True,
         candidates: Array | None = None,
+        improvement: Difference | None = None,
     ) -> "Result":
         """Judge point `best` on `fresh` losses, which had no part in choosing it.
 
         Without any, use the search's own losses and split the 5% risk among all design points.
         """
-        target = settings.minimising().quantile
         samples = _whole_samples(losses, batches)
         sample, risk = (samples[best], 0.05 / len(losses)) if fresh is None else (fresh, 0.05)
         sign = -1 if settings.maximize else 1
-        low, high = sorted(sign * end for end in quantile_interval(sample, target, risk))
+        low, high = sorted(sign * end for end in settings.measure.interval(sample, risk))
         doubts = [*more_doubts, *of_answer(settings, samples, history, best, fresh)]
         if fresh is not None:
             if not (batches and batches[-1].confirms):
@@ -75,7 +77,7 @@ class Result:
             doubts.append("the run was stopped, so its estimate is flattered by selection; etsso.run carries it on")
         for doubt in doubts if warn else ():
             warnings.warn(doubt, EstimateWarning, stacklevel=3)
-        fun = sign * _estimate(sample, target)
+        fun = sign * _estimate(sample, settings.measure)
         return cls(
             points[best].copy(),
             fun,
@@ -90,6 +92,7 @@ class Result:
             history,
             failures,
             candidates,
+            improvement,
         )
 
     def losses(self, point: int) -> Array:
@@ -110,14 +113,14 @@ class Result:
 
     @cached_property
     def design(self) -> "pd.DataFrame":
-        """A row per design point, with its replications and its raw estimate of the target quantile."""
-        target = self.settings.minimising().quantile
+        """A row per design point, with its replications and its raw estimate of the quantile or CVaR."""
+        measure = self.settings.measure
         added = {batch.point: batch.iteration for batch in self._batches if batch.start == 0}
         point, samples = np.array(sorted(added)), _whole_samples(self._losses, self._batches)
         columns = {
             "iteration": [added[i] for i in point],
             "replications": [len(self._losses[i]) for i in point],
-            "estimate": [self._sign * _estimate(samples[i], target) for i in point],
+            "estimate": [self._sign * _estimate(samples[i], measure) for i in point],
         }
         return _frame({"point": point} | self._coordinates(point) | columns)
 
@@ -145,14 +148,27 @@ class Result:
         lines = {
             "x": "[" + ", ".join(f"{value:.6g}" for value in self.x) + "]",
             "fun": f"{self.fun:.6g}, 95% interval {self.interval[0]:.6g} to {self.interval[1]:.6g}",
+            **({"improvement": _verdict(self.improvement)} if self.improvement else {}),
             "replications": f"{self.replications:,} of {settings.budget:,}, at {len(self.points):,} points",
             **({"failed": f"{self.failures:,} of those replications"} if self.failures else {}),
             "stopped": self.message,
         }
         extreme = "Maximum" if settings.maximize else "Minimum"
-        title = f"{extreme} of the {settings.quantile:g} quantile by {settings.method}"
+        title = f"{extreme} of the {settings.objective} by {settings.method}"
         rows = [*lines.items(), *(("warning", doubt) for doubt in self.doubts)]
         return "\n".join([title, *(f"{name:>14}: {text}" for name, text in rows)])
+
+
+def _verdict(improvement: Difference) -> str:
+    estimate, low, high = improvement
+    if low == high == 0:
+        return "none; the answer is the start, or just as good"
+    verdict = "the run cannot tell whether the answer is better than the start"
+    if low > 0 or high < 0:
+        verdict = f"the answer is {'better' if low > 0 else 'worse'} than the start"
+    if np.isnan(estimate):
+        return f"{verdict}, for lack of usable fresh replications"
+    return f"{estimate:.6g}, 95% interval {low:.6g} to {high:.6g}, so {verdict}"
 
 
 def _whole_samples(losses: list[Array], batches: list[Batch]) -> list[Array]:
@@ -168,8 +184,8 @@ def _whole_samples(losses: list[Array], batches: list[Batch]) -> list[Array]:
     return samples
 
 
-def _estimate(losses: Array, level: float) -> float:
-    return float(quantiles(losses, level)) if len(losses) else np.nan  # every replication there failed
+def _estimate(losses: Array, measure: Measure) -> float:
+    return measure.estimate(losses) if len(losses) else np.nan  # every replication there failed
 
 
 def _frame(data: Any) -> "pd.DataFrame":

@@ -9,6 +9,7 @@ from etsso.plus.settings import PlusOptions, PlusRunSettings
 from etsso.qml.settings import QmlOptions, QmlSettings
 
 MethodName = Annotated[Literal["qml", "q", "qml+"], Caseless]
+START_SHARE = 0.25  # of the answer's least sample: the least that the first x0 gets for a comparison
 
 
 class Options(PlusOptions, QmlOptions):
@@ -21,13 +22,23 @@ class Settings(PlusRunSettings, QmlSettings, Options):
     method: MethodName
 
     @property
+    def least_sample(self) -> int:
+        """The replications that give an interval both its ends."""
+        return math.ceil(LEAST_TAIL / self.tail)
+
+    @property
     def held_back(self) -> int:
-        """eTSSO-QML+ confirms its answer only if a small part of the budget buys an interval with both ends."""
+        """eTSSO-QML+ confirms its answer only if a small part of the budget buys an interval with both ends.
+
+        With x0 it always does, since only fresh replications can compare the two.
+        """
         if self.method != "qml+":
             return super().held_back
-        least = math.ceil(LEAST_TAIL / self.tail)
+        least = self.least_sample
         wanted = max(self.budget // 20, min(2 * least, self.budget // 10), least)
-        return wanted if wanted <= self.budget // 5 else 0
+        if wanted > self.budget // 5:
+            return self.budget // 10 if self.starts else 0
+        return max(wanted, least + int(START_SHARE * least)) if self.starts else wanted
 
     # For messages: other libraries' keywords with what serves here, and the keywords that `minimize` keeps.
     FOREIGN: ClassVar[dict[str, str]] = {
@@ -39,6 +50,8 @@ class Settings(PlusRunSettings, QmlSettings, Options):
             "maxiter max_iter maxfev maxfun max_evals n_calls n_iter n_trials": "Use 'budget', in replications.",
             "disp verbose show_progress_bar": "Use 'progress'.",
             "alpha q percentile": "Use 'quantile'.",
+            "cvar objective measure risk_measure": "Use 'risk', as in risk='cvar'.",
+            "log log_x log_bounds logarithmic": "Use 'log_axes' for x, or 'log_scale' for the losses.",
             "x_init init initial_guess": "Use 'x0'.",
             "popsize n_initial_points n_init": "Use 'initial_points'.",
             "tol atol xtol ftol": "A run ends when its 'budget' is spent, or when 'callback' returns True.",

@@ -8,7 +8,7 @@ import numpy as np
 
 # Experiments that agree in these keys have the same problem, and so the same optimum.
 DEFINING = {
-    *("problem", "simulator", "true_quantile", "family", "parameters", "quantile", "maximize"),
+    *("problem", "simulator", "true_quantile", "family", "parameters", "quantile", "risk", "maximize"),
     *("bounds", "dimension", "integrality", "constraints", "on_failure"),
     *("noise", "spread", "noise_base", "noise_growth", "noise_power"),
 }

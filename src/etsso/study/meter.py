@@ -1,6 +1,8 @@
 """Running an optimiser that is not ours: its replications are counted, and its answers are checked and recorded."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
+from inspect import signature
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -36,7 +38,7 @@ class Meter:
     def __init__(self, case: "Case", simulate: Simulator) -> None:
         self.case, self._simulate = case, simulate
         self.bounds = np.array(case.box)
-        self.level = round(1 - case.quantile, 12) if case.maximize else case.quantile
+        self.level = case.measure.level
         self.spent, self.ended = 0, False
         self._space: Space | None = case.library("q").space() if case.restricted else None
         self._charged: dict[bytes, int] = {}
@@ -71,11 +73,17 @@ class Meter:
         return np.where(failed, np.inf, losses)
 
     def follow(self, search: Callable, seed: int) -> Trace:
-        """Run a user's `search` until it ends or the budget does."""
+        """Run a user's `search` until it ends or the budget does.
+
+        One without an argument `risk` knows only quantiles, so it gets the level that stands in for the measure.
+        """
+        level = self.case.measure.equivalent_level
+        if "risk" in signature(search).parameters:
+            search, level = partial(search, risk=self.case.risk), self.level
         noise, own = np.random.default_rng(seed).spawn(2)
         answers: dict[int, Array] = {}  # by the replications spent
         try:
-            steps = search(lambda x, n: self.losses(x, n, noise), self.bounds.copy(), self.level, self.case.budget, own)
+            steps = search(lambda x, n: self.losses(x, n, noise), self.bounds.copy(), level, self.case.budget, own)
             if not isinstance(steps, Iterator):
                 raise MethodError("yielded nothing: it must `yield` its answer, where it now returns")
             idle = 0

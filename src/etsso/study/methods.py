@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from etsso.core.arrays import Array
 from etsso.core.validation import SettingsError, nearest
 from etsso.plus.method import block_size
 from etsso.plus.settings import PlusOptions
@@ -42,7 +43,8 @@ MULTI_LEVEL_ONLY = {
     "penalty",
     "rho_bounds",
 }
-OF_THE_PROBLEM = frozenset({"integrality", "constraints", "on_failure"})
+OF_THE_PROBLEM = frozenset({"risk", "integrality", "constraints", "on_failure"})
+IMPROVEMENT = ("improvement", "improvement_low", "improvement_high")  # columns of the runs that have an x0
 PEER_EVALUATIONS = 50  # without r0, a peer's batch is sized for so many points
 LEAST_BATCH = 5
 
@@ -115,6 +117,8 @@ class Library(Method):
             "initial_mse": observer.error if observer else np.nan,
             "doubts": "; ".join(result.doubts),
         }
+        if result.improvement:
+            summary |= dict(zip(IMPROVEMENT, result.improvement, strict=True))
         tables = {"history": result.history, "design": result.design, "allocations": result.allocations}
         if observer and observer.frames:
             tables["trace"] = pd.concat(observer.frames)
@@ -197,8 +201,20 @@ class Peer(Outside):
         return f"batches of {self.batch(case):,} replications"
 
     def answers(self, meter: Meter, seed: int) -> peers.Trace:
-        case = meter.case
-        return peers.search(self.name, meter.losses, meter.bounds, meter.level, case.budget, seed, self.batch(case))
+        """A peer takes a batch's quantile on a linear box, so it gets the CVaR as one loss, and logarithms as axes."""
+        case, box = meter.case, meter.bounds.copy()
+        logs = np.broadcast_to(case.log_axes or False, len(box))
+        box[logs] = np.log(box[logs])
+
+        def place(point: Array) -> Array:
+            return np.exp(point, where=logs, out=point.copy()).clip(*meter.bounds.T)
+
+        def losses(point: Array, n: int, rng: np.random.Generator) -> Array:
+            batch = meter.losses(place(point), n, rng)
+            return batch if case.risk == "quantile" else case.measure.estimates(batch[None])
+
+        trace = peers.search(self.name, losses, box, meter.level, case.budget, seed, self.batch(case))
+        return [(spent, place(point)) for spent, point in trace]
 
 
 class Own(Outside):
@@ -212,7 +228,7 @@ class Own(Outside):
         return meter.follow(search, seed)
 
 
-_QML, _BATCHED = frozenset(QmlOptions.model_fields), OF_THE_PROBLEM | {"r0"}
+_QML, _BATCHED = frozenset(QmlOptions.model_fields), OF_THE_PROBLEM | {"r0", "log_axes"}
 KNOWN: dict[str, Method] = {
     method.name: method
     for method in (

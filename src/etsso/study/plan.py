@@ -20,7 +20,7 @@ from etsso.study.settings import Case, Experiment
 # Starting a job costs seconds, so runs share one. Nothing is assumed of the user's simulator.
 QUICK_BUDGET, QUICK_CHUNK, CHUNK = 10_000, 100, 20
 # Whatever the method, these settle the initial design from which G is measured.
-OF_THE_START = {"r0", "initial_points", "x0", "confirmation"}
+OF_THE_START = {"r0", "initial_points", "x0", "log_axes", "confirmation"}
 
 
 def code(*patterns: str) -> list[Path]:

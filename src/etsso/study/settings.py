@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
+from etsso.core.risk import Measure, measure_of
 from etsso.core.settings import MAX_DIMENSION, Bounds, Budget, Level, Positive
 from etsso.core.validation import Caseless, Listed, Whole, nearest, validate
 from etsso.problems import families
@@ -155,6 +156,15 @@ class Case(Options):
     def sign(self) -> int:
         """Turns the simulator's output into a loss."""
         return -1 if self.maximize else 1
+
+    @property
+    def measure(self) -> Measure:
+        return measure_of(self.risk, self.quantile, self.maximize)
+
+    @property
+    def objective(self) -> str:
+        """For readers, as in "0.95 quantile"."""
+        return f"{self.quantile:g} {self.measure.name}"
 
     def test_problem(self) -> problems.Problem:
         return problems.problem(

@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from etsso.core.arrays import Array
-from etsso.core.estimators import quantile_interval, quantiles
 from etsso.core.settings import MAX_BUDGET
 from etsso.qml.algorithm import initial_size
 from etsso.running.driver import Simulator
@@ -77,8 +76,8 @@ def _judge(subject: Subject, tables: raw.Tables, seed: int) -> dict[str, float]:
         measures["start"] = case.sign * (case.sign * subject.score(_initial_points(case, seed))).min()
     if case.simulator:  # the best of several runs is picked by its score, so its interval needs other losses
         fresh = subject.sample(points[history["best"].iloc[-1]], np.random.default_rng([seed, 2]))
-        low, high = quantile_interval(fresh, case.quantile)
-        measures |= {"fresh": float(quantiles(fresh, case.quantile)), "fresh_low": low, "fresh_high": high}
+        low, high = sorted(case.sign * end for end in case.measure.interval(case.sign * fresh))
+        measures |= {"fresh": subject.estimate(fresh), "fresh_low": low, "fresh_high": high}
     return measures
 
 

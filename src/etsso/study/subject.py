@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy.integrate import quad
 
 from etsso.core.arrays import Array
-from etsso.core.estimators import quantiles
 from etsso.problems import families
 from etsso.running.driver import Simulator
 from etsso.running.losses import UnusableLossesError, checked
@@ -43,42 +43,52 @@ def tolerated(simulate: Simulator, x: Array, n: int, rng: np.random.Generator, o
         raise SimulatorError(f"{where} {cause}") from None
 
 
+def _mean_quantile(quantile: Callable, x: Array, low: float, high: float) -> float:
+    """The CVaR is the mean of the quantiles beyond its level."""
+    levels = np.nextafter([0, 1], 0.5)  # a quantile may be infinite at either end
+    integral = quad(lambda p: np.ravel(quantile(x.copy(), float(np.clip(p, *levels))))[0], low, high, epsabs=0)[0]
+    return integral / (high - low)
+
+
 @dataclass(frozen=True)
 class Subject:
     """The optimiser gets `simulate` alone. The rest serves to judge it."""
 
     case: "Case"
     simulate: Simulator
-    truth: Callable[[Array], Any] | None  # the target quantile at each row, where it has a closed form
+    truth: Callable[[Array], Any] | None  # the target quantile or CVaR at each row, where it has a closed form
     optimum: Callable[[], tuple[Array, float]] | None = None
 
     @classmethod
     def of(cls, case: "Case") -> "Subject":
-        level = case.quantile
+        level, risk = case.quantile, case.risk
         if case.problem:
             test = case.test_problem()
-            return cls(case, test.simulate, lambda x: test.quantile(x, level), lambda: test.optimum(level))
+            return cls(case, test.simulate, lambda x: test.truth(risk)(x, level), lambda: test.optimum(level, risk))
         if case.family:
             member = families.member(case.family, level, case.parameters)
-            known = getattr(member, "true_quantile", None)
-            best = (
-                (member.minimiser, member.true_quantile(member.minimiser))
-                if isinstance(member, families.Solved)
-                else None
-            )
+            # A family's CVaR is that of the upper tail, so it does not serve a maximisation.
+            known, minimiser = (None, None) if case.maximize and risk == "cvar" else families.solution(member, risk)
+            best = None if known is None or minimiser is None else (minimiser, known(minimiser))
             return cls(case, member.simulate, known and (lambda x: list(map(known, x))), best and (lambda: best))
         simulate = load_function(str(case.simulator))
         if not case.true_quantile:
             return cls(case, simulate, None)
         given = load_function(case.true_quantile)
+        if risk == "cvar":
+            tail = (0, level) if case.maximize else (level, 1)
+            return cls(case, simulate, lambda points: [_mean_quantile(given, x, *tail) for x in points])
         return cls(case, simulate, lambda points: [given(x.copy(), level) for x in points])
 
     def score(self, points: Array) -> Array:
-        """The true target quantile at each point, or failing that an estimate from fresh replications."""
+        """The true quantile or CVaR at each point, or failing that an estimate from fresh replications."""
         if self.truth:
             return np.array(self.truth(points), dtype=float).ravel()
         # One stream for all points and runs, so that differences between scores are less noisy.
-        return np.array([quantiles(self.sample(x, np.random.default_rng(0)), self.case.quantile) for x in points])
+        return np.array([self.estimate(self.sample(x, np.random.default_rng(0))) for x in points])
+
+    def estimate(self, outputs: Array) -> float:
+        return self.case.sign * self.case.measure.estimate(self.case.sign * outputs)
 
     def sample(self, x: Array, rng: np.random.Generator) -> Array:
         """Losses outside the budget."""

@@ -21,7 +21,8 @@ class Observer:
 
     def __init__(self, case: "Case", optimizer: Optimizer, trace: bool, coordinate: int = 0) -> None:
         self.case, self.method, self.trace, self.coordinate = case, optimizer.method, trace, coordinate
-        self.space, self.problem = Space(case.box), case.test_problem()
+        self.space, self.problem = Space(case.box, log_axes=case.log_axes or False), case.test_problem()
+        self.truth = self.problem.truth(case.risk)
         self.error = np.nan  # of the first model, in one dimension
         self.frames: list[pd.DataFrame] = []
 
@@ -37,7 +38,7 @@ class Observer:
     def _mean_squared_error(self, level: float) -> float:
         unit = (np.arange(self.case.prediction_points)[:, None] + 0.5) / self.case.prediction_points
         predicted = self.method.surrogate.in_loss_units(self.method.model.means(unit)[:, -1], 0)[0]
-        return float(np.mean((predicted - self.problem.quantile(self.space.from_unit(unit), level)) ** 2))
+        return float(np.mean((predicted - self.truth(self.space.from_unit(unit), level)) ** 2))
 
     def _slice(self, level: float) -> pd.DataFrame:
         model, design, state = self.method.model, self.method.design, self.method.state
@@ -48,5 +49,5 @@ class Observer:
         improvement = np.exp(log_expected_improvement(mean, np.sqrt(spatial) + 1e-12, incumbent)[0])
         mean, variance = self.method.surrogate.in_loss_units(mean, variance)
         place = {"iteration": len(state.history) - 1, "level": level, "x": x[:, self.space.free][:, self.coordinate]}
-        values = {"mean": mean, "sd": np.sqrt(variance), "ei": improvement, "true": self.problem.quantile(x, level)}
+        values = {"mean": mean, "sd": np.sqrt(variance), "ei": improvement, "true": self.truth(x, level)}
         return pd.DataFrame(place | values)

@@ -61,11 +61,16 @@ def start(settings: Experiment) -> tuple[int, int]:
     return initial_size(settings.library("q"))
 
 
+def measured(readings: dict[str, dict[str, Experiment]]) -> str:
+    """What they minimise: "quantile", "CVaR", or either."""
+    return " or ".join(dict.fromkeys(s.measure.name for variants in readings.values() for s in variants.values()))
+
+
 def describe(experiment: str, settings: Experiment) -> str:
     noise = f", {settings.noise} noise" if settings.noise else ""
     text = (
-        f"{name(experiment)}: {settings.quantile:g} quantile{', maximised' * settings.maximize}, "
-        f"d = {len(settings.box)}{noise}, T = {settings.budget:,}, "
+        f"{name(experiment)}: {settings.objective}{', maximised' * settings.maximize}, "
+        f"d = {len(settings.box)}{', logarithmic axes' * any(settings.log_axes)}{noise}, T = {settings.budget:,}, "
         f"{settings.macroreps:,} run{'s' * (settings.macroreps > 1)}."
     )
     return " ".join([text, *_methods(settings, settings.methods)])
@@ -107,7 +112,7 @@ def describe_all(readings: dict[str, dict[str, Experiment]]) -> str:
                 changes = assignments(differences(variant, first)) or "the same"
                 text += f" The reading '{reading(key, variant)}' sets {changes}."
         if first.simulator and not first.true_quantile:
-            text += " Quantiles are scored on fresh replications."
+            text += f" {'Quantiles' if first.risk == 'quantile' else 'CVaRs'} are scored on fresh replications."
         if not first.optimum_known:
             text += " The best score of any run on the problem stands in for the optimum."
         groups.setdefault(text, []).append(name(experiment))

@@ -106,7 +106,7 @@ def claims(outputs: Outputs, name: str, reading: str, settings: Experiment) -> C
     paper, frame = PUBLISHED[str(settings.problem)], outputs.frame("runs", name, reading=reading)
     runs: Runs = {m: frame[frame["method"] == m].set_index("run") for m in ("qml", "q") if m in settings.methods}
     if settings is outputs.settings(name) or settings.test_problem() != outputs.settings(name).test_problem():
-        x = settings.test_problem().optimum(settings.quantile)[0]
+        x = settings.test_problem().optimum(settings.quantile, settings.risk)[0]
         if "corner" in paper:  # each coordinate should be nearer the stated corner than the one it left
             farthest = x[np.abs(x - paper["corner"]).argmax()]
             yield (

@@ -61,22 +61,26 @@ def _sentence(text: str) -> Figure:
     return figure
 
 
+def _scales(settings: Experiment) -> list[str]:
+    return ["log" if log else "linear" for log in settings.library("q").logarithmic]
+
+
 def overview(outputs: Outputs, experiment: str, method: str = "qml", reading: str = MAIN, run: int = 0) -> Figure:
     """Any stored run: the quantile at its recommendation, and where it spent its replications."""
     tables = _tables(outputs, experiment, method, reading, run)
     history, design, summary = tables["history"], tables["design"], tables["runs"].iloc[0]
-    coordinates = list(design.filter(regex=r"^x\d+$").dropna(axis=1))
+    coordinates, settings = list(design.filter(regex=r"^x\d+$").dropna(axis=1)), outputs.settings(experiment, reading)
     figure, (progress, *panels) = style.panels(1 + len(coordinates), height=2.1)
     progress.step(history["replications"], history["true"], where="post", c="black")
     progress.axhline(summary["optimum"], c="grey", lw=0.8, ls="--", label="optimum")
-    progress.set(title="Quantile at the recommended point", xlabel="Replications")
+    progress.set(title=f"{settings.objective} at the recommended point", xlabel="Replications")
     progress.xaxis.set_major_formatter(EngFormatter(sep=""))
     sizes = 2 + 150 * design["replications"] / max(design["replications"].max(), 1)
-    for axes, column in zip(panels, coordinates, strict=True):
+    for axes, column, scale in zip(panels, coordinates, _scales(settings), strict=True):
         axes.scatter(design["iteration"], design[column], sizes, alpha=0.5, lw=0, label="point, sized by replications")
         path = design.set_index("point")[column][history["best"]]
         axes.step(history["iteration"], path, where="post", c=style.COLOURS[1], lw=1, label="recommended")
-        axes.set(title=column, xlabel="Iteration")
+        axes.set(title=column, xlabel="Iteration", yscale=scale)
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     style.legend(figure)
     return figure
@@ -98,7 +102,7 @@ def iteration(
     if not -last - 1 <= k <= last:
         return _sentence(f"This run has no iteration {k}: its iterations are 0, the initial design, to {last}.")
     k %= last + 1  # -1 is the last
-    if not _has_models(outputs.settings(experiment, reading), method):
+    if not _has_models(settings := outputs.settings(experiment, reading), method):
         return _sentence(
             "There is no model to show for this run. Models are replayed only for eTSSO-QML and eTSSO-Q, on the "
             "paper's problems without constraints. inspection.overview shows where any run searched."
@@ -113,7 +117,7 @@ def iteration(
     model.plot(x, mean, label="model, 95% band")
     model.fill_between(x, mean - band, mean + band, alpha=0.2, lw=0)
     model.plot(x, trace["true"], "k--", lw=1, label="truth")
-    model.set_title(f"After iteration {k}: the {trace['level'].iloc[0]:g} quantile")
+    model.set_title(f"After iteration {k}: the {trace['level'].iloc[0]:g} {settings.measure.name}")
     improvement.plot(x, trace["ei"], c=style.COLOURS[2])
     for chosen in design.loc[design["iteration"] == k + 1, column]:
         improvement.axvline(chosen, c="black", lw=0.8, ls=":", label="next point")
@@ -126,7 +130,9 @@ def iteration(
     allocation.vlines(design[column], before, before + now, color=style.COLOURS[1], lw=2, label="added next")
     allocation.set_title("Replications")
     for axes in figure.axes:
-        axes.set(xlabel=column, xlim=improvement.get_xlim())
+        axes.set(xlabel=column, xscale=_scales(settings)[coordinate])
+    for axes in figure.axes:  # the limits follow from the scale
+        axes.set(xlim=improvement.get_xlim())
     style.legend(figure, 5)
     return figure
 

@@ -35,7 +35,7 @@ def table(outputs: Outputs) -> pd.DataFrame:
             for method, runs in outputs.frame("runs", name, reading=reading).groupby("method", sort=False):
                 place = {"experiment": captions.name(name), **values, "method": captions.method(str(method))}
                 rows.append(place | outcome(runs) | {"mean S": runs["S"].mean()})
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows).rename(columns={"median quantile": f"median {captions.measured(outputs.readings)}"})
 
 
 def against(axes: Any, rows: pd.DataFrame, key: str, columns: list[str], looks: dict[str, dict[str, Any]]) -> None:
@@ -91,7 +91,8 @@ def figure(outputs: Outputs, rows: pd.DataFrame) -> Figure:
 def sweep(outputs: Outputs) -> tuple[tuple[pd.DataFrame, Figure], str]:
     rows = table(outputs)
     return (rows, figure(outputs, rows)), (
-        "The sweep. Every value and method runs on the same seeds. Regret is the distance of the final quantile from "
-        f"the optimum. {captions.SUCCESS} Low and high, the figure's bars, bound 95% intervals; for the regret of "
+        "The sweep. Every value and method runs on the same seeds. Regret is the distance of the final "
+        f"{captions.measured(outputs.readings)} from the optimum. "
+        f"{captions.SUCCESS} Low and high, the figure's bars, bound 95% intervals; for the regret of "
         f"fewer than six runs they give its range. {captions.describe_all(outputs.readings)}"
     )

@@ -12,6 +12,7 @@ from etsso.paper.readings import PRINTED
 from etsso.paper.show import captions, style
 from etsso.study import metrics
 from etsso.study.settings import MAIN, Experiment
+from etsso.study.subject import Subject
 
 Captioned = tuple[Figure, str]
 Shown = dict[str, dict[str, Experiment]]  # readings, by experiment
@@ -62,9 +63,9 @@ def _quantiles(outputs: Outputs, shown: Shown) -> Figure:
         if settings.g_optimum == "candidates":
             axes.axhline(runs["g_target"].mean(), c="black", lw=0.8, ls=":", label="Best candidate (mean)")
         axes.axhline(optimum, c="black", lw=0.8, label="Global optimum" if settings.optimum_known else "Best score")
-        scored = not (settings.problem or settings.true_quantile or settings.family)
-        if axes.get_subplotspec().is_first_col() or len({s.quantile for r in shown.values() for s in r.values()}) > 1:
-            axes.set_ylabel(f"{'Scored' if scored else 'True'} {settings.quantile:g} quantile at the answer")
+        scored = not (settings.problem or settings.true_quantile or (settings.family and Subject.of(settings).truth))
+        if axes.get_subplotspec().is_first_col() or len({s.objective for r in shown.values() for s in r.values()}) > 1:
+            axes.set_ylabel(f"{'Scored' if scored else 'True'} {settings.objective} at the answer")
         sharing = axes.get_shared_y_axes().get_siblings(axes)
         highest = max(np.max(line.get_ydata()) for other in sharing for line in other.lines)
         if 0 < 3 * optimum < highest < np.inf and not settings.maximize:
@@ -78,14 +79,15 @@ def _quantiles(outputs: Outputs, shown: Shown) -> Figure:
 def figure4(outputs: Outputs) -> Captioned:
     shown = _chosen(outputs, lambda reading: reading != PRINTED) or outputs.readings
     return _quantiles(outputs, shown), (
-        f"Figure 4. The target quantile at the answer so far: {BANDS}. {captions.describe_all(shown)}"
+        f"Figure 4. The target {captions.measured(shown)} at the answer so far: {BANDS}. {captions.describe_all(shown)}"
     )
 
 
 def figure4_printed(outputs: Outputs) -> Captioned:
     shown = _chosen(outputs, lambda reading: reading == PRINTED)
     return _quantiles(outputs, shown), (
-        f"Figure 4 as printed. The target quantile at the answer so far: {BANDS}. {captions.describe_all(shown)}"
+        f"Figure 4 as printed. The target {captions.measured(shown)} at the answer so far: {BANDS}. "
+        f"{captions.describe_all(shown)}"
     )
 
 

@@ -5,13 +5,13 @@ import pandas as pd
 
 from etsso.paper.outputs import Outputs
 from etsso.paper.show import captions
-from etsso.study.methods import method_of
+from etsso.study.methods import IMPROVEMENT, method_of
 
 Captioned = tuple[pd.DataFrame, str]
 
 
 def answers(outputs: Outputs) -> Captioned:
-    rows = []
+    rows, measured = [], captions.measured(outputs.readings)
     for name in outputs.names:
         for (reading, method), runs in outputs.frame("runs", name).groupby(["reading", "method"], sort=False):
             best = runs.loc[runs["regret"].idxmin()]
@@ -19,12 +19,13 @@ def answers(outputs: Outputs) -> Captioned:
             x = ", ".join(f"{value:.6g}" for value in best.filter(regex=r"^x\d+$").dropna())
             rows.append(
                 {"experiment": name, "reading": reading, "method": captions.method(method), "recommended x": f"[{x}]"}
-                | dict(zip(("quantile", "low", "high"), best[columns], strict=True))
+                | dict(zip((measured, "low", "high"), best[columns], strict=True))
+                | {column.replace("_", " "): best[column] for column in IMPROVEMENT if column in best}
                 | {"runs": len(runs), "best score": best["true"], "median score": runs["true"].median()}
                 | {"warned": None if pd.isna(best["estimate"]) else "no" if pd.isna(best["doubts"]) else "yes"}
             )
     return pd.DataFrame(rows), (
-        "Each method's recommended x, from the run that scored best. Its quantile and 95% interval (low to high) "
+        f"Each method's recommended x, from the run that scored best. Its {measured} and 95% interval (low to high) "
         "come from replications that had no part in finding or picking it, if the simulator is your own. The median "
         f"score says what a single run gives. Warnings are in the `doubts` column of the runs. "
         f"{captions.describe_all(outputs.readings)}"
@@ -115,6 +116,7 @@ def table6(outputs: Outputs) -> Captioned:
     return table, (
         f"Table 6. Runs that ever reach G ≥ {thresholds} and runs that end there. S is the number of replications "
         "spent on first reaching it, averaged over the runs that do; a dash means that no run did. Regret is the "
-        "final quantile's distance from the global optimum; beside it are the least regret of any design point, and "
-        f"the distance from G's x* that the threshold allows. {captions.describe_all(outputs.readings)}"
+        f"final {captions.measured(outputs.readings)}'s distance from the global optimum; beside it are the least "
+        "regret of any design point, and the distance from G's x* that the threshold allows. "
+        f"{captions.describe_all(outputs.readings)}"
     )
