@@ -33,9 +33,7 @@ def difference(measure: Measure, first: Array, second: Array) -> Difference:
         return UNKNOWN
     (a, a_low, a_high), (b, b_low, b_high) = ((measure.estimate(s), *measure.interval(s)) for s in samples)
     if np.isinf([a, b]).any():  # failures count as infinite losses, which have no spread to combine
-        return Difference(
-            a - b, a_low - b_high if b_high < np.inf else -np.inf, a_high - b_low if b_low < np.inf else np.inf
-        )
+        return Difference(a - b, float(np.fmax(a_low - b_high, -np.inf)), float(np.fmin(a_high - b_low, np.inf)))
     pairs = np.array([first[: len(second)], second[: len(first)]])
     pairs = pairs[:, ~np.isnan(pairs).any(axis=0)]
     r = _correlation(measure, pairs) * pairs.shape[1] / np.sqrt(len(samples[0]) * len(samples[1]))

@@ -46,6 +46,13 @@ class QmlOptions(CommonOptions):
     grid: Annotated[tuple[Positive, ...], Field(min_length=1), Listed] | None = None
     max_points: Annotated[Whole, Field(ge=1, le=MAX_POINTS)] = 300
 
+    @model_validator(mode="before")
+    @classmethod
+    def _the_model_recommends_a_cvar(cls, given: Any) -> Any:
+        """The least estimate of a CVaR mostly belongs to a point that has yet to meet a rare loss."""
+        cvar = isinstance(given, dict) and str(given.get("risk")).strip().lower() == "cvar"
+        return {"recommend": "model"} | given if cvar else given
+
 
 class QmlSettings(RunSettings, QmlOptions):
     """All that eTSSO-QML and eTSSO-Q are told."""

@@ -49,6 +49,8 @@ def _giving_way(experiment: dict[str, Any], changes: dict[str, Any]) -> dict[str
         inherited["paper_methods_only"] = [key for key in reserved if key not in changes]
     if "sweep" in changes:
         inherited.pop("sweep", None)
+    if "risk" in changes and changes["risk"] != experiment.get("risk", "quantile"):
+        inherited.pop("recommend", None)  # each measure has its own default
     if "candidate_set" in changes and changes["candidate_set"] is None:
         inherited.pop("g_optimum", None)
     if any(not _same(changes[key], experiment.get(key)) for key in DEFINING & set(changes)):
