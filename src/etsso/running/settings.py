@@ -24,7 +24,7 @@ class Settings(PlusRunSettings, QmlSettings, Options):
     @property
     def least_sample(self) -> int:
         """The replications that give an interval both its ends."""
-        return math.ceil(LEAST_TAIL / self.tail)
+        return math.ceil(LEAST_TAIL / self.minimising().tail)  # 1 - 0.9 is not quite 0.1
 
     @property
     def held_back(self) -> int:
