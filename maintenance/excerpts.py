@@ -106,6 +106,7 @@ EXCERPTS: dict[str, Callable[[Outputs], pd.DataFrame | str]] = {
     "alternatives": _changed("alternatives"),
     "noiseless": _whole("noiseless"),
     "coverage": _whole("coverage"),
+    "coverage of fresh samples": _whole("coverage_fresh"),
     "performance": _whole("performance"),
     "tally": _benchmark("results", _tally),
     "summary": _benchmark("summary"),

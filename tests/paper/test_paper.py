@@ -38,6 +38,7 @@ def test_theory_and_coverage_studies_run_small(tmp_path):
     assert table.query("series == 'relative MSE'")["mean"].is_monotonic_decreasing
     coverage.render(str(tmp_path), 1, 0)
     assert len(pd.read_csv(tmp_path / "paper_tables/coverage.csv")) == 9
+    assert pd.read_csv(tmp_path / "paper_tables/coverage_fresh.csv")["CVaR"].mean() > 85
 
 
 def test_the_search_without_noise_adds_a_point_each_iteration(tmp_path):

@@ -81,10 +81,12 @@ rule theory:
 
 
 rule coverage:
-    """How often result.interval holds the true quantile."""
+    """How often result.interval and result.improvement hold the truth."""
     output:
         multiext(path("paper_tables/coverage"), ".csv", ".md", ".tex"),
+        multiext(path("paper_tables/coverage_fresh"), ".csv", ".md", ".tex"),
         path("results/captions/coverage.txt"),
+        path("results/captions/coverage_fresh.txt"),
     params:
         outdir=outdir,
         stamp=lambda w: stamp("paper.studies.coverage", values=[layout.study.coverage_runs, layout.study.seed]),

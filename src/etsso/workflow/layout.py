@@ -119,6 +119,7 @@ class Layout:
         for name, settings in {
             "theory": study.theory,
             "coverage": study.coverage_runs,
+            "coverage_fresh": study.coverage_runs,
             "noiseless": study.noiseless,
         }.items():
             digests[name] = digest([repr(settings), study.seed])

@@ -1,4 +1,4 @@
-"""How often `result.interval` holds the true quantile at `result.x`."""
+"""How often `result.interval` holds the true quantile at `result.x`, and how CVaR and the improvement fare."""
 
 import warnings
 
@@ -8,6 +8,7 @@ import pandas as pd
 import etsso
 from etsso.core.estimators import quantile_interval
 from etsso.paper.show.render import publish
+from etsso.paper.studies import coverage_fresh
 from etsso.problems.paper import NOISES, Problem, problem
 from etsso.running.optimizer import METHODS
 from etsso.study import metrics
@@ -44,3 +45,4 @@ def render(outdir: str, runs: int, seed: int) -> None:
         "allowance for selection."
     )
     publish(outdir, "coverage", pd.DataFrame(rows, columns=columns), caption)
+    coverage_fresh.render(outdir, runs, seed)
