@@ -1,1 +1,1 @@
-"""What every method shares: array types, estimators, the design, the search space and validation."""
+"""What every method shares: array types, estimators, risk measures, the design, the search space and validation."""
