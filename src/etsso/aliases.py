@@ -40,6 +40,10 @@ MOVED = {
     "etsso.paper.studies.speed": ["maintenance.speed"],
     "etsso.paper.workflow": ["etsso.workflow.layout", "etsso.workflow.released"],
     "etsso.plots": ["etsso.running.plots"],
+    **{
+        f"etsso.plus.{name}": [f"etsso.released.plus.{name}"]
+        for name in ("decide", "edge", "guide", "method", "state", "verdict")
+    },
     "etsso.result": ["etsso.running.doubts", "etsso.running.result"],
     "etsso.search": ["etsso.core.space", "etsso.qml.search"],
     "etsso.settings": ["etsso.core.settings", "etsso.running.settings"],

@@ -17,7 +17,8 @@ from etsso.core.estimators import LEAST_TAIL, TailTally, Tally, quantile_interva
 
 NEGLIGIBLE = 1e-12  # of the weight: what lies further from the level is left out
 THRESHOLDS = 5  # values of t that the lower end of the CVaR's interval tries
-UNSEEN = 1.5  # times the largest excess: one more loss, which the upper end allows for
+LEAST_EXCESSES = 10  # that say anything about the shape of a tail
+UNSEEN = 2.0  # times the largest excess: one more loss, which the upper end allows for
 
 
 @dataclass(frozen=True)
@@ -27,10 +28,15 @@ class Measure(ABC):
     level: float
     name: ClassVar[str]  # for readers
     tally: ClassVar[type[Tally]]  # estimates it at several levels, with their noise
+    reach: ClassVar[float]  # spreads from the level, beyond which the size of a loss hardly matters
 
-    @abstractmethod
     def estimate(self, losses: Array) -> float:
         """From a plain sample, which is not empty."""
+        return float(self.estimates(losses))
+
+    @abstractmethod
+    def estimates(self, samples: Array) -> Array:
+        """The same along the last axis."""
 
     @abstractmethod
     def interval(self, losses: Array, risk: float = 0.05) -> tuple[float, float]:
@@ -40,6 +46,14 @@ class Measure(ABC):
     @abstractmethod
     def equivalent_level(self) -> float:
         """The level of a quantile that stands in for the measure where only quantiles are modelled."""
+
+    @abstractmethod
+    def beyond(self, excesses: Array) -> Array:
+        """What each loss adds to the measure, to first order, given its excess over the quantile."""
+
+    @abstractmethod
+    def of_tails(self, falling: Array, masses: Array) -> Array:
+        """The measure at each level that cuts off one more of these losses, which have these probabilities."""
 
     def weights(self, n: int, sharpness: float = 1.0) -> Array:
         """Of n ascending losses, for a smooth estimate. They sum to one, and are read-only.
@@ -52,16 +66,16 @@ class Measure(ABC):
     def _cumulative(self, shares: Array, a: float, b: float) -> Array:
         """In proportion to the weight of the lowest `shares` of the losses, if the level is Beta(a, b)."""
 
-    def _beyond(self, n: int) -> float:
+    def _far_weight(self, n: int) -> float:
         """In the same proportion, the weight of one loss far above the level."""
         return 0.0
 
 
 class Quantile(Measure):
-    name, tally = "quantile", Tally
+    name, tally, reach = "quantile", Tally, 3
 
-    def estimate(self, losses: Array) -> float:
-        return float(quantiles(losses, self.level))
+    def estimates(self, samples: Array) -> Array:
+        return quantiles(samples, self.level)
 
     def interval(self, losses: Array, risk: float = 0.05) -> tuple[float, float]:
         return quantile_interval(losses, self.level, risk)
@@ -70,15 +84,21 @@ class Quantile(Measure):
     def equivalent_level(self) -> float:
         return self.level
 
+    def beyond(self, excesses: Array) -> Array:
+        return (excesses > 0).astype(float)
+
+    def of_tails(self, falling: Array, masses: Array) -> Array:
+        return falling
+
     def _cumulative(self, shares: Array, a: float, b: float) -> Array:
         return betainc(a, b, shares)  # Harrell and Davis
 
 
 class CVaR(Measure):
-    name, tally = "CVaR", TailTally
+    name, tally, reach = "CVaR", TailTally, 1e6
 
-    def estimate(self, losses: Array) -> float:
-        return float(tail_means(losses, [self.level])[0])
+    def estimates(self, samples: Array) -> Array:
+        return tail_means(samples, [self.level])[..., 0]
 
     def interval(self, losses: Array, risk: float = 0.05) -> tuple[float, float]:
         """The sum of the excesses over t is taken to have a gamma distribution, which allows for its skew.
@@ -102,14 +122,42 @@ class CVaR(Measure):
     def equivalent_level(self) -> float:
         return 1 - (1 - self.level) / math.e  # exact for an exponential tail
 
+    def beyond(self, excesses: Array) -> Array:
+        return np.maximum(excesses, 0)
+
+    def of_tails(self, falling: Array, masses: Array) -> Array:
+        return np.cumsum(falling * masses) / np.cumsum(masses)
+
     def _cumulative(self, shares: Array, a: float, b: float) -> Array:
         return shares * betainc(a, b, shares) - self.level * betainc(a + 1, b, shares)  # E(share − level)⁺
 
-    def _beyond(self, n: int) -> float:
+    def _far_weight(self, n: int) -> float:
         return 1 / n
 
 
 MEASURES: dict[str, type[Quantile | CVaR]] = {"quantile": Quantile, "cvar": CVaR}
+
+
+def mirrored(level: float) -> float:
+    """The α quantile of Y is minus the 1 - α quantile of -Y, and likewise the mean beyond it."""
+    return round(1 - level, 12)
+
+
+def measure_of(risk: str, level: float, maximize: bool) -> Measure:
+    """What is minimised. Under `maximize` it is a measure of the negated outputs."""
+    return MEASURES[risk](mirrored(level) if maximize else level)
+
+
+def tail_shape(losses: Array, count: int) -> float:
+    """The shape ξ of a generalised Pareto tail, from the L-moments of the highest `count` losses; NaN for too few.
+
+    An exponential tail has ξ = 0. From 1/2 on the variance is infinite, and from 1 on so is the CVaR.
+    """
+    top = np.sort(losses[np.isfinite(losses)])[-count - 1 :]
+    excesses = (top - top[:1])[top > top[:1]]
+    if len(excesses) < LEAST_EXCESSES or excesses[0] == excesses[-1]:
+        return np.nan
+    return float(2 - excesses.sum() / (excesses @ np.linspace(-1, 1, len(excesses))))
 
 
 @lru_cache(maxsize=64)
@@ -119,7 +167,7 @@ def _weights(measure: Measure, n: int, sharpness: float) -> Array:
     first, last = min(int(low), n - 1), min(int(high) + 1, n)
     weights = np.zeros(n)
     weights[first:last] = np.diff(measure._cumulative(np.arange(first, last + 1) / n, a, b)).clip(0)
-    weights[last:] = measure._beyond(n)
+    weights[last:] = measure._far_weight(n)
     weights[first:] /= weights[first:].sum()
     weights.flags.writeable = False
     return weights

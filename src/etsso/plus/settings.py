@@ -8,6 +8,7 @@ from etsso.core.settings import CommonOptions, RunSettings
 from etsso.core.validation import Caseless, Strict, Whole
 
 Restart = Annotated[Literal["hop", "niche", "local", "global"], Caseless]
+LEAST_BLOCK, MOST_BLOCKS = 10, 100_000  # replications in a block of the guide; its blocks, beyond which they grow
 
 
 class PlusSettings(Strict):
@@ -28,3 +29,7 @@ class PlusOptions(CommonOptions):
 
 class PlusRunSettings(RunSettings, PlusOptions):
     """All that eTSSO-QML+ is told."""
+
+
+def block_size(settings: PlusRunSettings) -> int:
+    return settings.r0 or max(LEAST_BLOCK, settings.search_budget // MOST_BLOCKS)

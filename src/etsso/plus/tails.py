@@ -1,8 +1,8 @@
 """A model of each tail replication's loss across x, and the step that it recommends.
 
 Glossary
-    z        a point's place, measured from the centre in steps of the trust region
-    changes  (points, replications): each loss less the same replication's at the centre; NaN if it was not simulated
+    z        a point's place, measured from the centre in radii of the trust region
+    losses   (points, replications), with the centre first; NaN where a replication was not simulated
     weights  of the ascending losses, which make the risk a smooth function of z
 """
 
@@ -30,10 +30,11 @@ class Tails:
     weights: Array
 
     @classmethod
-    def fit(cls, z: Array, changes: Array, centre: Array, weights: Array) -> "Tails":
+    def fit(cls, z: Array, losses: Array, weights: Array) -> "Tails":
         """Each replication is a Gaussian process around one that all share, which fills in what it lacks."""
-        kernel, seen, changes = _kernel(z, z), ~np.isnan(changes), np.nan_to_num(changes)
-        _, examples, kinds = np.unique(np.sin(np.arange(len(z)) + 1) @ seen, return_index=True, return_inverse=True)
+        kernel, seen, changes = _kernel(z, z), ~np.isnan(losses), np.nan_to_num(losses - losses[0])
+        patterns = np.packbits(seen, axis=0).T.copy().view(f"V{-(-len(z) // 8)}").ravel()
+        _, examples, kinds = np.unique(patterns, return_index=True, return_inverse=True)
         inverses = np.zeros((len(examples), *kernel.shape))
         for inverse, rows in zip(inverses, seen.T[examples], strict=True):
             inverse[np.ix_(rows, rows)] = np.linalg.inv(kernel[np.ix_(rows, rows)] + NUGGET * np.eye(rows.sum()))
@@ -46,7 +47,9 @@ class Tails:
 
         precision = np.tensordot(np.bincount(kinds), inverses, 1)
         shared = np.linalg.solve(precision @ kernel + np.eye(len(z)), solved(changes).sum(axis=1))
-        return cls(z, solved(changes - (kernel @ shared)[:, None]) + shared[:, None], centre, weights)
+        return cls(
+            z, solved(changes - (kernel @ shared)[:, None]) + shared[:, None], losses[0], weights / weights.sum()
+        )
 
     def risk(self, z: Array) -> tuple[float, Array]:
         """At one place, with its gradient."""
@@ -61,13 +64,10 @@ class Tails:
         origin = np.zeros(len(low))
         scale = np.linalg.norm(self.risk(origin)[1]) or 1.0
         ball = {"type": "ineq", "fun": lambda z: 1 - z @ z, "jac": lambda z: -2 * z}
-        found = minimize(
-            lambda z: tuple(part / scale for part in self.risk(z)),
-            origin,
-            jac=True,
-            method="SLSQP",
-            bounds=np.c_[low, high],
-            constraints=ball,
-            options={"maxiter": 30, "ftol": 1e-4},
-        )
-        return np.nan_to_num(found.x)
+
+        def scaled(z: Array) -> tuple[float, Array]:
+            risk, gradient = self.risk(z)
+            return risk / scale, gradient / scale
+
+        limits = {"bounds": np.c_[low, high], "constraints": ball, "options": {"maxiter": 30, "ftol": 1e-4}}
+        return np.nan_to_num(minimize(scaled, origin, jac=True, method="SLSQP", **limits).x)

@@ -10,7 +10,7 @@ from typing import Any
 from etsso.core.settings import MAX_POINTS
 from etsso.core.validation import SettingsError
 from etsso.model.system import MAX_OBSERVATIONS
-from etsso.plus.method import Plus
+from etsso.plus.search import Plus
 from etsso.qml.algorithm import MultiLevel, SingleLevel, initial_size
 from etsso.running.settings import Settings
 

@@ -10,7 +10,7 @@ from etsso.core.space import Space
 from etsso.model import CoKriging
 from etsso.plus.blocks import Blocks
 from etsso.plus.gap import fit_gap
-from etsso.plus.method import block_size
+from etsso.plus.settings import block_size
 from etsso.running.result import Result
 from etsso.running.settings import Settings
 

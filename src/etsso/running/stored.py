@@ -44,9 +44,13 @@ class Stored:
         self._start_method({})
 
     def _start_method(self, state: dict[str, Any]) -> None:
-        method = METHODS[self.settings.method]
+        method, settings = METHODS[self.settings.method], self.settings.minimising()
+        if "stage" in state and settings.method == "qml+":  # release 0.1 began it, and held back what `qml` does
+            from etsso.released.plus.method import Plus
+
+            method, settings = Plus, settings.model_copy(update={"method": "qml"})
         self._state = method.State(**state)
-        self.method = method(self.settings.minimising(), self._ledger.design, self._state)
+        self.method = method(settings, self._ledger.design, self._state)
 
     def _begin(self) -> None:
         """Start a change, which `_undo` takes back unless `_before` has been cleared."""

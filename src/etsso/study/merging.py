@@ -8,7 +8,7 @@ import numpy as np
 
 # Experiments that agree in these keys have the same problem, and so the same optimum.
 DEFINING = {
-    *("problem", "simulator", "true_quantile", "family", "parameters", "quantile", "maximize"),
+    *("problem", "simulator", "true_quantile", "family", "parameters", "quantile", "risk", "maximize"),
     *("bounds", "dimension", "integrality", "constraints", "on_failure"),
     *("noise", "spread", "noise_base", "noise_growth", "noise_power"),
 }
@@ -49,6 +49,8 @@ def _giving_way(experiment: dict[str, Any], changes: dict[str, Any]) -> dict[str
         inherited["paper_methods_only"] = [key for key in reserved if key not in changes]
     if "sweep" in changes:
         inherited.pop("sweep", None)
+    if "risk" in changes and changes["risk"] != experiment.get("risk", "quantile"):
+        inherited.pop("recommend", None)  # each measure has its own default
     if "candidate_set" in changes and changes["candidate_set"] is None:
         inherited.pop("g_optimum", None)
     if any(not _same(changes[key], experiment.get(key)) for key in DEFINING & set(changes)):

@@ -1,4 +1,4 @@
-"""What the steps of eTSSO-QML+ share: the run's progress, which fits JSON, and ways to order replications."""
+"""What the steps of eTSSO-QML+ share: the run's progress, which fits JSON, and the data behind it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -8,27 +8,26 @@ import numpy as np
 
 from etsso.core.arrays import Array, Counts
 from etsso.core.design import Design, Order, Replay
-from etsso.plus.guide import Guide
+from etsso.plus.scores import Guide
 from etsso.plus.settings import PlusRunSettings
 
 Orders = Sequence[Order | Replay]
+Points = list[list[float]]
 
 
 @dataclass
 class Progress:
-    best: int = 0  # the design point that is recommended
+    leader: int = 0  # the best design point so far
     estimate: float = 0.0  # of its risk
     history: list[dict[str, Any]] = field(default_factory=list)
     batch: int = 0  # the first new point of the latest orders
-    shared: bool = False  # whether those orders share streams
-    sync: Literal["none", "partial", "full"] = "none"  # how far replications keep their character as x changes
-    span: float = 0.0  # how much worse than the best a typical point of the survey was
+    end: int = 0  # the search stops at so many replications, and leaves the rest for defending the starts
+    sync: Literal["none", "partial", "full"] = "none"  # how far a replication keeps its character as x changes
     size: int = 1  # the replications in a block with a stream of its own
     fresh: int = 0  # the first block that no point has simulated
-    starts: list[int] = field(default_factory=list)  # points that stay unless a rival is shown to be better
-    rivals: list[list[float]] = field(default_factory=list)  # places that the next race should try
-    end: int = 0  # the search may spend so many replications; the rest is for comparing its answer with the starts
-    guided: tuple[int, int] = (0, 0)  # the guide's first point, and the end of those that its gap is fitted to
+    starts: list[int] = field(default_factory=list)  # points that stay unless the leader is shown to be better
+    rivals: Points = field(default_factory=list)  # other places that looked good
+    span: float = 0.0  # by how much a typical point of the survey was worse than the best
 
 
 @dataclass
@@ -51,11 +50,11 @@ class Run:
 
     @property
     def latest(self) -> Counts:
-        """The points that the last orders added."""
+        """The points that the last orders added. A step that has just begun has none."""
         return np.arange(self.state.batch, len(self.design))
 
-    def recommend(self, point: int, estimate: float) -> None:
-        self.state.best, self.state.estimate = int(point), float(estimate)
+    def lead(self, point: int, estimate: float) -> None:
+        self.state.leader, self.state.estimate = int(point), float(estimate)
 
     def distinct(self, x: Array) -> Array:
         """Feasible points near the rows of x, without repeats."""
@@ -63,11 +62,9 @@ class Run:
         return x[np.sort(np.unique(x, axis=0, return_index=True)[1])]
 
     def samples(self, points: Array | Sequence[int], n: float) -> Orders:
-        """At most n replications at each point. They are new ones, and the same for all if streams are shared."""
+        """At most n new replications at each point, which are the same for all if streams synchronise."""
         state, count = self.state, int(n // self.state.size)
-        if not count:
-            return []
-        if state.sync == "none":
-            return [Order(point, count * state.size) for point in points]
+        if state.sync == "none" or not count:
+            return [Order(point, count * state.size) for point in points if count]
         blocks, state.fresh = state.fresh + np.arange(count), state.fresh + count
         return [Replay(point, blocks, state.size, count) for point in points]

@@ -1,0 +1,1 @@
+"""What exists only for the programs and files of earlier releases."""
