@@ -17,9 +17,9 @@ LOWER, LOWER_LEAST = 4, 3  # losses above the lower level: times as many as abov
 BULK = 0.25  # the lower level near a jump, and the largest share of losses that count as having jumped
 GAP, GAP_SHARE = (0.15, 0.4), 0.7  # of the losses above the first part of a jump, this share is above the second
 REACH = 1.5  # points further out count ever less
-FULL_QUADRATIC = 6  # dimensions; beyond that there are no cross terms
-PRIOR = 10, 1.5, 0.3  # standard deviations of the constant, the slopes and the curvatures
-BARRIER = 0.3  # jumps for each e-fold by which their chance is too high; beyond a cliff nothing else leads back
+FULL_QUADRATIC = 4  # dimensions; beyond that there are no cross terms
+PRIOR = 10, 1.5, 0.15  # standard deviations of the constant, the slopes and the curvatures
+BARRIER = 0.5  # jumps for each e-fold by which their chance is too high; beyond a cliff nothing else leads back
 NODES = np.linspace(-4, 4, 33)  # of the normal distribution of the odds
 
 

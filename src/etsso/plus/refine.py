@@ -17,7 +17,7 @@ from etsso.plus.progress import Orders, Points, Run
 GROWTH = 1.25  # of the points from round to round
 WIDEST, WIDEN, SHRINK = 0.2, 1.2, 0.7  # the cloud's standard deviation, and its change after a round
 ODDS_SPREAD, ODDS_EVENTS = 1.6, 20  # that the cloud may span; it falls with the sixth root of the events beyond these
-BOLD, SAFE = 0.2, 1.2  # the model's margin during the search, and for the answer
+BOLD, SAFE = 0.6, 1.2  # the model's margin during the search, and for the answer
 LAST = 3  # points' worth of replications, at most, that go to the answer itself
 LEAST_JUMPS = 5  # that must be seen before the model may decide alone
 
@@ -67,7 +67,7 @@ class Refine:
     def reshape(self, model: Cloud, d: int) -> None:
         """Narrow the cloud across the odds' slope if that is steep, and everywhere if the quadratics are strained."""
         allowed, slope = ODDS_SPREAD * (model.events / ODDS_EVENTS + 1) ** (-1 / 6), model.odds[1 : 1 + d]
-        strained = model.misfit or model.spread(model.terms[:, 1 + d :] @ model.odds[1 + d :]) > allowed / 2
+        strained = model.misfit or model.spread(model.terms[:, 1 + d :] @ model.odds[1 + d :]) > allowed
         change, steepness = SHRINK if strained else WIDEN, np.linalg.norm(slope) + 1e-12
         across = np.clip(allowed / (change * steepness), SHRINK / change, 1)
         axes = change * (np.eye(d) - (1 - across) * np.outer(slope, slope) / steepness**2) @ self.axes

@@ -22,7 +22,7 @@ DEEPER, WATCHED = 1.6, 0.2  # a check goes so much deeper than the last new tail
 MEMORY = 4  # rounds that the model is fitted to
 WIDEST = 0.02  # step, for each round to come: late steps would mostly fit the pool's chance
 GOOD, POOR, WIDEN, SHRINK = 0.6, 0.1, 1.5, 0.7  # shares of the promised gain, and what the step does after them
-LEAP, LEAP_SLOPE, JUMP = 0.7, 80, 5  # in spreads: the least leap, that per length of the step, and the least jump
+LEAP, LEAP_SLOPE, JUMP = 0.7, 80, 20  # in spreads: the least leap, that per length of the step, and the least jump
 LEAPS, ROUND_LEAPS, FADE = 0.5, 0.35, 0.85  # shares of the tail: that end the replay, that one round adds, that remain
 
 
@@ -39,7 +39,7 @@ class Descend:
     promised: float = 0.0  # the gain that the model expects of the checked point
     unit: float = 1.0  # the model and the gain see the logarithm of losses that lie further out
     leaps: float = 0.0  # the evidence that replications do not change smoothly with x
-    jumps: bool = False  # whether the latest leaps went far above all ordinary losses
+    jumps: bool = False  # whether a leap has gone far above all ordinary losses
 
     def advance(self, run: Run, _: np.random.Generator) -> Orders:
         if self.part == "grow":
@@ -125,8 +125,9 @@ class Descend:
         unrelated = not tied and np.corrcoef(ranks(before), ranks(after))[0, 1] < 0.3
         abrupt = changes > max(LEAP, LEAP_SLOPE * length) * yardsticks
         leapt = abrupt & (unrelated | (changes > 10 * np.median(changes)))
-        self.leaps = float(FADE * self.leaps + min(leapt.sum() / tail, ROUND_LEAPS))
-        self.jumps = bool(2 * np.sum(leapt & (changes > JUMP * yardsticks)) > leapt.sum())
+        jumps = bool((leapt & (changes > JUMP * yardsticks)).any())
+        self.leaps = float((1 if self.jumps else FADE) * self.leaps + min(max(leapt.sum() / tail, jumps), ROUND_LEAPS))
+        self.jumps |= jumps
 
     def centre(self, run: Run) -> Array:
         return run.design.x[self.pool.centres[-1]]

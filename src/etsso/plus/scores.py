@@ -1,4 +1,4 @@
-"""Cheap scores for points with few replications: blurred order statistics, and the guide's low levels plus their gap."""
+"""Scores for points with few replications: blurred order statistics, and the guide's low levels plus their gap."""
 
 import numpy as np
 from numpy.typing import ArrayLike

@@ -81,8 +81,8 @@ class Plus:
                 return self.descend(rng) if replays else self.refine()
             case Descend() if step.leaps >= LEAPS:
                 self.state.sync = "partial"
-                return self.refine() if step.jumps else self.spread()
-            case Refine(at_jump=False):
+                return self.refine(reserve=0) if step.jumps else self.spread()
+            case Refine() if 0 < step.reserve <= self.run.left:
                 return Race("final", self.state.end, self.design.x[[step.start, self.state.leader]].tolist(), 1)
             case Descend() | Refine() | Race(name="final"):
                 return self.defend()
@@ -163,12 +163,10 @@ class Plus:
         pool, signs = Pool(int(self.design.blocks[leader].min()), 0, [leader], []), rng.choice([-1, 1], self.run.d)
         return Descend(pool, LOCAL_STEP if explored else FIRST_STEP, 10 * (self.run.left / 1000) ** 0.2, signs.tolist())
 
-    def refine(self) -> Step:
+    def refine(self, reserve: float = FINAL_SHARE) -> Step:
         leader, left, axes = self.state.leader, self.run.left, LOCAL_STEP * np.eye(self.run.d)
         n, centre = max(block_size(self.settings), left // REFINE_POINTS), self.design.x[leader].tolist()
-        step = Refine(leader, len(self.design), n, int(FINAL_SHARE * left), centre, axes.tolist())
-        step.at_jump = isinstance(self.state.step, Descend)
-        return step
+        return Refine(leader, len(self.design), n, int(reserve * left), centre, axes.tolist())
 
     def refines(self, budget: int) -> bool:
         least = REFINE_TAIL * max(1 / self.settings.tail, block_size(self.settings))

@@ -11,8 +11,9 @@ from etsso.plus.scores import blurred, ranks
 
 SURVEY_SHARE, LEAST, POINTS = 0.06, 4, 8  # of the budget; replications and points at least; points a dimension
 TEST_SHARE, TEST_LEAST, TEST_TAIL = 0.01, 20, 10  # at each point: of the budget, at least, and at most in the tail
-TEST_STEP = 0.015
+TEST_STEP = 0.02
 SMOOTH, RELATED = 0.1, 0.2  # the most roughness of full and of partial synchronisation; independent losses give 0.29
+SUDDEN = 0.4  # of the change from end to end; a bend is half of it if the whole change falls on one side
 BEND, OUTLIER, JUMP = 0.04, 8, 3  # a broken replication's bend: in spreads, in median bends, and at most in spreads
 
 
@@ -53,7 +54,7 @@ class Test:
         losses = np.array([run.design.losses[point] for point in run.latest])
         run.lead(run.latest[0], run.settings.measure.estimate(losses[0]))
         roughness = np.abs(_bends(np.array([ranks(row) - ranks(-row) for row in losses]))).mean() / (2 * len(losses[0]))
-        if roughness < SMOOTH and broken(losses) <= SMOOTH:
+        if roughness < SMOOTH and broken(losses) < SMOOTH:
             run.state.sync = "full"
         elif roughness > RELATED and run.settings.common_random_numbers == "auto":
             run.state.sync = "none"
@@ -63,7 +64,9 @@ class Test:
 def broken(losses: Array) -> float:
     """The share of replications that bend far more than the rest, as when x changes the number of their draws."""
     bends, spread = np.abs(_bends(losses) - np.median(_bends(losses))), spreads(losses[0], losses.min(axis=0))
-    return float(np.mean((bends > np.maximum(BEND * spread, OUTLIER * np.median(bends))) & (bends < JUMP * spread)))
+    sudden = bends > SUDDEN * np.abs(losses[1] - losses[2] - np.median(losses[1] - losses[2]))
+    unusual = bends > np.maximum(BEND * spread, OUTLIER * np.median(bends))
+    return float(np.mean(sudden & unusual & (bends < JUMP * spread)))
 
 
 def spreads(sample: Array, losses: Array) -> Array:
