@@ -225,6 +225,7 @@ KNOWN: dict[str, Method] = {
         Peer("bads", "PyBADS", _BATCHED, "pybads"),
         Peer("fixed nm", "Nelder-Mead (fixed sample)", _BATCHED),
         Peer("fixed cma", "CMA-ES (fixed sample)", _BATCHED, "cma"),
+        Peer("fixed cobyqa", "COBYQA (fixed sample)", _BATCHED),
     )
 }
 _KNOWN_NAME = "|".join(map(re.escape, sorted(KNOWN, key=len, reverse=True)))

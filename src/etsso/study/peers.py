@@ -103,6 +103,16 @@ def fixed_nelder_mead(objective: Objective, evaluations: int, rng: np.random.Gen
     return best.trace
 
 
+def fixed_cobyqa(objective: Objective, evaluations: int, rng: np.random.Generator) -> Trace:
+    """Quadratic models in a trust region. Restarts from random points until the budget is spent."""
+    best, d = _Best(objective, evaluations), len(objective.bounds)
+    with suppress(_SpentError):
+        while True:
+            options = {"initial_tr_radius": 0.25, "final_tr_radius": 1e-4}
+            minimize(best, rng.uniform(0.25, 0.75, d), method="COBYQA", bounds=[(0, 1)] * d, options=options)
+    return best.trace
+
+
 def fixed_cma_es(objective: Objective, evaluations: int, rng: np.random.Generator) -> Trace:
     """Restarts with doubled populations until the budget is spent."""
     import cma
@@ -161,7 +171,7 @@ def _traced(search: Callable[..., Iterator[Array]]) -> Callable[..., Trace]:
 
 
 PEERS = {"random": _traced(random_search), "cma": _traced(cma_es), "tpe": _traced(tpe), "bads": bads}
-PEERS |= {"fixed nm": fixed_nelder_mead, "fixed cma": fixed_cma_es}
+PEERS |= {"fixed nm": fixed_nelder_mead, "fixed cma": fixed_cma_es, "fixed cobyqa": fixed_cobyqa}
 
 
 def search(name: str, simulate: Simulator, bounds: Array, quantile: float, budget: int, seed: int, batch: int) -> Trace:
