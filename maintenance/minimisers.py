@@ -7,29 +7,19 @@ from functools import partial
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.stats.qmc import LatinHypercube
 
 from etsso.core.arrays import Array
 from etsso.problems.practical.base import SOLUTIONS, Limited, Practical, Sampled
 from etsso.problems.practical.catalogue import PROBLEMS
+from etsso.problems.scale import hypercube, typical
 from etsso.study import files
 
-TYPICAL_POINTS = 101
 SURVEY_POINTS = 500
 STARTS = 400  # divided by the square of the dimension, as only the small problems have many basins
 ROUGH_BLOCKS = 2  # of a fixed sample, for the search among basins
 SAMPLED_STEP, EXACT_STEP = 2e-3, 1e-5  # of central differences, as shares of the box
 ITERATIONS = 60
 SAFETY = 1e-7  # keeps the minimiser on the right side of a cliff, whatever the rounding
-
-
-def hypercube(problem: Practical, n: int) -> Array:
-    low, high = np.array(problem.bounds).T
-    return low + (high - low) * LatinHypercube(len(low), rng=np.random.default_rng(0)).random(n)
-
-
-def typical(problem: Practical) -> float:
-    return float(np.median([problem.true_quantile(x) for x in hypercube(problem, TYPICAL_POINTS)]))
 
 
 def descend(problem: Practical, function: Callable[[Array], float], start: Array, scale: float) -> Array:
@@ -57,7 +47,7 @@ def minimiser(problem: Practical, scale: float) -> Array:
     rough: Callable[[Array], float] = problem.true_quantile
     if isinstance(problem, Sampled):
         rough = partial(problem.sample_quantile, blocks=ROUGH_BLOCKS)
-    starts = sorted(hypercube(problem, SURVEY_POINTS), key=rough)[: 1 + STARTS // len(problem.bounds) ** 2]
+    starts = sorted(hypercube(problem.bounds, SURVEY_POINTS), key=rough)[: 1 + STARTS // len(problem.bounds) ** 2]
     best = min((descend(problem, rough, start, scale) for start in starts), key=problem.true_quantile)
     return descend(problem, problem.true_quantile, best, scale)
 
@@ -65,6 +55,7 @@ def minimiser(problem: Practical, scale: float) -> Array:
 if __name__ == "__main__":
     solutions = json.loads(SOLUTIONS.read_text(encoding="utf-8")) if SOLUTIONS.exists() else {}
     for name in sys.argv[1:] or PROBLEMS:
-        middle = typical(PROBLEMS[name]())
-        solutions[name] = {"typical": middle, "minimiser": minimiser(PROBLEMS[name](), abs(middle)).tolist()}
+        problem = PROBLEMS[name]()
+        middle = typical(problem.true_quantile, problem.bounds)
+        solutions[name] = {"typical": middle, "minimiser": minimiser(problem, abs(middle)).tolist()}
         files.write(SOLUTIONS, json.dumps(solutions, indent=1) + "\n")

@@ -4,7 +4,7 @@ import pytest
 from etsso.problems import families
 from etsso.problems.practical.base import FixedDraws
 from etsso.problems.practical.catalogue import HELD_OUT, PROBLEMS, TUNING
-from maintenance.minimisers import hypercube
+from etsso.problems.scale import hypercube
 
 TOLERANCE = 1e-3  # of normalised regret
 
@@ -17,7 +17,7 @@ def problem(request):
 def test_the_true_quantile_is_the_simulators(problem):
     n, level = 40_000, problem.quantile
     margin = 4 * np.sqrt(level * (1 - level) / n)
-    for x in (problem.minimiser, *hypercube(problem, 2)):
+    for x in (problem.minimiser, *hypercube(problem.bounds, 2)):
         losses, truth = problem.simulate(x, n, np.random.default_rng(0)), problem.true_quantile(x)
         assert (losses < truth - 1e-9).mean() - margin <= level <= (losses <= truth + 1e-9).mean() + margin
 
@@ -27,7 +27,7 @@ def test_no_nearby_or_random_point_is_clearly_better_than_the_minimiser(problem)
     steps = np.geomspace(0.002, 0.05, 5)[:, None] * np.random.default_rng(0).standard_normal((5, len(low)))
     nearby = np.clip(problem.minimiser + np.vstack([steps, -steps]) * (high - low), low, high)
     assert min(map(problem.normalised_regret, nearby)) > -TOLERANCE
-    anywhere = [problem.normalised_regret(x) for x in hypercube(problem, 11)]
+    anywhere = [problem.normalised_regret(x) for x in hypercube(problem.bounds, 11)]
     assert min(anywhere) > 0
     assert min(anywhere) < 1 < max(anywhere)
 
@@ -45,7 +45,7 @@ def test_one_problem_of_each_half_draws_a_number_of_inputs_that_depends_on_x(hal
         return rng.random()
 
     problems = [kind() for kind in half.values()]
-    varying = [p for p in problems if len({next_number(p, x) for x in hypercube(p, 3)}) > 1]
+    varying = [p for p in problems if len({next_number(p, x) for x in hypercube(p.bounds, 3)}) > 1]
     assert (len(problems), len(varying)) == (6, 1)
     assert varying == [p for p in problems if not isinstance(p, FixedDraws)]
 
@@ -53,7 +53,7 @@ def test_one_problem_of_each_half_draws_a_number_of_inputs_that_depends_on_x(hal
 def test_the_pensions_best_median_has_a_bad_tail():
     tail, median = PROBLEMS["pension"](), PROBLEMS["pension"](0.5)
     largest = np.array(tail.bounds)[:, 1]
-    assert median.true_quantile(largest) < min(map(median.true_quantile, [tail.minimiser, *hypercube(tail, 20)]))
+    assert median.true_quantile(largest) < min(map(median.true_quantile, [tail.minimiser, *hypercube(tail.bounds, 20)]))
     assert tail.normalised_regret(largest) > 1
 
 

@@ -57,9 +57,11 @@ def one_run(
         return losses
 
     started, slice_at = time.process_time(), 0 if number == 0 and len(case.box) == 1 else None
+    wall = time.perf_counter()
     tables = (solver or partial(solve, checkpoint=checkpoint, slice_at=slice_at))(case, timed, method, seed)
-    seconds = time.process_time() - started
-    measures = {"seconds": seconds, "optimiser_seconds": seconds - simulating} | _judge(subject, tables, seed)
+    seconds, wall = time.process_time() - started, time.perf_counter() - wall
+    measures = {"seconds": seconds, "optimiser_seconds": seconds - simulating, "wall_seconds": wall}
+    measures |= _judge(subject, tables, seed)
     tables["runs"] = tables["runs"].assign(seed=seed, **measures)
     return {name: table.assign(run=number)[["run", *table]] for name, table in tables.items()}
 
@@ -68,12 +70,14 @@ def _judge(subject: Subject, tables: raw.Tables, seed: int) -> dict[str, float]:
     """Add `true` to the design. Returns the true quantile of x_0 and, for a user, a fresh look at the answer."""
     case, history, design = subject.case, tables["history"], tables["design"]
     points, scored = design.filter(regex=r"^x\d+$").to_numpy(), np.arange(len(design))
-    if not subject.truth:
+    everywhere = subject.truth and not subject.slow_truth
+    if not everywhere:
         marks = np.linspace(history["replications"].max(), 0, case.scored_answers)
-        scored = np.unique(history["best"].to_numpy()[np.searchsorted(history["replications"], marks)])
+        rows = [-1, *np.searchsorted(history["replications"], marks[1:])]  # the first mark is the answer itself
+        scored = np.unique(history["best"].to_numpy()[rows])
     design["true"] = pd.Series(subject.score(points[scored]), index=scored)
     measures = {"start": np.nan}
-    if subject.truth or case.scored_answers > 1:
+    if everywhere or case.scored_answers > 1:
         measures["start"] = case.sign * (case.sign * subject.score(_initial_points(case, seed))).min()
     if case.simulator:  # the best of several runs is picked by its score, so its interval needs other losses
         fresh = subject.sample(points[history["best"].iloc[-1]], np.random.default_rng([seed, 2]))

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from etsso.core.arrays import Array
 from etsso.core.estimators import quantiles
 from etsso.problems import families
+from etsso.problems.practical.base import Practical
 from etsso.running.driver import Simulator
 from etsso.running.losses import UnusableLossesError, checked
 from etsso.running.optimizer import Request
@@ -43,6 +45,10 @@ def tolerated(simulate: Simulator, x: Array, n: int, rng: np.random.Generator, o
         raise SimulatorError(f"{where} {cause}") from None
 
 
+def _optimum(member: families.Solved) -> tuple[Array, float]:
+    return member.minimiser, member.true_quantile(member.minimiser)
+
+
 @dataclass(frozen=True)
 class Subject:
     """The optimiser gets `simulate` alone. The rest serves to judge it."""
@@ -51,6 +57,7 @@ class Subject:
     simulate: Simulator
     truth: Callable[[Array], Any] | None  # the target quantile at each row, where it has a closed form
     optimum: Callable[[], tuple[Array, float]] | None = None
+    slow_truth: bool = False  # it takes milliseconds, too long to spend on every point of a run
 
     @classmethod
     def of(cls, case: "Case") -> "Subject":
@@ -61,12 +68,9 @@ class Subject:
         if case.family:
             member = families.member(case.family, level, case.parameters)
             known = getattr(member, "true_quantile", None)
-            best = (
-                (member.minimiser, member.true_quantile(member.minimiser))
-                if isinstance(member, families.Solved)
-                else None
-            )
-            return cls(case, member.simulate, known and (lambda x: list(map(known, x))), best and (lambda: best))
+            best = partial(_optimum, member) if isinstance(member, families.Solved) else None
+            truth = known and (lambda x: list(map(known, x)))
+            return cls(case, member.simulate, truth, best, isinstance(member, Practical))
         simulate = load_function(str(case.simulator))
         if not case.true_quantile:
             return cls(case, simulate, None)
