@@ -85,14 +85,16 @@ def _benchmark(name: str, choose: Callable[[pd.DataFrame], pd.DataFrame] = pd.Da
 
 
 def _tally(results: pd.DataFrame) -> pd.DataFrame:
-    verdicts = results["against qml+"].map({"worse": "qml+ wins", "unclear": "unclear", "better": "qml+ loses"})
-    return pd.crosstab(results["method"].rename("peer"), verdicts).reset_index()
+    outcomes = {"better": "qml+ loses", "worse": "qml+ wins", "unclear": "unclear"}
+    counts = pd.crosstab(results["method"].rename("peer"), results["against qml+"])
+    return counts.reindex(columns=list(outcomes), fill_value=0).rename(columns=outcomes).reset_index()
 
 
 def _ablation(table: pd.DataFrame) -> pd.DataFrame:
     marks = table["against qml+"].map({"worse": " †", "better": " ‡"}).fillna("")
-    cells = table.assign(cell=table["median regret"].map("{:.2g}".format) + marks)
-    return cells.pivot(index="method", columns="problem", values="cell").loc[table["method"].unique()].reset_index()
+    cells = table.assign(cell=table["regret (%)"].map(tabular.rough) + "%" + marks)
+    wide = cells.pivot(index="method", columns="group", values="cell")
+    return wide.loc[table["method"].unique(), table["group"].unique()].reset_index()
 
 
 EXCERPTS: dict[str, Callable[[Outputs], pd.DataFrame | str]] = {
@@ -107,6 +109,7 @@ EXCERPTS: dict[str, Callable[[Outputs], pd.DataFrame | str]] = {
     "noiseless": _whole("noiseless"),
     "coverage": _whole("coverage"),
     "performance": _whole("performance"),
+    "regret": _benchmark("regret"),
     "tally": _benchmark("results", _tally),
     "summary": _benchmark("summary"),
     "losses": _benchmark("losses"),

@@ -17,7 +17,7 @@ from etsso.study.loader import STUDY
 
 # Comparisons read `runs`, which is kept exactly. The long tables serve plots and thresholds.
 DIGITS = {"runs": None, "history": "%.7g", "design": "%.5g", "allocations": None, "trace": "%.5g"}
-UNQUOTED = {"runs", "curves", "tuning"}  # of the benchmark
+UNQUOTED = {"runs", "tuning"}  # of the benchmark
 
 
 def pack(outputs: Outputs, target: Path) -> None:

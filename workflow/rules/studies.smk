@@ -1,4 +1,4 @@
-BENCHMARK_TABLES = ["summary", "results", "losses", "budgets", "honesty", "targets", "ablation"]
+BENCHMARK_TABLES = ["regret", "summary", "results", "losses", "budgets", "honesty", "targets", "ablation"]
 
 
 rule sensitivity:
@@ -95,7 +95,7 @@ rule coverage:
 
 
 rule benchmark_job:
-    """One method on one problem: tuning, then the reported runs. Raw runs that are still current are reused."""
+    """One method on one problem at one budget: tuning, then the reported runs. Raw runs that are still current are reused."""
     output:
         path("results/benchmark/{job}.csv"),
     params:
@@ -108,12 +108,12 @@ rule benchmark_job:
 
 
 rule benchmark_report:
-    """The benchmark's tables and curves."""
+    """The benchmark's tables and figure."""
     input:
         lambda _: benchmark_files(layout.outdir),
     output:
         expand(path("benchmark/{table}.{suffix}"), table=BENCHMARK_TABLES, suffix=["csv", "md"]),
-        multiext(path("benchmark/curves"), ".csv", ".pdf", ".png"),
+        multiext(path("benchmark/regret"), ".pdf", ".png"),
         path("benchmark/runs.csv"),
         path("benchmark/tuning.csv"),
     params:

@@ -1,52 +1,63 @@
-"""Regret as the budget is spent."""
+"""The lead figure and its table: normalised regret against the budget, as a geometric mean over problems."""
 
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.ticker import LogLocator
 
-from etsso.benchmark.settings import Benchmark
+from etsso.benchmark.settings import FLOOR as FLOOR
+from etsso.benchmark.settings import OURS, Benchmark
 from etsso.paper.show import style
-from etsso.study import metrics
 
-LABELS = style.METHODS
-COLOURS = [*style.COLOURS, "#CC79A7", "#E69F00"]
-FLOOR = 1e-3  # a logarithmic axis cannot show a regret of zero
+BASELINE = "released"
+LABELS = {OURS: style.METHODS[OURS], BASELINE: "eTSSO-QML+ of release 0.1"} | style.METHODS
+COLOURS = [*style.COLOURS[1:], "0.5"]  # of the peers
+MARKERS = "s^Dv<>PX*"
+OUR_LOOKS: dict[str, dict[str, Any]] = {
+    LABELS[OURS]: {"linewidth": 2.4, "markersize": 5.5},
+    LABELS[BASELINE]: {"linewidth": 1.5, "markersize": 5.5, "linestyle": "--", "markerfacecolor": "white"},
+}
+HALVES = {"held out": True, "tuning": False}
+TITLES = {"held out": "Held-out problems", "tuning": "Tuning problems"}
 
 
-def medians(rows: pd.DataFrame, benchmark: Benchmark) -> pd.DataFrame:
-    """The median regret and its quartiles, from where every run has made a recommendation."""
-    parts = []
-    for (problem, method), part in rows.groupby(["problem", "method"], sort=False):
-        grid = np.round(benchmark.problems[str(problem)].budget * np.geomspace(0.01, 1, 25))
-        grid = grid[grid >= part.groupby("run")["replications"].min().max()]
-        lower, median, upper = np.quantile(metrics.curves(part, "regret", grid), [0.25, 0.5, 0.75], axis=0)
-        columns = {"replications": grid, "lower quartile": lower, "median": median, "upper quartile": upper}
-        parts.append(pd.DataFrame({"problem": problem, "method": method} | columns))
-    return pd.concat(parts)
+def medians(runs: pd.DataFrame, benchmark: Benchmark) -> pd.DataFrame:
+    """In percent, with a column for each budget. A method needs runs on all problems of a half to get a value."""
+    cells = runs.groupby(["method", "budget", "problem"])["normalised regret"].median()
+    logarithms, rows = np.log(cells.clip(lower=benchmark.floor)).to_dict(), []
+    for half, held_out in HALVES.items():
+        cases = {name: case for name, case in benchmark.lead.items() if case.held_out == held_out}
+        budgets = sorted({budget for case in cases.values() for budget in case.compared_budgets})
+        for method in (OURS, BASELINE, *benchmark.peers):
+            means = {b: np.mean([logarithms.get((method, b, name), np.nan) for name in cases]) for b in budgets}
+            if values := {b: 100 * np.exp(mean) for b, mean in means.items() if np.isfinite(mean)}:
+                rows.append({"problems": half, "method": LABELS[method]} | values)
+    table = pd.DataFrame(rows, columns=["problems", "method", *sorted({b for row in rows for b in list(row)[2:]})])
+    return table.rename(columns=lambda column: column if isinstance(column, str) else f"{column:,}")
 
 
 def draw(table: pd.DataFrame, stem: Path) -> None:
-    figure, panels = style.panels(table["problem"].nunique(), columns=4, height=1.5, width=9)
-    for axes, (problem, part) in zip(panels, table.groupby("problem", sort=False), strict=True):
-        for method, curve in part.groupby("method", sort=False):
-            m, x = list(LABELS).index(str(method)), curve["replications"]
-            look: dict[str, Any] = {"color": COLOURS[m], "label": LABELS[str(method)]}
-            if method == "qml+":
-                band = np.maximum(curve[["lower quartile", "upper quartile"]].to_numpy(), FLOOR).T
-                axes.fill_between(x, *band, color=look["color"], alpha=0.2, linewidth=0)
-                look |= {"linewidth": 2, "zorder": 3}
-            else:
-                look |= {"linewidth": 1, "linestyle": style.LINES[1 + m % 3], "marker": "os Dv^x<>"[m]}
-            axes.plot(x, np.maximum(curve["median"], FLOOR), markevery=slice(None, None, -6), markersize=3, **look)
-        # Early regrets can be huge, and would flatten all the rest.
-        top = min(axes.get_ylim()[1], 30 * part.groupby("method")["median"].last().max())
-        axes.set(xscale="log", yscale="log", title=problem)
-        axes.set_ylim(top=1.3 * top)
-        axes.tick_params(which="minor", labelleft=False, labelbottom=False)
-    figure.supylabel("Median regret (band: eTSSO-QML+'s quartiles)", fontsize=9)
-    for axes in panels[-4:]:
-        axes.set_xlabel("Replications")
-    style.legend(figure)
+    figure, panels = style.panels(len(HALVES), height=3.9, sharey=True)
+    names = list(table.columns[2:])
+    budgets = [int(name.replace(",", "")) for name in names]
+    peers = [label for label in table["method"].unique() if label not in OUR_LOOKS]
+    looks = {label: look | {"color": style.COLOURS[0], "marker": "o", "zorder": 3} for label, look in OUR_LOOKS.items()}
+    for i, label in enumerate(peers):
+        looks[label] = {"color": COLOURS[i % len(COLOURS)], "marker": MARKERS[i], "linewidth": 0.9}
+    for axes, half in zip(panels, HALVES, strict=True):
+        for _, row in table[table["problems"] == half].iterrows():
+            values = row[names].astype(float)
+            alone = {"linestyle": "none"} if values.count() == 1 else {}
+            axes.plot(budgets, values, label=row["method"], **looks[row["method"]] | alone)
+        axes.set(xscale="log", yscale="log", title=TITLES[half], xlabel="Budget (replications)")
+        axes.set_xticks(budgets, names)
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.yaxis.set_major_formatter("{x:g}%")
+        axes.minorticks_off()
+        axes.grid(axis="y", color="0.92")
+    panels[0].set_ylabel("Normalised regret (geometric mean of the medians)")
+    if len(table):
+        style.legend(figure)
     style.save(figure, stem)

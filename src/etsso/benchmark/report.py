@@ -1,4 +1,8 @@
-"""The benchmark's tables. Regret is the true target quantile at the final answer, less the minimum."""
+"""The benchmark's tables.
+
+Regret is the true target quantile at the final answer, less the minimum. Normalised regret divides it by that of a
+typical point. A cell is one problem at one budget.
+"""
 
 from pathlib import Path
 
@@ -6,12 +10,18 @@ import numpy as np
 import pandas as pd
 from scipy.stats import mannwhitneyu
 
-from etsso.benchmark import curves
-from etsso.benchmark.settings import INDEPENDENT, Benchmark, load
+from etsso.benchmark import ablation, curves
+from etsso.benchmark.running import Task
+from etsso.benchmark.settings import INDEPENDENT, OURS, RELEASED, Benchmark, load
+from etsso.paper.outputs import REFERENCE
 from etsso.paper.show import tabular
 from etsso.study import files, metrics
 
-KEYS = ["problem", "method"]
+KEYS, CELL = ["problem", "method"], ["problem", "budget"]
+MEDIAN = "median regret (%)"
+POOR, GOOD = 0.2, 0.05  # normalised regrets above which a warning is due, and below which it is false
+TOO_SMALL = "too small"  # in the text of the warning about the budget
+TIMED_BUDGET = 10**6
 
 
 def with_regret(rows: pd.DataFrame) -> pd.DataFrame:
@@ -19,16 +29,17 @@ def with_regret(rows: pd.DataFrame) -> pd.DataFrame:
     minimum = rows["minimum"].fillna(rows.groupby("problem")["value"].transform("min"))
     closed = metrics.gap_closed(rows["value"], rows["start"], minimum)
     regret = np.maximum(rows["value"] - minimum, 0)  # the minimum is itself found numerically
-    return rows.assign(regret=regret, G=np.where(rows["start"].isna(), np.nan, closed))
+    normalised = {"normalised regret": regret / (rows.get("typical", np.nan) - minimum)}
+    return rows.assign(regret=regret, G=np.where(rows["start"].isna(), np.nan, closed), **normalised)
 
 
 def final_runs(rows: pd.DataFrame, threshold: float) -> pd.DataFrame:
     """A row per run: its last recommendation, and S, the replications at which G first met the threshold."""
-    keys = [*KEYS, "run"]
+    keys = [key for key in (*CELL, "method", "run") if key in rows]
     first = rows[rows["G"] >= threshold].groupby(keys)["replications"].min().rename("S")
     last = rows.drop_duplicates(keys, keep="last").join(first, on=keys)
-    columns = ["batch", "value", "regret", "G", "S", "seconds", "start", "low", "high", "doubts"]
-    return last.reindex(columns=[*keys, *columns])
+    measures = ["batch", "value", "minimum", "regret", "normalised regret", "G", "S", "seconds", "wall seconds"]
+    return last.reindex(columns=[*keys, *measures, "low", "high", "doubts"])
 
 
 def verdict(ours: pd.Series, theirs: pd.Series) -> str:
@@ -45,66 +56,67 @@ def _columns(name: str, estimate: metrics.Estimate, least: float = -np.inf) -> d
 
 def results(runs: pd.DataFrame) -> pd.DataFrame:
     table = []
-    for (problem, method), part in runs.groupby(KEYS, sort=False):
-        ours = runs.loc[(runs["problem"] == problem) & (runs["method"] == "qml+"), "regret"]
-        table.append(
-            {"problem": problem, "method": method, "batch": part["batch"].iloc[0], "runs": len(part)}
-            | _columns("median regret", metrics.median(part["regret"]))
-            | {"mean regret": part["regret"].mean(), "optimiser seconds": part["seconds"].mean()}
-            | {"against qml+": None if method == "qml+" else verdict(ours, part["regret"])}
-        )
+    for (problem, budget), cell in runs.groupby(CELL, sort=False):
+        ours = cell.loc[cell["method"] == OURS, "regret"]
+        for method, part in cell.groupby("method", sort=False):
+            percent = 100 * part["normalised regret"]
+            table.append(
+                {"problem": problem, "budget": budget, "method": method}
+                | {"batch": part["batch"].iloc[0], "runs": len(part)}
+                | _columns(MEDIAN, metrics.median(percent))
+                | {"mean regret (%)": percent.mean(), "optimiser seconds": part["seconds"].mean()}
+                | {"against qml+": None if method == OURS else verdict(ours, part["regret"])}
+            )
     return pd.DataFrame(table)
 
 
 def summary(table: pd.DataFrame, benchmark: Benchmark) -> pd.DataFrame:
-    wide = table.pivot(index="problem", columns="method", values="median regret")
-    wide = wide.loc[list(benchmark.problems), ["qml+", *benchmark.peers]]
-    cases = benchmark.problems.values()
-    about = {"budget": [case.budget for case in cases], "held out": ["yes" if c.held_out else "no" for c in cases]}
-    return pd.concat([pd.DataFrame(about, wide.index), wide], axis=1).assign(lowest=wide.idxmin(axis=1)).reset_index()
-
-
-def _relative(runs: pd.DataFrame) -> pd.Series:
-    """Regret in percent of the optimum or, where that is 0, of the gap between the start and it."""
-    optimum = (runs["value"] - runs["regret"]).abs()
-    return 100 * runs["regret"] / optimum.where(optimum > 1e-9, runs["start"])
+    wide = table.pivot(index=CELL, columns="method", values=MEDIAN)[[OURS, *benchmark.peers]]
+    return table[CELL].drop_duplicates().join(wide.assign(lowest=wide.idxmin(axis=1)), on=CELL)
 
 
 def losses(table: pd.DataFrame, runs: pd.DataFrame) -> pd.DataFrame:
     """Every clear loss of eTSSO-QML+, with its regret there."""
-    ours = runs[runs["method"] == "qml+"].assign(relative=_relative).groupby("problem")[["regret", "relative"]].median()
-    lost = table.loc[table["against qml+"] == "better", [*KEYS, "median regret"]].join(ours, on="problem")
-    return lost.set_axis(["problem", "peer", "its regret", "our regret", "our regret (%)"], axis=1)
+    ours = 100 * runs[runs["method"] == OURS].groupby(CELL)["normalised regret"].median()
+    lost = table.loc[table["against qml+"] == "better", [*CELL, "method", MEDIAN]].join(ours, on=CELL)
+    return lost.set_axis([*CELL, "peer", "its regret (%)", "our regret (%)"], axis=1)
 
 
 def budgets(runs: pd.DataFrame, benchmark: Benchmark) -> pd.DataFrame:
-    """eTSSO-QML+'s regret at each problem's budgets, smallest first."""
-    rows = []
+    """eTSSO-QML+'s regret on the problems that have further budgets for it alone, smallest first."""
+    by_cell, rows = runs[runs["method"] == OURS].groupby(CELL)["normalised regret"], []
     for name, case in benchmark.problems.items():
-        row: dict[str, object] = {"problem": name}
-        for number, budget in enumerate(sorted({case.budget, *case.budgets}), 1):
-            label = "qml+" if budget == case.budget else f"qml+ at {budget}"
-            regret = _relative(runs[(runs["problem"] == name) & (runs["method"] == label)])
-            row |= {f"budget {number}": budget, f"median {number} (%)": regret.median()}
-        rows.append(row | {"worst at the last (%)": regret.max(), "runs at the last": len(regret)})
+        if case.budgets:
+            row: dict[str, object] = {"problem": name}
+            for number, budget in enumerate(sorted({case.budget, *case.budgets}), 1):
+                percent = 100 * by_cell.get_group((name, budget))
+                row |= {f"budget {number}": budget, f"median {number} (%)": percent.median()}
+            rows.append(row | {"worst at the last (%)": percent.max()})
     return pd.DataFrame(rows)
 
 
+def _warned(runs: pd.DataFrame) -> dict[str, pd.Series]:
+    doubts = runs["doubts"].fillna("").astype(str)
+    return {"budget warning": doubts.str.contains(TOO_SMALL), "any warning": doubts != ""}
+
+
 def honesty(runs: pd.DataFrame, benchmark: Benchmark) -> pd.DataFrame:
-    """Of eTSSO-QML+ at every budget, where the truth has a closed form: its intervals, warnings and time."""
-    ours = runs[runs["method"].str.startswith("qml+") & runs["start"].notna()]
-    smooth = ours["problem"].map({name: case.smooth for name, case in benchmark.problems.items()}).astype(bool)
+    """Of eTSSO-QML+ at every budget, where the minimum is known: its intervals, warnings and time."""
+    ours = runs[(runs["method"] == OURS) & runs["minimum"].notna()]
     margin = 1e-9 * ours["value"].abs()  # on an atom, the interval is a point
     covered = (ours["low"] - margin <= ours["value"]) & (ours["value"] <= ours["high"] + margin)
-    million = [name for name, case in benchmark.problems.items() if case.budget == 10**6]
-    timed = ours[(ours["method"] == "qml+ at 1000000") | ((ours["method"] == "qml+") & ours["problem"].isin(million))]
-    rows = {
-        "intervals that cover (%)": (covered, metrics.share),
-        "runs that warn, smooth problems (%)": (ours.loc[smooth, "doubts"].notna(), metrics.share),
-        "runs that warn, other problems (%)": (ours.loc[~smooth, "doubts"].notna(), metrics.share),
-        "optimiser seconds at budget 1,000,000, mean": (timed["seconds"], metrics.mean),
-    }
-    table = [(name, len(values), *measure(values)) for name, (values, measure) in rows.items() if len(values)]
+    regret, timed = ours["normalised regret"], ours[ours["budget"] == TIMED_BUDGET]
+    rows = [("intervals that cover (%)", covered, metrics.share)]
+    for kind, warned in _warned(ours).items():
+        rows.append(
+            (f"{kind}: missed, of runs with regret above {POOR:.0%} (%)", ~warned[regret > POOR], metrics.share)
+        )
+        rows.append((f"{kind}: false, of runs with regret below {GOOD:.0%} (%)", warned[regret < GOOD], metrics.share))
+    times = {"wall seconds": timed["wall seconds"], "optimiser seconds": timed["seconds"]}
+    table = [(name, len(values), *measure(values)) for name, values, measure in rows if len(values)]
+    table += [
+        (f"{name} at budget {TIMED_BUDGET:,}, mean", len(t), *metrics.mean(t)) for name, t in times.items() if len(t)
+    ]
     return pd.DataFrame(table, columns=["measure", "runs", "value", "low", "high"])
 
 
@@ -118,32 +130,48 @@ def targets(runs: pd.DataFrame, threshold: float) -> pd.DataFrame:
     )
 
 
+def _baseline() -> list[pd.DataFrame]:
+    """The released method's runs. An installed package has only the reference's copy."""
+    paths = [path for path in (files.PROJECT / RELEASED, REFERENCE / RELEASED) if path.exists()]
+    return [pd.read_csv(path).assign(method=curves.BASELINE) for path in paths[:1]]
+
+
 def render(config: str, outdir: str) -> None:
     benchmark, folder = load(config), Path(outdir, "benchmark")
+    cases, threshold = benchmark.problems, benchmark.threshold
     raw = pd.concat([pd.read_csv(Path(outdir, f"results/benchmark/{job}.csv")) for job in benchmark.jobs()])
-    rows = with_regret(raw[raw["phase"] == "report"].astype({"run": int}).reset_index())
-    runs, threshold = final_runs(rows, benchmark.threshold), benchmark.threshold
-    ablated = runs["method"].isin(list(benchmark.ablation.variants))
-    whole = (runs["method"] == "qml+") & (runs["run"] < runs["problem"].map(benchmark.ablation.runs))
-    section62 = [name for name, case in benchmark.problems.items() if case.family == "paper" and case.quantile == 0.99]
-    compared = runs["method"].isin(["qml+", *benchmark.peers])
-    table = results(runs[compared])
+    typical = {name: Task.build(name, case, benchmark.score_replications).typical for name, case in cases.items()}
+    rows = raw[raw["phase"] == "report"].astype({"run": int}).reset_index()
+    runs = final_runs(with_regret(rows.assign(typical=rows["problem"].map(typical))), threshold)
+    cells = pd.MultiIndex.from_frame(runs[CELL])
+    shared = cells.isin([(name, budget) for name, case in cases.items() for budget in case.compared_budgets])
+    section62 = cells.isin(
+        [(name, c.budget) for name, c in cases.items() if c.family == "paper" and c.quantile == 0.99]
+    )
+    compared = runs["method"].isin([OURS, *benchmark.peers])
+    table, lead = results(runs[shared & compared]), curves.medians(pd.concat([runs, *_baseline()]), benchmark)
     intervals = "Low and high bound 95% intervals."
-    test = "The last column is a rank-sum test of the regrets at 5%."
-    relative = "Percentages are of the optimum or, where that is 0, of the gap at the start."
+    scale = "Regret is in percent of that of a typical point."
+    means = f"The geometric mean over problems of the median regret, which counts as at least {benchmark.floor:.2%}."
     tables = {
-        "summary": (summary(table, benchmark), "Median final regret."),
-        "results": (table, f"Final regret, and CPU time outside the simulator. {intervals} {test}"),
-        "losses": (losses(table, runs), f"Median regrets where a peer is clearly better. {relative}"),
-        "budgets": (budgets(runs, benchmark), f"eTSSO-QML+ at several budgets. {relative}"),
-        "honesty": (honesty(runs, benchmark), f"eTSSO-QML+ over the suite. {intervals}"),
+        "regret": (lead, f"{means} {scale} There is a column for each budget."),
+        "summary": (summary(table, benchmark), f"Median final regret. {scale}"),
+        "results": (
+            table,
+            f"Final regret, and CPU time outside the simulator. {scale} {intervals} "
+            "The last column is a rank-sum test of the regrets at 5%.",
+        ),
+        "losses": (losses(table, runs), f"Median regrets where a peer is clearly better. {scale}"),
+        "budgets": (budgets(runs, benchmark), f"eTSSO-QML+ at several budgets. {scale}"),
+        "honesty": (honesty(runs, benchmark), f"eTSSO-QML+ over the suite. {scale} {intervals}"),
         "targets": (
-            targets(runs[(compared | (runs["method"] == INDEPENDENT)) & runs["problem"].isin(section62)], threshold),
+            targets(runs[(compared | (runs["method"] == INDEPENDENT)) & section62], threshold),
             f"Runs with G ≥ {threshold}, and the replications S that they took to reach it. {intervals}",
         ),
         "ablation": (
-            results(runs[ablated | whole]).drop(columns="batch"),
-            f"eTSSO-QML+ with one ingredient changed, on the same seeds. {intervals} {test}",
+            ablation.table(runs, benchmark),
+            f"eTSSO-QML+ with one ingredient changed, on the same seeds. {means} {scale} "
+            "The ratio is to the whole method, with a paired bootstrap's 95% interval.",
         ),
     }
     for name, (frame, caption) in tables.items():
@@ -152,11 +180,9 @@ def render(config: str, outdir: str) -> None:
             lambda value: float(f"{value:.3g}") if isinstance(value, float) and abs(value) < 1000 else value
         )
         files.write(folder / f"{name}.md", f"{caption}\n\n{tabular.markdown(short)}")
-    _write_csv(runs.assign(doubts=runs["doubts"].notna()), folder / "runs.csv")
-    _write_csv(raw.loc[raw["phase"] == "tuning", [*KEYS, "batch", "value"]], folder / "tuning.csv")
-    medians = curves.medians(rows[rows["G"].notna() & rows["method"].isin(list(curves.LABELS))], benchmark)
-    _write_csv(medians, folder / "curves.csv")
-    curves.draw(medians, folder / "curves")
+    _write_csv(runs.assign(**_warned(runs)).drop(columns=["minimum", "doubts"]), folder / "runs.csv")
+    _write_csv(raw.loc[raw["phase"] == "tuning", [*CELL, "method", "batch", "value"]], folder / "tuning.csv")
+    curves.draw(lead, folder / "regret")
 
 
 def _write_csv(frame: pd.DataFrame, path: Path) -> None:

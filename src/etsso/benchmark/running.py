@@ -10,6 +10,8 @@ import pandas as pd
 
 from etsso.benchmark.settings import Case
 from etsso.core.arrays import Array
+from etsso.problems import families, scale
+from etsso.problems.practical.base import Practical
 from etsso.running.driver import Simulator
 from etsso.study import files, plan
 from etsso.study.aggregate import collect
@@ -57,6 +59,15 @@ class Task:
         optimum = Subject.of(self.experiment).optimum
         return optimum()[1] if optimum else np.nan
 
+    @property
+    def typical(self) -> float:
+        """The median true quantile over a fixed Latin hypercube."""
+        family = self.experiment.family
+        member = family and families.member(family, self.case.quantile, self.case.arguments)
+        if isinstance(member, Practical) and isinstance(member, families.Solved):
+            return member.typical
+        return scale.typical(self.truth, self.bounds)
+
     def truth(self, x: Array) -> float:
         return float(Subject.of(self.experiment).score(np.array([x]))[0])
 
@@ -72,9 +83,11 @@ class Task:
                     simulate(str(path), task)
             tables = collect(paths, MAIN, experiment)[1]
         rows = tables["history"].dropna(subset="true")[["replications", "true", "run"]]
-        runs = tables["runs"].reindex(columns=["run", "start", "optimiser_seconds", "low", "high", "doubts"])
+        runs = tables["runs"].reindex(
+            columns=["run", "start", "optimiser_seconds", "wall_seconds", "low", "high", "doubts"]
+        )
         rows = rows.merge(runs)
-        rows = rows.rename(columns={"true": "value", "optimiser_seconds": "seconds"})
+        rows = rows.rename(columns={"true": "value", "optimiser_seconds": "seconds", "wall_seconds": "wall seconds"})
         return rows.assign(minimum=self.minimum, batch=options.get("r0"))
 
 
@@ -114,4 +127,5 @@ def job(
     if options.pop("target_only", False):  # the ablation without lower levels; a block must see the target
         options |= {"levels": [task.case.quantile], "r0": round(2 / (1 - task.case.quantile))}
     parts.append(task.run(method, seed, 0, options, runs).assign(phase="report"))
-    files.write(Path(output), pd.concat(parts).assign(problem=name, method=label).to_csv(index=False))
+    rows = pd.concat(parts).assign(problem=name, budget=task.case.budget, method=label)
+    files.write(Path(output), rows.to_csv(index=False))
