@@ -38,8 +38,10 @@ problems:
   deadline: {<<: *applied, arguments: {name: deadline}, budget: 20000}
 
   # The paper's
-  experiment2: &small
-    {family: paper, arguments: {name: experiment2}, quantile: 0.95, budget: 1000, runs: 12, peer_runs: 12, tuning_runs: 2}
+  experiment1: &small
+    {family: paper, arguments: {name: experiment1}, quantile: 0.95, budget: 1000, runs: 12, peer_runs: 12, tuning_runs: 2}
+  experiment2: {<<: *small, arguments: {name: experiment2}}
+  experiment2-sd: {<<: *small, arguments: {name: experiment2, spread: sd}}
   ackley: &section62 {<<: *small, arguments: {name: ackley}, quantile: 0.99, budget: 1000000, independent_runs: 12}
   rastrigin: {<<: *section62, arguments: {name: rastrigin}}
   levy: {<<: *section62, arguments: {name: levy}}
@@ -47,19 +49,27 @@ problems:
   # Synthetic
   ackley1-mixture: &synthetic {<<: *small, family: synthetic, arguments: {landscape: ackley, noise: mixture, dimension: 1}}
   sphere2-lognormal: {<<: *synthetic, arguments: {landscape: sphere, noise: lognormal, dimension: 2}}
+  levy2-pareto: {<<: *synthetic, arguments: {landscape: levy, noise: pareto, dimension: 2}, quantile: 0.9, budget: 3000}
+  ellipsoid5-pareto: {<<: *synthetic, arguments: {landscape: ellipsoid, noise: pareto, dimension: 5}, budget: 10000}
+  rosenbrock4-lognormal: {<<: *synthetic, arguments: {landscape: rosenbrock, noise: lognormal, dimension: 4}, budget: 30000}
   rastrigin3-student: &large
     {<<: *synthetic, arguments: {landscape: rastrigin, noise: student, dimension: 3}, quantile: 0.99, budget: 100000}
   misleading2-normal: {<<: *large, family: misleading, arguments: {landscape: sphere, noise: normal, dimension: 2}}
+  ackley10-pareto: {<<: *large, arguments: {landscape: ackley, noise: pareto, dimension: 10}, budget: 1000000}
 
-  # SimOpt's
+  # Built on SimPy and SimOpt, with unknown minima
+  tandem: {<<: *small, family: applied, arguments: {name: tandem}, quantile: 0.9, score_replications: 1000}
+  CNTNEWS-1:
+    {<<: *small, family: simopt, arguments: {name: CNTNEWS-1, bounds: [[0, 1]]}, quantile: 0.9, budget: 5000,
+     score_replications: 5000}
   SAN-1: {<<: *small, family: simopt, arguments: {name: SAN-1}, budget: 5000, score_replications: 1000}
 
 # On each problem and at each budget, a peer tries the batch sizes budget / number, and keeps the best. For qml and q
 # the batch size is r0, and null is their own default. random, cma and tpe can be added here, without a fixed sample.
 peers:
-  fixed nm: [30, 100, 300]
-  fixed cma: [60, 200, 1000]
-  fixed cobyqa: [30, 100, 300]
+  fixed nm: [15, 30, 100, 300]
+  fixed cma: [30, 60, 200, 1000]
+  fixed cobyqa: [15, 30, 100, 300]
   qml: [null, 60]
   q: [null, 60]
   bads: [50, 100]

@@ -55,9 +55,10 @@ def draw(table: pd.DataFrame, stem: Path) -> None:
         axes.set_xticks(budgets, names)
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.yaxis.set_major_formatter("{x:g}%")
+        axes.margins(x=0.1)
         axes.minorticks_off()
         axes.grid(axis="y", color="0.92")
-    panels[0].set_ylabel("Normalised regret (geometric mean of the medians)")
+    panels[0].set_ylabel("Regret, as a share of a typical point's\n(geometric mean of the problems' medians)")
     if len(table):
         style.legend(figure)
     style.save(figure, stem)
