@@ -21,6 +21,7 @@ from etsso.study.simulate import simulate
 from etsso.study.subject import Subject
 
 START_POINTS = 50  # x_0, from which G is measured, is the truly best of so many Latin hypercube points
+SIMULATED_POINTS = 15  # for the typical value, where each point costs thousands of slow replications
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,8 @@ class Task:
         member = family and families.member(family, self.case.quantile, self.case.arguments)
         if isinstance(member, Practical) and isinstance(member, families.Solved):
             return member.typical
-        return scale.typical(self.truth, self.bounds)
+        points = scale.TYPICAL_POINTS if Subject.of(self.experiment).truth else SIMULATED_POINTS
+        return scale.typical(self.truth, self.bounds, points)
 
     def truth(self, x: Array) -> float:
         return float(Subject.of(self.experiment).score(np.array([x]))[0])
