@@ -30,10 +30,12 @@ class Survey:
             n = max(LEAST, state.size, budget / (POINTS * run.d))
             x = space.design(run.settings.initial_points or max(int(budget / n), LEAST), rng)
             return run.samples(x, min(n, run.left / (2 * len(x))))
-        scores = blurred([run.design.losses[point] for point in points], run.settings.measure)
+        losses = np.array([run.design.losses[point] for point in points])
+        scores = blurred(losses, run.settings.measure)
         order = np.argsort(scores, kind="stable")
         run.lead(points[order[0]], scores.min())
-        state.starts += points[order[order < len(space.starts)]].tolist()
+        hopeless = (losses == losses.max()).all(axis=1) & (scores > scores.min())  # as where every replication fails
+        state.starts += points[order[(order < len(space.starts)) & ~hopeless[order]]].tolist()
         state.span, x = float(np.median(scores) - scores.min()), run.design.x[points[order]]
         state.rivals = [*x[: int(len(x) ** 0.5)].tolist(), x[: max(len(x) // 4, 3)].mean(axis=0).tolist()]
         return []

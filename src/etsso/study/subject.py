@@ -10,6 +10,7 @@ from scipy.integrate import quad
 
 from etsso.core.arrays import Array
 from etsso.problems import families
+from etsso.problems.practical.base import Practical
 from etsso.running.driver import Simulator
 from etsso.running.losses import UnusableLossesError, checked
 from etsso.running.optimizer import Request
@@ -58,6 +59,7 @@ class Subject:
     simulate: Simulator
     truth: Callable[[Array], Any] | None  # the target quantile or CVaR at each row, where it has a closed form
     optimum: Callable[[], tuple[Array, float]] | None = None
+    slow_truth: bool = False  # it takes milliseconds, too long to spend on every point of a run
 
     @classmethod
     def of(cls, case: "Case") -> "Subject":
@@ -70,7 +72,8 @@ class Subject:
             # A family's CVaR is that of the upper tail, so it does not serve a maximisation.
             known, minimiser = (None, None) if case.maximize and risk == "cvar" else families.solution(member, risk)
             best = None if known is None or minimiser is None else (minimiser, known(minimiser))
-            return cls(case, member.simulate, known and (lambda x: list(map(known, x))), best and (lambda: best))
+            truth = known and (lambda x: list(map(known, x)))
+            return cls(case, member.simulate, truth, best and (lambda: best), isinstance(member, Practical))
         simulate = load_function(str(case.simulator))
         if not case.true_quantile:
             return cls(case, simulate, None)
