@@ -37,6 +37,10 @@ problems:
   layers: {<<: *applied, arguments: {name: layers}, quantile: 0.99, budget: 20000}
   deadline: {<<: *applied, arguments: {name: deadline}, budget: 20000}
 
+  # CVaR
+  breakdown-cvar: &cvar {<<: *applied, arguments: {name: breakdown}, risk: cvar, budget: 30000, budgets: []}
+  experiment2-cvar: {<<: *cvar, family: paper, arguments: {name: experiment2}, budget: 5000}
+
   # The paper's
   experiment1: &small
     {family: paper, arguments: {name: experiment1}, quantile: 0.95, budget: 1000, runs: 12, peer_runs: 12, tuning_runs: 2}
@@ -78,9 +82,11 @@ least_tuning_runs: {fixed nm: 3, fixed cma: 3, fixed cobyqa: 3}
 
 ablation:
   groups:
-    tuning at 1,000: &tuning
-      {problems: [resonance, controller, truss, overhaul, appointments, pension], budget: 1000, runs: 12}
-    tuning at 5,000: {<<: *tuning, budget: 5000}
-    kinks and cliffs: {problems: [stop-loss, dike, newsvendor], runs: 12}
+    smooth: {problems: [controller, appointments, pension], budget: 1000, runs: 12}
+    many basins: {problems: [resonance, rastrigin3-student], budget: 5000, runs: 12}
+    cliffs and kinks: {problems: [dike, ring], budget: 10000, runs: 12}
   variants:  # keywords of etsso.minimize
+    no global search: {plus: {explore: 0}}
     independent streams: {common_random_numbers: false}
+    independent, no polish: {common_random_numbers: false, plus: {polish_rounds: 0}}
+    independent, no gap: {common_random_numbers: false, plus: {gap: none}}

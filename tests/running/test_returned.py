@@ -101,4 +101,4 @@ def test_a_unit_that_changes_between_calls_is_refused(method):
 )
 def test_what_is_no_losses_names_x(method, form):
     with pytest.raises(etsso.SimulationError, match=r"x = \[.*returned"):
-        solve(method, lambda x, n, rng: form(n), on_failure="worst")
+        solve(method, lambda x, n, rng: form(n), on_failure="worst", r0=10)  # one loss alone cannot be mixed

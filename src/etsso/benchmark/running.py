@@ -43,7 +43,7 @@ class Task:
             "scored_answers": 1,
             "start_points": START_POINTS,
         }
-        values |= scoring | {"quantile": case.quantile, "budget": case.budget}
+        values |= scoring | {"quantile": case.quantile, "risk": case.risk, "budget": case.budget}
         return cls(name, case, Experiment.model_validate(values))
 
     @property

@@ -21,6 +21,7 @@ class Case(Strict):
     family: Literal["paper", "synthetic", "misleading", "applied", "simopt"]
     arguments: dict[str, Any]  # of the family's constructor
     quantile: Level
+    risk: Literal["quantile", "cvar"] = "quantile"
     budget: Budget
     runs: PositiveInt  # of eTSSO-QML+
     peer_runs: PositiveInt

@@ -32,8 +32,10 @@ class Spread:
             most = SPREAD_POINTS * run.d if self.explores else KRIGED_POINTS
             x = space.design(run.settings.initial_points or min(blocks, most), rng)
             if state.history:
-                x = np.vstack([run.design.x[state.leader], *state.rivals[1:], x[len(space.starts) :]])[: self.blocks]
-            return [Order(point, size * (1 if self.explores else max(1, blocks // len(x)))) for point in x]
+                x = np.vstack([run.design.x[state.leader], *state.rivals[1:], x[len(space.starts) :]])
+            x = x[: max(self.blocks, 0 if state.history else len(space.starts) + 1)]
+            each = 1 if self.explores else max(1, min(blocks, self.blocks) // len(x))
+            return [Order(point, each * size) for point in x]
         run.guide.read()
         scores, noise = run.guide.score(points)
         order = np.argsort(scores + 2 * noise, kind="stable")

@@ -18,7 +18,7 @@ from etsso.plus.tails import Tails
 
 GROWTH, LEAST_ROUND = 1.26, 1 / 8  # of the budget from round to round; at least this share of an even division
 LEAST_POOL, LARGEST_TAIL = 5, 50_000  # replications; a budget beyond the second buys more rounds
-DEEPER, WATCHED = 1.6, 0.2  # a check goes so much deeper than the last new tail came from, and adds a share from below
+DEEPER = 1.6  # a check goes so much deeper into the pool than the last new tail came from
 MEMORY = 4  # rounds that the model is fitted to
 WIDEST = 0.02  # step, for each round to come: late steps would mostly fit the pool's chance
 GOOD, POOR, WIDEN, SHRINK = 0.6, 0.1, 1.5, 0.7  # shares of the promised gain, and what the step does after them
@@ -85,10 +85,8 @@ class Descend:
         risks = np.array([model.risk(place)[0] for place in (options - centre) / radius])
         self.part, self.promised = "check", float(risks[0] - risks[1:].min())
         blocks, deep = pool.holding(run, order), max(int(self.depth * pool.blocks), 1)
-        # The least losses here are the likeliest to become large ones on the far side of a valley.
-        below = np.linspace(0, 1, int(WATCHED * deep) + 1, endpoint=False) ** 2 * (len(blocks) - deep)
-        places = np.union1d(np.arange(deep), len(blocks) - 1 - below.astype(int))
-        return pool.replay(run, options[[1 + risks[1:].argmin()]], blocks[places])
+        # The least loss here is the likeliest to become a large one on the far side of a valley.
+        return pool.replay(run, options[[1 + risks[1:].argmin()]], np.r_[blocks[:deep], blocks[deep:][-1:]])
 
     def judge(self, run: Run) -> Orders:
         """Move if the checked point is better, and adapt the depth and the step."""

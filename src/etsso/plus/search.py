@@ -25,7 +25,6 @@ LEAST_TO_EXPLORE = 150  # blocks of the guide; with fewer, kriging alone does be
 SCENARIOS, SCENARIO_SHARE, SCENARIO_POINTS = 3, 0.25, 40  # replications; times `explore`; at least, a dimension
 SOUND_SHARE, FINAL_SHARE, DEFENCE_SHARE = 0.07, 0.3, 0.15  # of what is left, for each race
 LOCAL_STEP, REFINE_POINTS, REFINE_TAIL = 0.06, 1500, 60  # after a global search; at most; tail losses at least
-NN = 2
 DEFENDED = 3  # starts at most
 
 Step = Survey | Test | Spread | Explore | Polish | Race | Descend | Refine
@@ -111,7 +110,7 @@ class Plus:
         state.size = settings.r0 or -(-budget // MOST_CALLS)
         state.end = settings.search_budget - int(DEFENCE_SHARE * budget) * bool(state.stands or settings.starts)
         calls = self.run.left / state.size - 2 * (settings.starts + (settings.initial_points or 0))
-        shares = settings.common_random_numbers and calls >= LEAST_CALLS * (settings.dimension + 2)
+        shares = settings.common_random_numbers and settings.plus.decide and calls >= LEAST_CALLS * (self.run.d + 2)
         state.sync = "partial" if shares else "none"
         return Survey() if shares else self.spread()
 
@@ -166,7 +165,7 @@ class Plus:
 
     def refine(self, reserve: float = FINAL_SHARE) -> Step:
         leader, left, axes = self.state.leader, self.run.left, LOCAL_STEP * np.eye(self.run.d)
-        n, centre = max(block_size(self.settings), left // REFINE_POINTS, int(bool(reserve) * min(NN / self.settings.tail, left / (25 * (self.run.d + 2))))), self.design.x[leader].tolist()
+        n, centre = max(block_size(self.settings), left // REFINE_POINTS), self.design.x[leader].tolist()
         return Refine(leader, len(self.design), n, int(reserve * left), centre, axes.tolist())
 
     def refines(self, budget: int) -> bool:

@@ -24,6 +24,8 @@ NEAR = 0.1  # in the unit cube, as a root mean square over the axes
 PENALTY = 1e4  # times the spread of the better initial points
 HEAVY, SHAPE_COUNTS = 0.5, (30, 100)  # the shape of a tail without a variance; the fewest and most losses that show it
 MANY_DECADES = 4
+TRUSTED_REPLAY, TRUSTED_OTHERWISE = 10, 40  # tail losses that eTSSO-QML+ needs for each coordinate
+SORTED = 40  # losses in order, in calls with few ties, that chance cannot explain
 SAMPLED = 60  # points or requests that a check looks at
 
 
@@ -33,9 +35,15 @@ def of_answer(
     measure, sample = settings.measure, losses[best] if fresh is None else fresh
     target = measure.level
     if len(sample) * settings.tail < LEAST_TAIL:
+        affordable = settings.least_sample <= settings.budget / 4  # or a longer confirmation would starve the search
         yield (
             f"the estimate rests on {len(sample)} replications, too few tail samples for the "
-            f"{settings.objective}; raise budget or confirmation"
+            f"{settings.objective}; raise budget{' or confirmation' * affordable}"
+        )
+    if settings.method == "qml+" and settings.budget < (wanted := _trusted_budget(settings, history)):
+        yield (
+            f"the budget is too small for x to be trusted: the search saw about {settings.budget * settings.tail:.0f} "
+            f"tail losses for {settings.dimension} coordinates; raise budget to {wanted:,} or more"
         )
     if history and max(row.get("level", target) for row in history) < target:
         yield (
@@ -83,6 +91,13 @@ def of_tail(sample: Array, level: float) -> Iterator[str]:
             "the tail looks too heavy for the CVaR's interval: a few losses dominate it, so the true CVaR may lie "
             "beyond the interval; raise budget or confirmation, or use risk='quantile'"
         )
+
+
+def _trusted_budget(settings: Settings, history: list[dict[str, Any]]) -> int:
+    """A rule of thumb, whose misses and false alarms the benchmark counts."""
+    searches = [row["stage"] for row in history if row["stage"] != "defend"]
+    tails = TRUSTED_REPLAY if searches[-1:] == ["replay"] else TRUSTED_OTHERWISE
+    return round(tails * settings.dimension / settings.tail)
 
 
 def _estimates(losses: list[Array], measure: Measure) -> Array:
@@ -145,8 +160,10 @@ def of_simulator(settings: Settings, ledger: Ledger, best: int) -> Iterator[str]
     latest, again = apart[-SAMPLED:], [i for i in apart if ledger.batches[i].point in there][-SAMPLED:]
     first = sorted({*apart[:SAMPLED], *again})  # workers are most nearly in step at the start
     calls, calls_here = ([ledger.answers[i] for i in ids] for ids in (latest, again))
+    pooled = [i for i in requests if ledger.batches[i].pool and not ledger.batches[i].offset]
+    replayed = [ledger.answers[i] for i in pooled if ledger.batches[i].point == best]
     varied = [values for values in calls if len(set(values[:PATTERN])) > PATTERN // 2]
-    if len(varied) > 3 and all(
+    if sum(map(len, varied)) >= SORTED and all(
         (values[1:] >= values[:-1]).all() or (values[1:] <= values[:-1]).all() for values in varied
     ):
         yield "the simulator sorts its losses, which spoils the estimates of their noise; return them as drawn"
@@ -154,6 +171,7 @@ def of_simulator(settings: Settings, ledger: Ledger, best: int) -> Iterator[str]
         repeats.same_order(calls)
         or repeats.same_order(calls_here)
         or repeats.same_start(calls_here)
+        or (repeats.same_blocks(replayed) and any(len(set(values[:PATTERN])) > 2 for values in calls_here))
         or repeats.in_step([ledger.answers[i] for i in first], [ledger.batches[i].point for i in first])
     ):
         yield repeats.REPEATED

@@ -35,6 +35,11 @@ def same_start(answers: list[Array]) -> bool:
     return (len(pairs) == 1 and pairs.total() >= max(PATTERN, len(answers) / 2)) or len(set(starts)) < len(starts)
 
 
+def same_blocks(answers: list[Array]) -> bool:
+    """Whether blocks with streams of their own all gave the very same losses at one x."""
+    return len(answers) >= PATTERN / 2 and len({values.tobytes() for values in answers}) == 1
+
+
 def in_step(answers: list[Array], points: list[int]) -> bool:
     """Whether some calls are copies of others, as those of workers that start from one state are.
 

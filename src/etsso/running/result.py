@@ -116,11 +116,11 @@ class Result:
         """A row per design point, with its replications and its raw estimate of the quantile or CVaR."""
         measure = self.settings.measure
         added = {batch.point: batch.iteration for batch in self._batches if batch.start == 0}
-        point, samples = np.array(sorted(added)), _whole_samples(self._losses, self._batches)
+        point = np.array(sorted(added))
         columns = {
             "iteration": [added[i] for i in point],
             "replications": [len(self._losses[i]) for i in point],
-            "estimate": [self._sign * _estimate(samples[i], measure) for i in point],
+            "estimate": [self._sign * _estimate(self._samples[i], measure) for i in point],
         }
         return _frame({"point": point} | self._coordinates(point) | columns)
 
@@ -129,6 +129,10 @@ class Result:
         """A row per iteration and point that got replications. The confirmation comes last."""
         frame = _frame(self._batches).rename(columns={"n": "replications"})
         return frame.groupby(["iteration", "point"], as_index=False)["replications"].sum()
+
+    @cached_property
+    def _samples(self) -> list[Array]:
+        return _whole_samples(self._losses, self._batches)
 
     @property
     def _sign(self) -> int:
