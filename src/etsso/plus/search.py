@@ -19,7 +19,7 @@ from etsso.plus.scores import Guide, blurred
 from etsso.plus.settings import PlusRunSettings, block_size
 from etsso.plus.survey import Survey, Test
 
-LEAST_CALLS, MOST_CALLS = 12, 25_000  # that replay needs, times dimension + 2; beyond these, its blocks grow
+LEAST_CALLS, MOST_CALLS = 12, 20_000  # that replay needs, times dimension + 2; beyond these, its blocks grow
 GUIDE_SHARE, GUIDE_ROOT = 0.75, 120  # the guide gets at most a share, and a · dimension · √budget
 LEAST_TO_EXPLORE = 150  # blocks of the guide; with fewer, kriging alone does better
 SCENARIOS, SCENARIO_SHARE, SCENARIO_POINTS = 3, 0.25, 40  # replications; times `explore`; at least, a dimension
