@@ -26,6 +26,11 @@ def noisy_bowl(x, n, rng):
     return bowl(x) + 0.3 * rng.standard_normal(n)
 
 
+@pytest.fixture(params=["auto", False], ids=["replayed", "guided"])
+def streams(request):
+    return {"common_random_numbers": request.param}
+
+
 def solve(simulate, budget, bounds=SQUARE, quantile=0.9, **options):
     options.setdefault("plus", {"polish_rounds": 6})  # fewer rounds keep the tests quick
     return etsso.minimize(simulate, bounds, quantile, budget, method="qml+", **options)
@@ -88,13 +93,13 @@ def test_it_leaves_the_low_quantiles_optimum():
     result = solve(levy.simulate, 100_000, levy.bounds, 0.99)
     regret = levy.quantile([result.x, np.ones(5)], 0.99) - levy.optimum(0.99)[1]
     assert regret[0] < 0.25 * regret[1]
-    assert set(result.history["stage"]) == {"survey", "explore", "hop", "polish", "sound", "refine", "final"}
+    assert set(result.history["stage"]) == {"survey", "test", "explore", "sound", "replay"}
 
 
 @pytest.mark.parametrize("budget", BUDGETS)
 @pytest.mark.parametrize(("scale", "shift"), [(1, 0), (1e-9, 0), (1e9, 0), (1, 1e9)])
-def test_units_do_not_matter(budget, scale, shift):
-    result = solve(lambda x, n, rng: shift + scale * noisy_bowl(x, n, rng), budget)
+def test_units_do_not_matter(budget, scale, shift, streams):
+    result = solve(lambda x, n, rng: shift + scale * noisy_bowl(x, n, rng), budget, **streams)
     assert bowl(result.x) < 0.1
     assert 0.98 * budget <= result.replications <= budget
 
@@ -110,13 +115,13 @@ def test_units_do_not_matter(budget, scale, shift):
     ],
     ids=["no noise", "counts", "ties", "plateau"],
 )
-def test_degenerate_noise(budget, simulate, tolerance):
-    assert bowl(solve(simulate, budget).x) < tolerance
+def test_degenerate_noise(budget, simulate, tolerance, streams):
+    assert bowl(solve(simulate, budget, **streams).x) < tolerance
 
 
 @pytest.mark.parametrize("budget", BUDGETS)
-def test_constant_loss(budget):
-    result = solve(lambda x, n, rng: np.full(n, 0.1), budget)
+def test_constant_loss(budget, streams):
+    result = solve(lambda x, n, rng: np.full(n, 0.1), budget, **streams)
     assert result.fun == 0.1
 
 
@@ -148,22 +153,29 @@ def test_the_least_budget_works():
     assert solve(noisy_bowl, least).replications <= least
 
 
-def test_resuming_after_every_step_changes_nothing(tmp_path):
-    optimizer = etsso.Optimizer(SQUARE, 0.9, 6000, "qml+", plus={"polish_rounds": 6})
+@pytest.mark.parametrize(
+    ("simulate", "options", "stages"),
+    [
+        (noisy_bowl, {"x0": [0.5, 0.5]}, {"survey", "test", "explore", "sound", "replay", "defend"}),
+        (noisy_bowl, {"common_random_numbers": False}, {"spread", "explore", "polish", "sound", "refine", "final"}),
+    ],
+)
+def test_resuming_after_every_step_changes_nothing(tmp_path, simulate, options, stages):
+    optimizer = etsso.Optimizer(SQUARE, 0.9, 4000, "qml+", plus={"polish_rounds": 6}, **options)
     while not optimizer.done:
         for request in reversed(optimizer.ask()):
-            optimizer.tell(request, noisy_bowl(request.x, request.n, request.rng))
+            optimizer.tell(request, simulate(request.x, request.n, request.rng))
         optimizer.save(tmp_path / "run")
         optimizer = etsso.Optimizer.load(tmp_path / "run")
-    assert optimizer.result() == solve(noisy_bowl, 6000)
-    assert {"explore", "refine", "final"} <= set(optimizer.result().history["stage"])
+    assert optimizer.result() == solve(simulate, 4000, **options)
+    assert set(optimizer.result().history["stage"]) == stages
 
 
-def test_a_penalty_does_not_flatten_the_local_model():
-    assert bowl(solve(lambda x, n, rng: noisy_bowl(x, n, rng) + 1e9 * (x[0] > 0.5), 1500).x) < 0.1
+def test_a_penalty_does_not_flatten_the_local_model(streams):
+    assert bowl(solve(lambda x, n, rng: noisy_bowl(x, n, rng) + 1e9 * (x[0] > 0.5), 1500, **streams).x) < 0.1
 
 
 def test_a_huge_gap_does_not_flatten_the_local_model():
     ackley = problem("ackley")
-    result = solve(ackley.simulate, 30_000, ackley.bounds, 0.99, plus={"explore": 0})
+    result = solve(ackley.simulate, 30_000, ackley.bounds, 0.99, plus={"explore": 0}, common_random_numbers=False)
     assert ackley.quantile(result.x, 0.99) < 1.25 * ackley.optimum(0.99)[1]

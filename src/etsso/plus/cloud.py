@@ -75,6 +75,7 @@ class Cloud:
         parts = losses, losses[:, ::2], losses[:, 1::2]
         lower, odd, even = (np.quantile(part, level, axis=1, method="lower") for part in parts)
         noise, spread, weighted = self.spread(odd - even) / 2, self.spread(lower), self.terms.T * self.weights
+        self.sloped = len(set(lower)) > len(lower) / 2  # counts are not, and their unit is no cliff
         ridge = np.diag(((noise / (spread or 1)) ** 2 + 1e-6) / self.prior)
         self.lower = np.linalg.solve(weighted @ self.terms + ridge, weighted @ (lower - self._mean(lower)))
         self.lower[0] += self._mean(lower)

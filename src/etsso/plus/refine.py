@@ -51,7 +51,7 @@ class Refine:
         inverse = np.linalg.inv(shape)
         model = Cloud((run.design.x[self.first :] - centre) @ inverse, losses, run.settings.measure)
         run.lead(run.latest[0], model.risk(np.zeros((1, run.d)), 0)[0])
-        self.at_jump = bool(model.jump) and model.events > LEAST_JUMPS
+        self.at_jump = bool(model.jump) and model.sloped and model.events > LEAST_JUMPS
         margin, reach = SAFE if self.left(run) <= LAST else BOLD, np.sqrt(run.d + 1)
 
         population, tried = evolution.start(np.full(run.d, 0.5), 0.1), [centre]

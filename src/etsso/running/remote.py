@@ -1,8 +1,8 @@
 """A request as a worker runs it. What comes back can always be pickled, whatever the simulator returned or raised."""
 
-import faulthandler
 import os
 import pickle
+import signal
 import sys
 import threading
 import traceback
@@ -21,6 +21,7 @@ from etsso.running.losses import UnusableLossesError, read
 from etsso.running.request import Request, Simulator
 from etsso.running.sharing import Turns
 
+LONGEST_ALARM = 10**8  # seconds; some systems refuse more
 GRACE = 5.0  # seconds beyond the time limit, after which a process that is stuck in compiled code ends itself
 TURNS: dict[str, Turns] = {}  # of this process, by run
 
@@ -101,14 +102,17 @@ def _work(job: Job, request: Request, returned: list[Any]) -> Report:
 
 def _limited(job: Job, seconds: float, x: Array, n: int, rng: np.random.Generator) -> Any:
     """Compiled code that holds the interpreter's lock defeats `within`. A pool's process can then end itself."""
-    if os.getpid() == job.pid or threading.current_thread() is not threading.main_thread():
+    own_process = os.getpid() != job.pid and threading.current_thread() is threading.main_thread()
+    if not (own_process and hasattr(signal, "SIGALRM")):
         return within(seconds, job.simulate, x, n, rng)
-    with open(os.devnull, "w") as nowhere:
-        faulthandler.dump_traceback_later(seconds + GRACE, file=nowhere, exit=True)
-        try:
-            return within(seconds, job.simulate, x, n, rng)
-        finally:
-            faulthandler.cancel_dump_traceback_later()
+    # Unhandled, the alarm ends the process. faulthandler's timer would hang in the fork of a process that has one.
+    handler = signal.signal(signal.SIGALRM, signal.SIG_DFL)
+    signal.setitimer(signal.ITIMER_REAL, min(seconds + GRACE, LONGEST_ALARM))
+    try:
+        return within(seconds, job.simulate, x, n, rng)
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, handler)
 
 
 def _global_state() -> int:

@@ -1,13 +1,13 @@
-"""The second phase, common random numbers and the warnings, on losses with kinks, atoms and jumps."""
+"""The local searches, shared streams and the warnings, on losses with kinks, atoms and jumps."""
 
 import numpy as np
 import pytest
 from scipy.stats import binomtest
-from scipy.stats.mstats import hdquantiles
 
 import etsso
-from etsso.plus import edge
-from etsso.plus.verdict import Verdict
+from etsso.core.risk import CVaR, Quantile
+from etsso.plus.cloud import Cloud
+from etsso.plus.race import handicapped
 from etsso.problems.applied import PROBLEMS
 
 pytestmark = pytest.mark.filterwarnings("ignore::etsso.EstimateWarning")
@@ -32,16 +32,28 @@ def test_the_applied_problems_quantiles_and_minima_are_true(name):
         assert binomtest(int(np.sum(losses < quantile - 1e-9)), len(losses), level, "greater").pvalue > 1e-4
 
 
-def test_the_estimate_is_harrell_and_daviss():
-    losses = np.random.default_rng(0).lognormal(size=500)
-    assert Verdict([losses], 0.95).estimates()[0] == pytest.approx(hdquantiles(losses, [0.95])[0])
-
-
 def test_a_small_lead_counts_only_on_a_shared_stream():
     first, second = np.random.default_rng(0).normal(size=(2, 2000))
-    second += Verdict([first], 0.9).estimates()[0] - Verdict([second], 0.9).estimates()[0]
-    shared, independent = (Verdict([first, rival - 0.01], 0.9).handicaps(0)[1] for rival in (first, second))
-    assert shared < 0.01 < independent
+    measure = Quantile(0.9)
+    second += (np.sort(first) - np.sort(second)) @ measure.weights(2000)
+    winners = [handicapped(np.array([first, rival - 0.01]), measure, 1).argmin() for rival in (first, second)]
+    assert winners == [1, 0]
+
+
+@pytest.mark.parametrize("noise", [0, 3])
+def test_a_cloud_finds_the_edge_between_its_points(noise):
+    rng, z = np.random.default_rng(0), np.linspace(-1.5, 1.5, 300)[:, None]
+    jumps = rng.random((300, 1000)) < 0.01 * np.exp(0.4 * (z - 0.5))  # the chance is 1% at 0.5
+    cloud = Cloud(z, 200 * jumps - 3 * z + noise * rng.standard_normal(jumps.shape), Quantile(0.99))
+    assert cloud.jump == pytest.approx(200, rel=0.05)
+    assert cloud.odds[1] == pytest.approx(0.4, abs=0.08)
+    assert 0 < z[cloud.risk(z, 1).argmin(), 0] < 0.55
+
+
+def test_a_cloud_follows_the_cvar_where_the_quantile_is_flat():
+    rng, z = np.random.default_rng(0), np.linspace(-1.5, 1.5, 300)[:, None]
+    losses = rng.random((300, 1000)) + (rng.random((300, 1000)) < 0.02) * 10 * (2 + (z - 0.5) ** 2)
+    assert z[Cloud(z, losses, CVaR(0.95)).risk(z, 0).argmin(), 0] == pytest.approx(0.5, abs=0.25)
 
 
 @pytest.mark.parametrize(
@@ -51,31 +63,11 @@ def test_a_small_lead_counts_only_on_a_shared_stream():
         ("rare-claims", 0.995, 10**5, 0.02),
         ("dike", 0.99, 10**6, 0.04),
         ("breach", 0.99, 10**6, 0.04),
+        ("layers", 0.99, 5000, 0.01),
     ],
 )
 def test_the_target_level_decides(name, quantile, budget, limit):
     assert regret(name, quantile, budget)[0] < limit
-
-
-@pytest.mark.parametrize("noise", [0, 3])
-def test_a_line_finds_the_edge_between_its_points(noise):
-    rng, s = np.random.default_rng(0), np.array([0.0, -1.0, 1.0])
-
-    def losses(position):  # the chance of the jump is 1% at position 0.5
-        jumps = rng.random(10**5) < 0.01 * np.exp(0.4 * (position - 0.5))
-        return 200 * jumps - 3 * position + noise * rng.standard_normal(len(jumps))
-
-    line = edge.Line(s, [losses(position) for position in s], [True] * 3, 0.99, 200)
-    assert line.sloped
-    assert line.slope == pytest.approx(0.4, abs=0.08)
-    assert -0.5 < line.minimiser() < 0.5
-
-
-def test_only_a_jump_or_a_kink_is_an_edge():
-    draws = np.random.default_rng(0).exponential(size=10**4)
-    assert edge.rise(draws, 0.99) == edge.rise(np.exp(draws), 0.99) == 0
-    assert edge.rise(200.0 * (draws > 4.8), 0.99) == 200
-    assert edge.rise(np.maximum(draws - 4.8, 0), 0.99) > 0
 
 
 def test_a_minimum_near_a_cliff_but_not_on_it_is_found():
@@ -83,18 +75,6 @@ def test_a_minimum_near_a_cliff_but_not_on_it_is_found():
         return 10 * (x[0] - 2.5) ** 2 + 200 * (rng.exponential(0.5, n) > x[0])
 
     assert etsso.minimize(simulate, [(0, 6)], 0.99, 300_000, seed=100).x[0] == pytest.approx(2.5, abs=0.15)
-
-
-def test_streams_are_shared_only_where_that_is_seen_to_help():
-    def desynchronised(x, n, rng):
-        return x[0] ** 2 + np.random.default_rng([rng.integers(2**32), hash(x[0]) % 2**32]).standard_normal(n)
-
-    def common(simulate, **options):
-        return etsso.minimize(simulate, [(-1, 1)], 0.9, 3000, **options).history["common"].iloc[-1]
-
-    assert common(lambda x, n, rng: x[0] ** 2 + rng.standard_normal(n))
-    assert not common(desynchronised)
-    assert common(desynchronised, common_random_numbers=True)
 
 
 @pytest.mark.parametrize("setting", [True, False])
