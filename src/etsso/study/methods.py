@@ -14,7 +14,7 @@ import pandas as pd
 
 from etsso.core.arrays import Array
 from etsso.core.validation import SettingsError, nearest
-from etsso.plus.settings import PlusOptions, block_size
+from etsso.plus.settings import PlusOptions
 from etsso.qml.algorithm import initial_size
 from etsso.qml.settings import QmlOptions
 from etsso.running.driver import Simulator, run
@@ -150,7 +150,7 @@ class Plus(Library):
         return sorted(PACKAGE.glob("plus/*.py"))
 
     def describe(self, case: "Case") -> str:
-        return f"blocks of {block_size(case.library(self.name)):,} replications"
+        return f"calls of {case.r0:,} replications" if case.library(self.name).r0 else "its default call sizes"
 
 
 class Outside(Method):

@@ -15,6 +15,7 @@ from etsso.study import metrics
 from etsso.study.settings import MAIN, Experiment
 
 CAPPED = ", as set by effort"
+PLATEAU = 2, 4  # the places of Table 3's iterations 3 and 5, between which its budget does not grow
 EARLY = slice(1, 5)  # Table 3's iterations 2 to 5: the first has r_0 under any rule, and the last takes the rest
 Claims = Iterator[tuple[str, Finding]]
 Runs = dict[str, pd.DataFrame]  # by method, indexed by run
@@ -50,6 +51,11 @@ def _table3(paper: dict[str, Any], settings: Experiment, runs: Runs, history: pd
     if len(largest):
         published = round(max(paper["budgets"][EARLY]) / paper["r0"])
         yield "Table 3's largest budget in iterations 2 to 5 (in r_0)", verdicts.typical(published, largest.round())
+    third, fifth = PLATEAU
+    growth = [spent.iloc[fifth] / spent.iloc[third] for _, spent in budgets if len(spent) > fifth + 1]
+    if growth:
+        published = round(paper["budgets"][fifth] / paper["budgets"][third], 2)
+        yield "Table 3's budget in iteration 5 over that in 3", verdicts.typical(published, np.round(growth, 2))
     yield "Table 3's iterations", verdicts.typical(len(paper["budgets"]), runs["qml"]["iterations"])
     lower = verdicts.typical(paper["lower_iterations"], runs["qml"]["lower_iterations"])
     yield "Table 3's iterations on the lower level", lower

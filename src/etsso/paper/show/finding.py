@@ -83,7 +83,7 @@ def _table4(outputs: Outputs) -> Sentences:
 
 def _experiment1(outputs: Outputs) -> Sentences:
     answer = _claims(outputs, ["experiment1"], MAIN, "median x")
-    budgets = _claims(outputs, ["experiment1"], PRINTED, "Table 3's largest budget")
+    budgets = _claims(outputs, ["experiment1"], PRINTED, "Table 3's (largest )?budget")
     if answer is None or budgets is None:
         return
     (found,) = answer.to_dict("records")
