@@ -59,7 +59,7 @@ def test_the_band_of_two_runs_is_their_range():
 
 def test_captions_are_true_of_each_method():
     own = Experiment(simulator="a.py:f", bounds=[0, 1], quantile=0.9, budget=9000, methods="qml+")
-    assert captions.describe("own", own).endswith("10 runs. eTSSO-QML+: blocks of 10 replications.")
+    assert captions.describe("own", own).endswith("10 runs. eTSSO-QML+: its default call sizes.")
     assert "eTSSO-Q: r_0 = 28, 10 initial points" in captions.describe("own", own.altered({"methods": "q, qml+"}))
 
 

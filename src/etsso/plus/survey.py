@@ -11,7 +11,8 @@ from etsso.plus.scores import blurred, ranks
 
 SURVEY_SHARE, LEAST, POINTS = 0.06, 4, 8  # of the budget; replications and points at least; points a dimension
 TEST_SHARE, TEST_LEAST, TEST_TAIL = 0.01, 20, 10  # at each point: of the budget, at least, and at most in the tail
-TEST_STEP = 0.02
+TEST_STEP = 0.007
+BROKEN = 0.04  # the share of broken replications that rules out replay
 SMOOTH, RELATED = 0.1, 0.2  # the most roughness of full and of partial synchronisation; independent losses give 0.29
 SUDDEN = 0.4  # of the change from end to end; a bend is half of it if the whole change falls on one side
 BEND, OUTLIER, JUMP = 0.04, 8, 3  # a broken replication's bend: in spreads, in median bends, and at most in spreads
@@ -56,7 +57,7 @@ class Test:
         losses = np.array([run.design.losses[point] for point in run.latest])
         run.lead(run.latest[0], run.settings.measure.estimate(losses[0]))
         roughness = np.abs(_bends(np.array([ranks(row) - ranks(-row) for row in losses]))).mean() / (2 * len(losses[0]))
-        if roughness < SMOOTH and broken(losses) < SMOOTH:
+        if roughness < SMOOTH and broken(losses) < BROKEN:
             run.state.sync = "full"
         elif roughness > RELATED and run.settings.common_random_numbers == "auto":
             run.state.sync = "none"
