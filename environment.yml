@@ -10,6 +10,7 @@ dependencies:
   - pydantic>=2.9
   - threadpoolctl>=3.5
   - tqdm>=4.66
+  - typing-extensions>=4.12
   - matplotlib>=3.9
   - snakemake>=9.27
   - ruamel.yaml>=0.18

@@ -7,6 +7,7 @@ import tomllib
 from conftest import ROOT
 from packaging.requirements import Requirement
 
+import etsso
 from etsso.study import syntax
 from maintenance.excerpts import refreshed
 
@@ -59,3 +60,7 @@ def test_a_clone_with_autocrlf_keeps_its_scripts_runnable(tmp_path):
     git("add", ".")
     git("checkout-index", "--all", "--prefix=clone/")
     assert b"\r" not in (tmp_path / "clone/reproduce").read_bytes()
+
+
+def test_the_citation_names_this_version():
+    assert f"\nversion: {etsso.__version__}\n" in (ROOT / "CITATION.cff").read_text()

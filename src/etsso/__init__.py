@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from etsso.running.result import EstimateWarning as EstimateWarning
     from etsso.running.result import Result as Result
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 aliases.install()
 

@@ -9,7 +9,7 @@ A population is a plain dictionary, so that a checkpoint can hold it.
 """
 
 import numpy as np
-from typing_extensions import TypedDict  # pydantic, which installs it, reads no other before Python 3.12
+from typing_extensions import TypedDict  # pydantic reads no other before Python 3.12
 
 from etsso.core.arrays import Array
 

@@ -30,7 +30,8 @@ class Race:
         budget, measure = run.until(self.limit), run.settings.measure
         if not (self.points or len(run.latest)):
             x = run.distinct(np.array(self.x))[: max(budget // (3 * run.state.size), 2)]
-            return run.samples(x, budget / (len(x) * _heats(len(x))))
+            each = budget / len(x)
+            return run.samples(x, max(each / _heats(len(x)), min(each, run.state.size)))
         self.points = self.points or run.latest.tolist()
         losses = np.array([run.design.losses[point] for point in self.points])
         scores = handicapped(losses, measure, self.favoured) if self.favoured else blurred(losses, measure)

@@ -53,7 +53,7 @@ class Test:
             x = run.design.x[run.state.leader]
             step = rng.choice([-1, 1], run.d) * np.maximum(TEST_STEP, run.design.space.cells_at(x))
             n = max(min(TEST_SHARE * run.left, TEST_TAIL / run.settings.tail), TEST_LEAST) + run.state.size - 1
-            return run.samples((x + np.outer([0, -1, 1], step)).clip(0, 1), min(n, run.left / 3))
+            return run.samples((x + np.outer([0, -1, 1], step)).clip(0, 1), min(n, run.left / 6))
         losses = np.array([run.design.losses[point] for point in run.latest])
         run.lead(run.latest[0], run.settings.measure.estimate(losses[0]))
         roughness = np.abs(_bends(np.array([ranks(row) - ranks(-row) for row in losses]))).mean() / (2 * len(losses[0]))

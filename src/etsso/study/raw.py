@@ -12,6 +12,7 @@ from typing import Any
 
 import pandas as pd
 
+from etsso import __version__
 from etsso.study import files
 
 VERSION = 1
@@ -33,7 +34,7 @@ def processor() -> str:
 
 
 def write(path: Path, task: dict[str, Any], tables: Tables) -> None:
-    versions = {name: version(name) for name in ("etsso", "numpy", "scipy", "pandas")}
+    versions = {"etsso": __version__} | {name: version(name) for name in ("numpy", "scipy", "pandas")}
     meta = {"format": VERSION, **task, "versions": versions | {"python": platform.python_version()}}
     meta["processor"] = processor()
     buffer = io.BytesIO()
