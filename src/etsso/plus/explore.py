@@ -14,7 +14,7 @@ from etsso.core.arrays import Array, Counts
 from etsso.core.design import Order, Replay
 from etsso.plus import evolution, restarts
 from etsso.plus.progress import Orders, Points, Run
-from etsso.plus.scores import blurred
+from etsso.plus.scores import scenario_scores
 
 MOST_POINTS = 14_000
 FIRST_STEP, NICHE_STEP, HOP_STEP = 0.2, 0.07, 0.15  # of a new run; the last per length of its hop
@@ -115,7 +115,7 @@ class Explore:
     def score(self, run: Run, points: ArrayLike) -> tuple[Array, Array]:
         if not self.scenarios:
             return run.guide.score(points)
-        scores = blurred([run.design.losses[point] for point in np.ravel(points)], run.settings.measure)
+        scores = scenario_scores([run.design.losses[point] for point in np.ravel(points)], run.settings.measure)
         return scores, np.zeros(len(scores))
 
     def order(self, run: Run, x: Array, units: int) -> Orders:

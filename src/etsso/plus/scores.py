@@ -11,6 +11,7 @@ from etsso.plus.gap import Gap, fit_gap
 from etsso.plus.settings import PlusRunSettings
 
 LEAST_TAIL = 1.5  # losses beyond the level; a smaller sample aims at a lower one
+LARGE_BLOCK = 10
 REFIT_GROWTH = 1.2  # the gap needs a fifth more data to change much
 
 
@@ -25,6 +26,12 @@ def blurred_weights(n: int, measure: Measure) -> Array:
 def blurred(losses: ArrayLike, measure: Measure) -> Array:
     """The risk of each row."""
     return np.sort(losses) @ blurred_weights(np.shape(losses)[-1], measure)
+
+
+def scenario_scores(losses: ArrayLike, measure: Measure) -> Array:
+    """The risk of each row. In a large block, blurring would mix in levels whose optimum may lie in another basin."""
+    rows = np.asarray(losses)
+    return blurred(rows, measure) if rows.shape[1] < LARGE_BLOCK else np.array([measure.estimate(row) for row in rows])
 
 
 def ranks(values: Array) -> Array:

@@ -15,7 +15,7 @@ from etsso.plus.progress import Orders, Progress, Run
 from etsso.plus.race import Race
 from etsso.plus.refine import Refine
 from etsso.plus.replay import LEAPS, Descend
-from etsso.plus.scores import Guide, blurred
+from etsso.plus.scores import Guide, scenario_scores
 from etsso.plus.settings import PlusRunSettings, block_size
 from etsso.plus.survey import Survey, Test
 
@@ -134,7 +134,7 @@ class Plus:
 
     def explore_scenarios(self) -> Step | None:
         state, measure, losses = self.state, self.settings.measure, self.design.losses[self.state.leader]
-        distance = np.abs(blurred(losses.reshape(-1, state.size), measure) - measure.estimate(losses))
+        distance = np.abs(scenario_scores(losses.reshape(-1, state.size), measure) - measure.estimate(losses))
         scenarios = self.design.blocks[state.leader][np.argsort(distance, kind="stable")[: -(-SCENARIOS // state.size)]]
         budget, unit = int(SCENARIO_SHARE * self.settings.plus.explore * self.run.left), len(scenarios) * state.size
         population, limit = evolution.start(np.array(state.rivals[-1]), FIRST_STEP), self.design.spent + budget

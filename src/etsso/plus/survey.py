@@ -52,7 +52,8 @@ class Test:
         if not len(run.latest):
             x = run.design.x[run.state.leader]
             step = rng.choice([-1, 1], run.d) * np.maximum(TEST_STEP, run.design.space.cells_at(x))
-            n = max(min(TEST_SHARE * run.left, TEST_TAIL / run.settings.tail), TEST_LEAST) + run.state.size - 1
+            tails = max(TEST_TAIL, 2 * run.state.size)  # the scenarios come from here, and need the level's place
+            n = max(min(TEST_SHARE * run.left, tails / run.settings.tail), TEST_LEAST) + run.state.size - 1
             return run.samples((x + np.outer([0, -1, 1], step)).clip(0, 1), min(n, run.left / 6))
         losses = np.array([run.design.losses[point] for point in run.latest])
         run.lead(run.latest[0], run.settings.measure.estimate(losses[0]))
