@@ -112,7 +112,6 @@ EXCERPTS: dict[str, Callable[[Outputs], pd.DataFrame | str]] = {
     "performance": _whole("performance"),
     "regret": _benchmark("regret"),
     "tally": _benchmark("results", _tally),
-    "summary": _benchmark("summary"),
     "losses": _benchmark("losses"),
     "budgets": _benchmark("budgets"),
     "honesty": _benchmark("honesty"),

@@ -200,9 +200,9 @@ def _reproduce(checkout: Path, flags: list[str], folder: str) -> Callable[[], An
     return partial(subprocess.run, command, check=True, capture_output=True, cwd=checkout)
 
 
-def workflow(other: Path | None = None) -> Rows:
+def workflow(other: Path | None = None, full: bool = True) -> Rows:
     """A clean run of each scale in a scratch folder, each after that of the `other` checkout."""
-    for work, flags in SCALES.items():
+    for work, flags in list(SCALES.items())[: None if full else 1]:
         if other:
             with tempfile.TemporaryDirectory() as folder:
                 yield work, f"on two cores at {_commit(other)} (s)", timed(_reproduce(other, flags, folder), 1)[0]
@@ -223,14 +223,14 @@ def workflow(other: Path | None = None) -> Rows:
 
 def main() -> None:
     parser = argparse.ArgumentParser("./reproduce performance", description=__doc__)
-    parser.add_argument("--full", action="store_true", help="also time the workflow")
+    parser.add_argument("--full", action="store_true", help="also time the workflow at full scale")
     parser.add_argument("--against", type=Path, metavar="CHECKOUT", help="time another commit side by side")
     parser.add_argument("--save", action="store_true", help="rewrite the committed table")
     given, rows = parser.parse_args(), []
     other = given.against and given.against.resolve()
     measures = [one_level(), three_levels(), runs(other), checkpoints(), workers(), importing()]
     with warnings.catch_warnings(action="ignore"):
-        for work, name, value in chain(*measures, workflow(other) if given.full else ()):
+        for work, name, value in chain(*measures, workflow(other, given.full)):
             print(f"{work:38} {name:55} {tabular.cell(value):>9}", flush=True)
             rows.append((work, name, value))
     if given.save:
