@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from etsso import aliases
+from etsso.released import aliases
 
 if TYPE_CHECKING:
     from etsso.core.estimators import sectioning as sectioning

@@ -18,7 +18,8 @@ from hypothesis import strategies as st
 from scipy.optimize import NonlinearConstraint
 
 import etsso
-from etsso.running import checkpoint, checkpoint1, driver
+from etsso.released import checkpoint1
+from etsso.running import checkpoint, driver
 
 ARGUMENTS = ([(-1, 1), (0, 2)], 0.9, 600)
 DATA = Path(__file__).parents[1] / "data"

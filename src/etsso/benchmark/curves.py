@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import LogLocator
 
-from etsso.benchmark.settings import FLOOR as FLOOR
 from etsso.benchmark.settings import OURS, Benchmark
 from etsso.paper.show import style
+from etsso.paper.show.captions import METHODS
 
 BASELINE = "released"
-LABELS = {OURS: style.METHODS[OURS], BASELINE: "eTSSO-QML+ of release 0.1"} | style.METHODS
+LABELS = {OURS: METHODS[OURS], BASELINE: "eTSSO-QML+ of release 0.1"} | METHODS
 COLOURS = [*style.COLOURS[1:], "0.5"]  # of the peers
 MARKERS = "s^Dv<>PX*"
 OUR_LOOKS: dict[str, dict[str, Any]] = {

@@ -12,11 +12,12 @@ from etsso.benchmark.settings import Case
 from etsso.core.arrays import Array
 from etsso.problems import families, scale
 from etsso.problems.practical.base import Practical
-from etsso.running.driver import Simulator
+from etsso.running.request import Simulator
 from etsso.study import files, plan
 from etsso.study.aggregate import collect
-from etsso.study.methods import LEAST_BATCH as LEAST_BATCH
-from etsso.study.settings import MAIN, Experiment, overlay
+from etsso.study.merging import overlay
+from etsso.study.methods import LEAST_BATCH
+from etsso.study.settings import MAIN, Experiment
 from etsso.study.simulate import simulate
 from etsso.study.subject import Subject
 

@@ -8,6 +8,7 @@ from pydantic import Field, PositiveInt, model_validator
 
 from etsso.core.settings import Budget, Level
 from etsso.core.validation import Strict, validate
+from etsso.released.settings import AblationKeys, BenchmarkCaseKeys
 from etsso.study import syntax
 from etsso.study.files import PROJECT
 
@@ -17,7 +18,7 @@ FLOOR = 1e-3  # on a median normalised regret in a geometric mean, which a zero 
 PeerName = Literal["qml", "q", "random", "cma", "tpe", "bads", "fixed nm", "fixed cma", "fixed cobyqa"]
 
 
-class Case(Strict):
+class Case(BenchmarkCaseKeys):
     family: Literal["paper", "synthetic", "misleading", "applied", "simopt"]
     arguments: dict[str, Any]  # of the family's constructor
     quantile: Level
@@ -32,7 +33,6 @@ class Case(Strict):
     budget_runs: PositiveInt = 5
     independent_runs: int = 0  # of eTSSO-QML+ without common random numbers
     score_replications: PositiveInt | None = None
-    smooth: bool = True  # at its minimum; no table depends on it
 
     @property
     def compared_budgets(self) -> list[int]:
@@ -47,10 +47,9 @@ class Group(Strict):
     budget: Budget | None = None  # by default, each problem's own
 
 
-class Ablation(Strict):
+class Ablation(AblationKeys):
     variants: dict[str, dict[str, Any]]  # keywords for etsso.Optimizer
     groups: dict[str, Group] = {}  # noqa: RUF012 (pydantic copies defaults)
-    runs: dict[str, int] = {}  # noqa: RUF012 (by problem, each of which is a group of its own)
 
 
 class Benchmark(Strict):

@@ -12,11 +12,7 @@ from scipy.spatial import KDTree
 from etsso.core import linear
 from etsso.core.arrays import Array, Mask
 from etsso.core.constraints import Constraint
-from etsso.core.moves import MARGIN as MARGIN
-from etsso.core.moves import STEPS as STEPS
 from etsso.core.moves import moved, projected
-from etsso.core.rows import EQUAL as EQUAL
-from etsso.core.rows import ROUNDING as ROUNDING
 from etsso.core.rows import Rows, linear_rows
 from etsso.core.validation import SettingsError
 

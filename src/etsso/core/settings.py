@@ -11,7 +11,6 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from etsso.core.arrays import Mask
 from etsso.core.constraints import Constraints
-from etsso.core.estimators import LEAST_TAIL as LEAST_TAIL
 from etsso.core.risk import Measure, measure_of, mirrored
 from etsso.core.space import Space, box
 from etsso.core.validation import Caseless, Strict, Whole

@@ -7,7 +7,6 @@ from pathlib import Path
 from etsso.paper.contents import subjects
 from etsso.paper.settings import Study
 from etsso.study.files import PROJECT
-from etsso.study.loader import DASH as DASH
 from etsso.study.loader import STUDY, Loader
 
 REFERENCE = PROJECT / "reference"

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from etsso.paper.contents import PRINTED as PRINTED
 from etsso.study import syntax
 from etsso.study.settings import Experiment
 

@@ -5,19 +5,19 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from etsso.core.settings import CommonOptions, RunSettings
-from etsso.core.validation import Caseless, Strict, Whole
+from etsso.core.validation import Caseless, Whole
+from etsso.released.settings import PlusKeys
 
 Restart = Annotated[Literal["hop", "niche", "local", "global"], Caseless]
 LEAST_BLOCK, MOST_BLOCKS = 10, 100_000  # replications in a block of the guide; its blocks, beyond which they grow
 
 
-class PlusSettings(Strict):
+class PlusSettings(PlusKeys):
     gap: Annotated[Literal["full", "scale", "none"], Caseless] = "full"
     restarts: tuple[Restart, ...] = ("hop", "niche", "local", "hop", "global", "local")
     # Shares of the guide's part of the budget. The polish gets what they leave.
     explore: Annotated[float, Field(ge=0, le=0.8)] = 0.7
     probe: Annotated[float, Field(ge=0, le=0.2)] = 0.05
-    race: Annotated[float, Field(ge=0, le=0.15)] = 0.1  # accepted, and without effect
     polish_rounds: Annotated[Whole, Field(ge=0, le=50)] = 14
     decide: bool = True
 

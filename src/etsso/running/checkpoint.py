@@ -12,23 +12,18 @@ from pathlib import Path
 from typing import ClassVar, NamedTuple, TypeVar
 from weakref import WeakValueDictionary
 
-import numpy as np
-
-from etsso.running import checkpoint1
-from etsso.running.ledger import Batch
-from etsso.running.snapshot import NOTHING, replay, rows, text
-from etsso.running.snapshot import Snapshot as Snapshot
+from etsso.released import checkpoint1
+from etsso.running.snapshot import APPLICATION_ID, NOTHING, CheckpointError, Snapshot, replay, rows, text
 
 VERSION = 3
-APPLICATION_ID = checkpoint1.APPLICATION_ID
 SCHEMA = [
     f"PRAGMA application_id = {APPLICATION_ID}",
     f"PRAGMA user_version = {VERSION}",
     "CREATE TABLE saves (id INTEGER PRIMARY KEY, json BLOB, numbers BLOB, crc INTEGER)",
 ]
+REVISION = "SELECT id, crc FROM saves ORDER BY id DESC LIMIT 1"
 PATIENCE = 10.0  # seconds to wait for another program's lock
 JOURNAL_STARTS = (b"", bytes(8), bytes.fromhex("d9d505f920a163d7"))  # of SQLite's, as it is being written and after
-CheckpointError = checkpoint1.CheckpointError
 Outcome = TypeVar("Outcome")
 
 
@@ -91,8 +86,8 @@ class File:
     def _read(self, database: sqlite3.Connection) -> Snapshot:
         revision = self._revision(database)
         with damage(self.path):
-            if revision[0] == 1:
-                snapshot = _from_format_1(database, self.path)
+            if revision[0] == checkpoint1.VERSION:
+                snapshot = checkpoint1.snapshot(database, self.path)
             else:  # all at once, as an open cursor in a traceback would keep the file locked
                 snapshot = replay(database.execute("SELECT * FROM saves ORDER BY id").fetchall())
         self.seen = Seen(revision, snapshot.sizes)
@@ -172,9 +167,7 @@ class File:
             raise CheckpointError(f"{self.path} is damaged or is not an etsso checkpoint")
         if (version := database.execute("PRAGMA user_version").fetchone()[0]) > VERSION:
             raise CheckpointError(f"{self.path} has format {version}, newer than this etsso's {VERSION}; upgrade etsso")
-        query = (
-            "SELECT name, crc FROM documents" if version == 1 else "SELECT id, crc FROM saves ORDER BY id DESC LIMIT 1"
-        )
+        query = checkpoint1.REVISION if version == checkpoint1.VERSION else REVISION
         return version, database.execute(query).fetchall()
 
     def _transaction(self, path: Path, begin: str, work: Callable[[sqlite3.Connection], Outcome]) -> Outcome:
@@ -201,13 +194,3 @@ class File:
             f"{self.path} is in use: another run, or another copy of this one, has saved to it. The file is left as "
             "it is, and this copy keeps its answers. Save it under another name, or load the file again"
         )
-
-
-def _from_format_1(database: sqlite3.Connection, path: Path) -> Snapshot:
-    documents, answers = checkpoint1.contents(database, path)
-    run = documents["run"]
-    confirmed = run["recorded"] if run["confirming"] else np.inf
-    batches = [Batch(*batch)._replace(confirms=i >= confirmed) for i, batch in enumerate(run.pop("batches"))]
-    if len(answers) != documents["count"] or any(len(values) != batches[i].n for i, values in answers.items()):
-        raise ValueError("losses are missing")
-    return Snapshot(run, np.array(run.pop("x"), dtype=float), batches, answers, run["state"].pop("history"))

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from etsso.core.arrays import Array
+from etsso.core.estimators import LEAST_TAIL
 from etsso.core.risk import CVaR, Measure, tail_shape
-from etsso.core.settings import LEAST_TAIL
 from etsso.core.space import Space
 from etsso.qml.settings import LOG_SCALE
 from etsso.running import repeats
 from etsso.running.ledger import LOST, Ledger
-from etsso.running.repeats import LEAST_ORDERS as LEAST_ORDERS
 from etsso.running.repeats import PATTERN
 from etsso.running.settings import Settings
 

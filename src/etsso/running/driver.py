@@ -16,12 +16,11 @@ from etsso.core.validation import SettingsError
 from etsso.running.calls import OverrunError
 from etsso.running.checkpoint import CheckpointError, locate
 from etsso.running.losses import UnusableLossesError, all_failed
-from etsso.running.optimizer import DEFAULT_METHOD, Optimizer, Request, Seed, SimulationError
+from etsso.running.optimizer import DEFAULT_METHOD, Optimizer, Seed, SimulationError
 from etsso.running.remote import text
+from etsso.running.request import Request, Simulator
 from etsso.running.result import EstimateWarning, Result
-from etsso.running.resuming import ADJUSTABLE as ADJUSTABLE
 from etsso.running.workers import Outcomes, WorkerDiedError, Workers
-from etsso.running.workers import Simulator as Simulator
 from etsso.running.wrapped import simopt_model
 
 SAVE_EVERY = 1.0  # seconds: what a kill can cost. Saving after every answer would dwarf a cheap simulator.

@@ -16,10 +16,9 @@ from etsso.core.validation import SettingsError, validate
 from etsso.running import confirmation, doubts
 from etsso.running.ledger import LOST, WORST
 from etsso.running.losses import UnusableLossesError, numbers, read
-from etsso.running.methods import METHODS as METHODS
-from etsso.running.methods import check_budget as check_budget
+from etsso.running.methods import check_budget
 from etsso.running.remote import text
-from etsso.running.request import Request as Request
+from etsso.running.request import Request
 from etsso.running.result import Result
 from etsso.running.settings import Settings
 from etsso.running.stored import Stored

@@ -10,7 +10,7 @@ from etsso.core.constraints import UNSTORED
 from etsso.core.region import LEEWAY
 from etsso.core.space import Space
 from etsso.core.validation import validate
-from etsso.running import checkpoint2
+from etsso.released import checkpoint2
 from etsso.running.checkpoint import CheckpointError, damage
 from etsso.running.settings import Settings
 from etsso.running.snapshot import Snapshot

@@ -13,8 +13,13 @@ import numpy as np
 from etsso.core.arrays import Array
 from etsso.running.ledger import Batch
 
+APPLICATION_ID = 0x45545353  # "ETSS", which marks an SQLite file as ours
 REQUESTS_A_ROW = 200_000  # SQLite refuses a row beyond 10⁹ bytes, of which the losses can take 8 · 10⁸
 TABLES = ("x", "points", "inside", "outside")
+
+
+class CheckpointError(ValueError):
+    """The file is damaged, is no checkpoint, is too new, is in use, or belongs to another run."""
 
 
 def _empty() -> Array:

@@ -13,6 +13,7 @@ import numpy as np
 from etsso.core.arrays import Array
 from etsso.core.space import Space
 from etsso.core.validation import SettingsError
+from etsso.released.plus import unfinished
 from etsso.running import resuming
 from etsso.running.checkpoint import CheckpointError, File, damage, locate
 from etsso.running.ledger import Ledger
@@ -44,13 +45,9 @@ class Stored:
         self._start_method({})
 
     def _start_method(self, state: dict[str, Any]) -> None:
-        method, settings = METHODS[self.settings.method], self.settings.minimising()
-        if "stage" in state and settings.method == "qml+":  # release 0.1 began it, and held back what `qml` does
-            from etsso.released.plus.method import Plus
-
-            method, settings = Plus, settings.model_copy(update={"method": "qml"})
+        method, settings = unfinished.method(state, self.settings) or (METHODS[self.settings.method], self.settings)
         self._state = method.State(**state)
-        self.method = method(settings, self._ledger.design, self._state)
+        self.method = method(settings.minimising(), self._ledger.design, self._state)
 
     def _begin(self) -> None:
         """Start a change, which `_undo` takes back unless `_before` has been cleared."""

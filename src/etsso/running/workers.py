@@ -15,12 +15,10 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from etsso.core.validation import SettingsError
-from etsso.running.calls import outcome as outcome
-from etsso.running.calls import within
+from etsso.running.calls import outcome, within
 from etsso.running.remote import GRACE, TURNS, Job, Report, attempt
 from etsso.running.repeats import REPEATED
-from etsso.running.request import Request as Request
-from etsso.running.request import Simulator as Simulator
+from etsso.running.request import Request, Simulator
 from etsso.running.result import EstimateWarning
 
 IDLE = 0.5  # seconds without an answer, after which the caller may save those that it has
@@ -145,12 +143,3 @@ class Workers:
                 "import the simulator; carrying on needs a new pool."
             )
             raise error
-
-
-def simulations(requests: list[Request], simulate: Simulator, executor: Any, idle: Callable[[], None]) -> Outcomes:
-    """`Workers.outcomes`, for a single step."""
-    workers = Workers(simulate, executor, idle)
-    try:
-        yield from workers.outcomes(requests)
-    finally:
-        workers.close()

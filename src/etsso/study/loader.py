@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from etsso.released import tidy
 from etsso.study.files import slug
 from etsso.study.methods import method_of
 from etsso.study.settings import MAIN, Experiment
@@ -88,10 +89,9 @@ class Loader:
         if (packed := path.with_suffix(".csv.xz")).exists() and not path.exists():  # as in the reference
             path = packed
         if path not in self._frames:
-            self._frames[path] = frame = pd.read_csv(path, converters={"reading": str, "modelled": str})
+            frame = pd.read_csv(path, converters={"reading": str, "modelled": str})
             frame.insert(0, "experiment", name)
-            if table == "runs" and "g_target" not in frame:  # earlier releases measured G from the optimum alone
-                frame["g_target"], frame["reaches_optimum"] = frame["optimum"], frame["reaches"]
+            self._frames[path] = tidy.completed(frame) if table == "runs" else frame
         return self._frames[path]
 
     def _path(self, name: str, file: str) -> Path:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from etsso.core.arrays import Array
 from etsso.core.space import Space
-from etsso.running.driver import Simulator
+from etsso.running.request import Simulator
 from etsso.study import raw
 from etsso.study.peers import Trace
 from etsso.study.subject import tolerated

@@ -17,8 +17,10 @@ from etsso.core.validation import SettingsError, nearest
 from etsso.plus.settings import PlusOptions
 from etsso.qml.algorithm import initial_size
 from etsso.qml.settings import QmlOptions
-from etsso.running.driver import Simulator, run
-from etsso.running.optimizer import Optimizer, check_budget
+from etsso.running.driver import run
+from etsso.running.methods import check_budget
+from etsso.running.optimizer import Optimizer
+from etsso.running.request import Simulator
 from etsso.running.result import EstimateWarning
 from etsso.study import peers, raw
 from etsso.study.files import PACKAGE

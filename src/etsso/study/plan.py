@@ -12,19 +12,14 @@ from typing import Any
 
 from etsso.running.settings import Options
 from etsso.study.digest import digest, package_code, user_functions
-from etsso.study.files import PACKAGE, slug
+from etsso.study.files import slug
 from etsso.study.methods import KNOWN, method_of
-from etsso.study.methods import MULTI_LEVEL_ONLY as MULTI_LEVEL_ONLY
 from etsso.study.settings import Case, Experiment
 
 # Starting a job costs seconds, so runs share one. Nothing is assumed of the user's simulator.
 QUICK_BUDGET, QUICK_CHUNK, CHUNK = 10_000, 100, 20
 # Whatever the method, these settle the initial design from which G is measured.
 OF_THE_START = {"r0", "initial_points", "x0", "log_axes", "confirmation"}
-
-
-def code(*patterns: str) -> list[Path]:
-    return sorted(path for pattern in patterns for path in PACKAGE.glob(pattern))
 
 
 @cache

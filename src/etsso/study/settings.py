@@ -11,9 +11,7 @@ from etsso.core.validation import Caseless, Listed, Whole, nearest, validate
 from etsso.problems import families
 from etsso.problems import paper as problems
 from etsso.running.settings import Options, Settings
-from etsso.study.merging import DEFINING, combinations
-from etsso.study.merging import merge as merge
-from etsso.study.merging import overlay as overlay
+from etsso.study.merging import DEFINING, combinations, overlay
 from etsso.study.methods import entries, method_of
 from etsso.study.own import load_function
 from etsso.study.subject import Subject

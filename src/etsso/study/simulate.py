@@ -13,14 +13,12 @@ import pandas as pd
 from etsso.core.arrays import Array
 from etsso.core.settings import MAX_BUDGET
 from etsso.qml.algorithm import initial_size
-from etsso.running.driver import Simulator
 from etsso.running.optimizer import Optimizer
+from etsso.running.request import Simulator
 from etsso.study import raw
 from etsso.study.methods import method_of
-from etsso.study.settings import SCORED as SCORED
 from etsso.study.settings import Case
 from etsso.study.subject import Subject
-from etsso.study.trace import Observer as Observer
 
 Solver = Callable[[Case, Simulator, str, int], raw.Tables]
 
@@ -28,11 +26,6 @@ Solver = Callable[[Case, Simulator, str, int], raw.Tables]
 def run_seed(master: int, experiment: str, number: int) -> int:
     """The same for every method and variant, which therefore share the initial design."""
     return int(np.random.SeedSequence([master, zlib.crc32(experiment.encode()), number]).generate_state(1)[0])
-
-
-def score(case: Case, points: Array, seed: int = 0) -> Array:
-    """`Subject.score`. It needs no seed, as all scores share one stream."""
-    return Subject.of(case).score(points)
 
 
 def solve(

@@ -11,10 +11,9 @@ from scipy.integrate import quad
 from etsso.core.arrays import Array
 from etsso.problems import families
 from etsso.problems.practical.base import Practical
-from etsso.running.driver import Simulator
+from etsso.running.calls import outcome
 from etsso.running.losses import UnusableLossesError, checked
-from etsso.running.optimizer import Request
-from etsso.running.workers import outcome
+from etsso.running.request import Request, Simulator
 from etsso.study.own import load_function
 
 if TYPE_CHECKING:
@@ -72,7 +71,7 @@ class Subject:
             # A family's CVaR is that of the upper tail, so it does not serve a maximisation.
             known, minimiser = (None, None) if case.maximize and risk == "cvar" else families.solution(member, risk)
             best = None if known is None or minimiser is None else (minimiser, known(minimiser))
-            truth = known and (lambda x: list(map(known, x)))
+            truth: Callable[[Array], Any] | None = None if known is None else lambda x: list(map(known, x))
             return cls(case, member.simulate, truth, best and (lambda: best), isinstance(member, Practical))
         simulate = load_function(str(case.simulator))
         if not case.true_quantile:

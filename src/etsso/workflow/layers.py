@@ -4,10 +4,11 @@ from typing import Any
 
 from etsso.core.validation import SettingsError, nearest, validate
 from etsso.paper.settings import Study
+from etsso.released.readings import revived
+from etsso.study.merging import merge, overlay
 from etsso.study.methods import method_of
 from etsso.study.own import load_function
-from etsso.study.settings import MAIN, PROBLEM_KEYS, SOURCES, Case, Experiment, merge, overlay
-from etsso.workflow.retired import revived
+from etsso.study.settings import MAIN, PROBLEM_KEYS, SOURCES, Case, Experiment
 
 KEYS = list(Experiment.model_fields)
 MOST_RUNS = 10_000

@@ -8,8 +8,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, NullFormatter
 
+from etsso.paper.contents import PRINTED
 from etsso.paper.outputs import Outputs
-from etsso.paper.readings import PRINTED, PUBLISHED, standing
+from etsso.paper.readings import PUBLISHED, standing
 from etsso.paper.show import captions, style, tabular, verdicts
 from etsso.study import metrics
 from etsso.study.metrics import Estimate

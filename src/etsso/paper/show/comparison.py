@@ -9,7 +9,7 @@ import pandas as pd
 from etsso.paper.outputs import Outputs
 from etsso.paper.readings import PUBLISHED
 from etsso.paper.show import captions, verdicts
-from etsso.paper.show.style import METHODS
+from etsso.paper.show.captions import METHODS
 from etsso.paper.show.verdicts import Finding
 from etsso.study import metrics
 from etsso.study.settings import MAIN, Experiment

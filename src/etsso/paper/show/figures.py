@@ -6,11 +6,7 @@ from typing import Any
 import numpy as np
 
 from etsso.paper.show import captions, style
-from etsso.paper.show.progress import BANDS as BANDS
-from etsso.paper.show.progress import FEW_RUNS as FEW_RUNS
-from etsso.paper.show.progress import Captioned as Captioned
-from etsso.paper.show.progress import figure4 as figure4
-from etsso.paper.show.progress import g_curves as g_curves
+from etsso.paper.show.progress import Captioned
 from etsso.problems.paper import Problem, problem
 from etsso.qml.algorithm import MultiLevel
 from etsso.study.settings import Experiment

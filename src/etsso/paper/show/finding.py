@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from etsso.paper.contents import PRINTED
 from etsso.paper.outputs import Outputs
-from etsso.paper.readings import PRINTED, TRIED
+from etsso.paper.readings import TRIED
 from etsso.paper.show import captions, tabular
 from etsso.paper.show.verdicts import HOLDS
 from etsso.problems.paper import LANDSCAPES

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter, StrMethodFormatter
 
+from etsso.paper.contents import PRINTED
 from etsso.paper.outputs import Outputs
-from etsso.paper.readings import PRINTED
 from etsso.paper.show import captions, style
 from etsso.study import metrics
 from etsso.study.settings import MAIN, Experiment

@@ -39,13 +39,6 @@ def figure(outdir: str, item: str, subject: Any, reference: dict[str, Any] | Non
     publish(outdir, item, *build(outdir, item, subject, experiments))
 
 
-table = figure
-
-
-def comparison(outdir: str, subject: list[str], reference: dict[str, Any]) -> None:
-    table(outdir, "comparison", subject, reference)
-
-
 def notebook(source: str, output: str, outdir: str) -> None:
     """Execute a notebook on `outdir`, to a page that loads nothing from the network."""
     from nbconvert import HTMLExporter

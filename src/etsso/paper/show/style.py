@@ -10,8 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
-from etsso.paper.show.captions import METHODS as METHODS
-from etsso.paper.show.captions import method
+from etsso.paper.show.captions import METHODS, method
 from etsso.study import files
 
 WIDTH = 7.2  # inches: a full page; one column is about half

@@ -1,1 +1,1 @@
-"""Checks beyond Section 6: sensitivity, theory, interval coverage and speed."""
+"""Checks beyond Section 6: the sensitivity study, the search without noise, the theory and the intervals."""

@@ -10,7 +10,7 @@ from etsso.core.estimators import quantile_interval
 from etsso.paper.show.render import publish
 from etsso.paper.studies import coverage_fresh
 from etsso.problems.paper import NOISES, Problem, problem
-from etsso.running.optimizer import METHODS
+from etsso.running.methods import METHODS
 from etsso.study import metrics
 from etsso.study.simulate import run_seed
 

@@ -10,17 +10,11 @@ from etsso.paper import readings
 from etsso.paper.outputs import Outputs
 from etsso.paper.show import captions, style
 from etsso.paper.show.render import publish
-from etsso.paper.studies import claims
-from etsso.paper.studies.effects import CAPTION as EFFECTS_CAPTION
-from etsso.paper.studies.effects import GROUPS as GROUPS
-from etsso.paper.studies.effects import LEAST_GAP as LEAST_GAP
-from etsso.paper.studies.effects import OUTCOMES as OUTCOMES
-from etsso.paper.studies.effects import SHOWN as SHOWN
-from etsso.paper.studies.effects import effects as effects
-from etsso.paper.studies.effects import figure as figure
+from etsso.released import drawn
 from etsso.study import metrics
 from etsso.study.settings import differences
 
+GROUPS = ["reading", "method"]
 UNLISTED = ("macroreps", "first_run", "variants", "sweep")
 
 
@@ -94,7 +88,5 @@ def render(outdir: str, names: list[str]) -> None:
     sensitivity = reported.study.sensitivity
     picture = outcomes_figure(outputs)
     if sensitivity.draws_readings:
-        found = effects(runs, sensitivity.active)
-        publish(outdir, "effects", (found, figure(found)), EFFECTS_CAPTION)
-        publish(outdir, "claims", *claims.table(outputs, Outputs(outdir)))
+        drawn.render(outdir, outputs, runs, sensitivity)
     publish(outdir, "sensitivity", (_described(table(runs), outputs, reported), picture), caption)

@@ -11,19 +11,17 @@ from typing import Any
 import numpy as np
 
 from etsso.core.arrays import Array
+from etsso.running.ledger import Batch
+from etsso.running.snapshot import APPLICATION_ID, CheckpointError, Snapshot
 
 VERSION = 1
-APPLICATION_ID = 0x45545353  # "ETSS"
+REVISION = "SELECT name, crc FROM documents"  # its answer changes with every save
 SCHEMA = f"""
 PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {VERSION};
 CREATE TABLE documents (name TEXT PRIMARY KEY, json BLOB, crc INTEGER);
 CREATE TABLE batches (id INTEGER PRIMARY KEY, losses BLOB, crc INTEGER);
 """
-
-
-class CheckpointError(ValueError):
-    """The file is damaged, is no checkpoint, is too new, is in use, or belongs to another run."""
 
 
 def _store(path: Path, documents: dict[str, Any], batches: dict[int, Array], schema: str = "") -> None:
@@ -73,3 +71,13 @@ def contents(database: sqlite3.Connection, path: Path) -> tuple[dict[str, Any], 
         {name: json.loads(text) for name, text, _ in documents},
         {key: np.frombuffer(blob, "<f8") for key, blob, _ in batches},
     )
+
+
+def snapshot(database: sqlite3.Connection, path: Path) -> Snapshot:
+    documents, answers = contents(database, path)
+    run = documents["run"]
+    confirmed = run["recorded"] if run["confirming"] else np.inf
+    batches = [Batch(*batch)._replace(confirms=i >= confirmed) for i, batch in enumerate(run.pop("batches"))]
+    if len(answers) != documents["count"] or any(len(values) != batches[i].n for i, values in answers.items()):
+        raise ValueError("losses are missing")
+    return Snapshot(run, np.array(run.pop("x"), dtype=float), batches, answers, run["state"].pop("history"))

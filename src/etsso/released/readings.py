@@ -11,7 +11,7 @@ def revived(base: dict[str, Any], layers: list[dict[str, Any]]) -> dict[str, Any
     """`base`, with the retired readings and sweeps that any of the user's `layers` alters."""
     if not any("variants" in str(layer) or "sweeps" in str(layer) for layer in layers):  # spares reading the file
         return base
-    retired = syntax.read(Path(__file__).with_name("retired.yaml"))
+    retired = syntax.read(Path(__file__).with_name("readings.yaml"))
     for layer in layers:
         for name, variants in retired["variants"].items():
             named = [changes for key, changes in _at(layer, "experiments").items() if key.strip().lower() == name]

@@ -3,6 +3,7 @@
 import json
 import sys
 import warnings
+from collections.abc import Callable
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -11,9 +12,13 @@ from typing import Any
 import numpy as np
 
 import etsso
+from etsso.core.arrays import Array
+from etsso.running.request import Request
+from etsso.running.workers import Outcomes, Workers
 from etsso.study import files, peers, raw
 from etsso.study.methods import method_of
 from etsso.study.settings import Case
+from etsso.study.subject import Subject
 
 
 def call(function: str, **keywords: Any) -> list[str]:
@@ -42,6 +47,36 @@ def optimise(
 
 def solve(case: Case, simulate: peers.Simulator, method: str, seed: int) -> raw.Tables:
     return method_of(method).solve(case, simulate, seed)
+
+
+def score(case: Case, points: Array, seed: int = 0) -> Array:
+    """`Subject.score`. It needs no seed, as all scores share one stream."""
+    return Subject.of(case).score(points)
+
+
+def simulations(
+    requests: list[Request], simulate: peers.Simulator, executor: Any, idle: Callable[[], None]
+) -> Outcomes:
+    """`Workers.outcomes`, for a single step."""
+    workers = Workers(simulate, executor, idle)
+    try:
+        yield from workers.outcomes(requests)
+    finally:
+        workers.close()
+
+
+def code(*patterns: str) -> list[Path]:
+    return sorted(path for pattern in patterns for path in files.PACKAGE.glob(pattern))
+
+
+def table(outdir: str, item: str, subject: Any, reference: dict[str, Any] | None = None) -> None:
+    from etsso.paper.show import render  # it needs matplotlib, which the library's users may lack
+
+    render.figure(outdir, item, subject, reference)
+
+
+def comparison(outdir: str, subject: list[str], reference: dict[str, Any]) -> None:
+    table(outdir, "comparison", subject, reference)
 
 
 if __name__ == "__main__":
