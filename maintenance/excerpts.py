@@ -76,9 +76,20 @@ def _single_runs(outputs: Outputs) -> pd.DataFrame:
     return pd.DataFrame(rows.values())
 
 
-def _benchmark(name: str, choose: Callable[[pd.DataFrame], pd.DataFrame] = pd.DataFrame) -> Callable:
+def _coverage(outputs: Outputs) -> str:
+    table = outputs.table("coverage")
+    shares, runs = table["coverage (%)"], table["runs"]
+    return (
+        f"Over {len(table)} combinations of a problem and a method, with {runs.min()} runs each, the interval held the "
+        f"true quantile in {shares.min():g} to {shares.max():g}% of the runs.\n"
+    )
+
+
+def _committed(name: str, choose: Callable[[pd.DataFrame], pd.DataFrame] = pd.DataFrame) -> Callable:
+    """A table that lies in the checkout, and not in the reference."""
+
     def excerpt(outputs: Outputs) -> pd.DataFrame:
-        table = choose(pd.read_csv(outputs.folder / f"benchmark/{name}.csv"))
+        table = choose(pd.read_csv(outputs.folder.parent / f"{name}.csv"))
         return table.map(lambda value: float(f"{value:.3g}") if isinstance(value, float) and value < 1000 else value)
 
     return excerpt
@@ -88,6 +99,11 @@ def _tally(results: pd.DataFrame) -> pd.DataFrame:
     outcomes = {"better": "qml+ loses", "worse": "qml+ wins", "unclear": "unclear"}
     counts = pd.crosstab(results["method"].rename("peer"), results["against qml+"])
     return counts.reindex(columns=list(outcomes), fill_value=0).rename(columns=outcomes).reset_index()
+
+
+def _our_targets(table: pd.DataFrame) -> pd.DataFrame:
+    ours = table[table["method"].str.startswith("qml+")]
+    return ours[["problem", "method", "runs", "reached %", "mean S", "mean S low", "mean S high", "ended there %"]]
 
 
 def _ablation(table: pd.DataFrame) -> pd.DataFrame:
@@ -107,19 +123,16 @@ EXCERPTS: dict[str, Callable[[Outputs], pd.DataFrame | str]] = {
     "departures": _changed("departures"),
     "alternatives": _changed("alternatives"),
     "noiseless": _whole("noiseless"),
-    "coverage": _whole("coverage"),
-    "coverage of fresh samples": _whole("coverage_fresh"),
-    "performance": _whole("performance"),
-    "regret": _benchmark("regret"),
-    "tally": _benchmark("results", _tally),
-    "losses": _benchmark("losses"),
-    "budgets": _benchmark("budgets"),
-    "honesty": _benchmark("honesty"),
-    "targets": _benchmark(
-        "targets", lambda t: t[t["method"].str.startswith("qml+")].filter(regex="(?<!%) (low|high)$|^(?!.*(low|high)$)")
-    ),
-    "ablation": _benchmark("ablation", _ablation),
-    "inventory": _benchmark("inventory"),
+    "coverage": _coverage,
+    "speed": _rows("performance", "work", "reproduce|long Ackley"),
+    "regret": _committed("benchmark/regret"),
+    "tally": _committed("benchmark/results", _tally),
+    "losses": _committed("benchmark/losses"),
+    "budgets": _committed("benchmark/budgets"),
+    "honesty": _committed("benchmark/honesty"),
+    "targets": _committed("benchmark/targets", _our_targets),
+    "ablation": _committed("benchmark/ablation", _ablation),
+    "inventory": _committed("examples/inventory"),
 }
 
 

@@ -17,14 +17,13 @@ from etsso.study.loader import STUDY
 
 # Comparisons read `runs`, which is kept exactly. The long tables serve plots and thresholds.
 DIGITS = {"runs": None, "history": "%.7g", "design": "%.5g", "allocations": None, "trace": "%.5g"}
-UNQUOTED = {"runs", "tuning"}  # of the benchmark
 
 
 def pack(outputs: Outputs, target: Path) -> None:
-    """Write an output folder, compactly. Tables of the further studies come along, as the docs quote them."""
+    """Write an output folder, compactly. A further study that has not been run again keeps its table."""
     if set(outputs.captions) != set(subjects(Study.model_validate_json((outputs.folder / STUDY).read_bytes()))):
         raise SystemExit("The reference needs a whole run: ./reproduce")
-    shutil.rmtree(target, ignore_errors=True)
+    shutil.rmtree(target / "results/experiments", ignore_errors=True)
     for name in outputs.names:
         folder = Path("results/experiments", slug(name))
         for table, digits in DIGITS.items():
@@ -33,11 +32,9 @@ def pack(outputs: Outputs, target: Path) -> None:
             files.write(target / folder / f"{table}.csv.xz", lzma.compress(text.encode(), preset=9))
         summary = {key: value for key, value in outputs.summaries[name].items() if key != "files"}
         files.write(target / folder / "settings.json", json.dumps(summary, indent=1) + "\n")
-    for pattern in ("paper_tables/*.csv", "paper_tables/settings.json", "results/captions/*", "benchmark/*.csv"):
+    for pattern in ("paper_tables/*.csv", "paper_tables/settings.json", "results/captions/*"):
         for path in outputs.folder.glob(pattern):
-            if path.stem not in UNQUOTED:
-                files.write(target / path.relative_to(outputs.folder), path.read_bytes())
-    files.write(target / "benchmark/inventory.csv", (PROJECT / "examples/inventory.csv").read_bytes())
+            files.write(target / path.relative_to(outputs.folder), path.read_bytes())
 
 
 def execute(notebook: Path, folder: Path) -> nbformat.NotebookNode:

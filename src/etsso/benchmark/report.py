@@ -13,7 +13,6 @@ from scipy.stats import mannwhitneyu
 from etsso.benchmark import ablation, curves
 from etsso.benchmark.running import Task
 from etsso.benchmark.settings import INDEPENDENT, OURS, RELEASED, Benchmark, load
-from etsso.paper.outputs import REFERENCE
 from etsso.paper.show import tabular
 from etsso.study import files, metrics
 
@@ -130,12 +129,6 @@ def targets(runs: pd.DataFrame, threshold: float) -> pd.DataFrame:
     )
 
 
-def _baseline() -> list[pd.DataFrame]:
-    """The released method's runs. An installed package has only the reference's copy."""
-    paths = [path for path in (files.PROJECT / RELEASED, REFERENCE / RELEASED) if path.exists()]
-    return [pd.read_csv(path).assign(method=curves.BASELINE) for path in paths[:1]]
-
-
 def render(config: str, outdir: str) -> None:
     benchmark, folder = load(config), Path(outdir, "benchmark")
     cases, threshold = benchmark.problems, benchmark.threshold
@@ -149,7 +142,8 @@ def render(config: str, outdir: str) -> None:
         [(name, c.budget) for name, c in cases.items() if c.family == "paper" and c.quantile == 0.99]
     )
     compared = runs["method"].isin([OURS, *benchmark.peers])
-    table, lead = results(runs[shared & compared]), curves.medians(pd.concat([runs, *_baseline()]), benchmark)
+    baseline = pd.read_csv(files.PROJECT / RELEASED).assign(method=curves.BASELINE)
+    table, lead = results(runs[shared & compared]), curves.medians(pd.concat([runs, baseline]), benchmark)
     intervals = "Low and high bound 95% intervals."
     scale = "Regret is in percent of that of a typical point."
     means = f"The geometric mean over problems of the median regret, which counts as at least {benchmark.floor:.2%}."
