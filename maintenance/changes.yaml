@@ -4,20 +4,20 @@ departures:
     departure: The reconstruction, with nothing undone
     reason: null
   EI on the whole box:
-    departure: EI is maximised over 2,500 fixed candidates, and not over the box. Undoing this also undoes the next row.
+    departure: EI is maximised over 2,500 fixed candidates, and not over the box. Undoing this also undoes the next departure.
     reason: >-
-      The points added in Tables 3 and 5 have three decimals, while the initial ones have four. Public code for another
+      The points added in Tables 3 and 5 have three decimals, while most initial ones have four, which suggests a
+      finite set. Public code for another
       algorithm, built on a kriging toolbox that Ng co-wrote, maximises EI over a fixed design of 2,500 points.
   G from the global optimum:
     departure: In G, x* is the best candidate, and not the global optimum.
     reason: >-
       The paper says that both methods converge, and a search among candidates can converge only to the best of them.
-      This is the weakest reason, since it rests on the row above and the text plainly says otherwise.
+      This is the weakest reason, since it rests on the previous departure, and the text plainly says otherwise.
   printed B_k:
-    departure: B_k is r_0 or 2r_0, and does not compound. Experiment 2 keeps the printed rule.
+    departure: B_k follows the rounded rule. Experiment 2 keeps the printed rule.
     reason: >-
-      Iterations 2 to 5 of Table 3 spend 50, 102, 99 and 104, with r_0 = 50. But Table 5's few iterations need a budget
-      that compounds.
+      Iterations 2 to 5 of Table 3 spend 50, 102, 99 and 104, which is about one or two times r_0 = 50.
   levels by C_0:
     departure: The level h climbs evenly over a tenth of the budget, with α_1 modelled beside it. C_0 plays no part.
     reason: >-
@@ -25,10 +25,10 @@ departures:
       too. Section 4.4 allows a rule by effort.
   printed OCBA:
     departure: OCBA has its usual squares.
-    reason: The text names OCBA, and its formula for n_b cannot be right without them.
+    reason: The text names OCBA, and its formula for the best point's share cannot be right without them.
   fit from several starts:
     departure: A fit is one local descent. The text leaves this open.
-    reason: The toolbox above fits in that way.
+    reason: The kriging toolbox that Ng co-wrote fits in that way.
 alternatives:
   r_0 by cross-validation:
     alternative: Section 4.1's test doubles r_0 from 2,000, for each method at its own level

@@ -54,15 +54,10 @@ def _changed(part: str) -> Callable[[Outputs], str]:
     return excerpt
 
 
-def _paired(outputs: Outputs) -> pd.DataFrame:
-    """The claim that eTSSO-QML does better in five dimensions."""
-    return _rows("comparison", "claim", "QML converges faster")(outputs).drop(columns="paper")
-
-
-def _from_the_optimum(outputs: Outputs) -> pd.DataFrame:
+def _from_the_optimum(outputs: Outputs) -> str:
     table = _rows("table6", "reading", captions.RECONSTRUCTED)(outputs)
-    shares = table[["problem", "method", "ever reach (%)", "ever reach, from the global optimum (%)", "median regret"]]
-    return shares.rename(columns={"ever reach (%)": "ever reach, from the best candidate (%)"})
+    reached = (table["runs"] * table["ever reach, from the global optimum (%)"] / 100).round().sum()
+    return f"Of those {table['runs'].sum()} runs, {reached:.0f} do.\n"
 
 
 def _single_runs(outputs: Outputs) -> pd.DataFrame:
@@ -85,6 +80,11 @@ def _coverage(outputs: Outputs) -> str:
     )
 
 
+def _speed(outputs: Outputs) -> pd.DataFrame:
+    table = _rows("performance", "work", "reproduce|long Ackley")(outputs)
+    return table[table["measure"].str.match(r"on two cores|qml( at \w+)?(, ratio| \(s)|qml, 2,500")]
+
+
 def _committed(name: str, choose: Callable[[pd.DataFrame], pd.DataFrame] = pd.DataFrame) -> Callable:
     """A table that lies in the checkout, and not in the reference."""
 
@@ -96,8 +96,8 @@ def _committed(name: str, choose: Callable[[pd.DataFrame], pd.DataFrame] = pd.Da
 
 
 def _tally(results: pd.DataFrame) -> pd.DataFrame:
-    outcomes = {"better": "qml+ loses", "worse": "qml+ wins", "unclear": "unclear"}
-    counts = pd.crosstab(results["method"].rename("peer"), results["against qml+"])
+    outcomes = {"better": "eTSSO-QML+ loses", "worse": "eTSSO-QML+ wins", "unclear": "unclear"}
+    counts = pd.crosstab(results["method"].map(captions.method).rename("peer"), results["against qml+"])
     return counts.reindex(columns=list(outcomes), fill_value=0).rename(columns=outcomes).reset_index()
 
 
@@ -117,17 +117,15 @@ EXCERPTS: dict[str, Callable[[Outputs], pd.DataFrame | str]] = {
     "finding": _finding,
     "table 4": _whole("table4_paper"),
     "table 6": _whole("table6_paper"),
-    "paired": _paired,
     "from the optimum": _from_the_optimum,
     "single runs": _single_runs,
     "departures": _changed("departures"),
     "alternatives": _changed("alternatives"),
     "noiseless": _whole("noiseless"),
     "coverage": _coverage,
-    "speed": _rows("performance", "work", "reproduce|long Ackley"),
-    "regret": _committed("benchmark/regret"),
+    "speed": _speed,
     "tally": _committed("benchmark/results", _tally),
-    "losses": _committed("benchmark/losses"),
+    "losses": _committed("benchmark/losses", lambda table: table.assign(peer=table["peer"].map(captions.method))),
     "budgets": _committed("benchmark/budgets"),
     "honesty": _committed("benchmark/honesty"),
     "targets": _committed("benchmark/targets", _our_targets),

@@ -1,4 +1,4 @@
-"""python -m maintenance.graph: redraw the README's picture of the workflow. Needs Graphviz."""
+"""python -m maintenance.graph: redraw the docs' picture of the workflow. Needs Graphviz."""
 
 import re
 import subprocess

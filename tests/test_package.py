@@ -1,4 +1,3 @@
-import re
 import shutil
 import subprocess
 import sys
@@ -9,7 +8,6 @@ from packaging.requirements import Requirement
 
 import etsso
 from etsso.study import syntax
-from maintenance.excerpts import refreshed
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
@@ -38,16 +36,6 @@ def test_a_run_loads_no_heavy_module():
         "assert not {'matplotlib', 'pandas', 'snakemake', 'etsso.paper'} & set(sys.modules)"
     )
     assert b"95% interval" in subprocess.check_output([sys.executable, "-c", script])
-
-
-def test_quoted_tables_equal_the_reference():
-    assert [page.name for page, text in refreshed(ROOT).items() if text != page.read_text(encoding="utf-8")] == []
-
-
-def test_the_library_manuals_examples_run(tmp_path):
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/library.md").read_text(encoding="utf-8"), re.DOTALL)
-    output = subprocess.check_output([sys.executable, "-c", "\n".join(blocks)], cwd=tmp_path, text=True)
-    assert output.count("Minimum of the 0.95 quantile") == 3
 
 
 def test_a_clone_with_autocrlf_keeps_its_scripts_runnable(tmp_path):

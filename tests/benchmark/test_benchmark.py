@@ -178,7 +178,7 @@ def test_a_small_benchmark_from_settings_to_tables(tmp_path):
     results = tables["results"].set_index(["method", "budget"])
     assert results["runs"].to_dict() == {(method, b): 2 for method in ("qml+", "random") for b in (300, 400)}
     assert results.loc["random", "batch"].tolist() == [15, 20]  # twenty points beat one
-    assert excerpts._tally(tables["results"]).iloc[0].tolist() == ["random", 0, 0, 2]
+    assert excerpts._tally(tables["results"]).iloc[0].tolist() == ["Random search", 0, 0, 2]
     assert tables["regret"]["400"].tolist() == pytest.approx(
         results.xs(400, level="budget")["median regret (%)"].clip(lower=100 * BENCHMARK.floor).tolist(), rel=1e-4
     )

@@ -24,7 +24,8 @@ def solve(method, loss, bounds=BOX, budget=300, **options):
 
 
 def start(*arguments, **options):
-    return np.array([request.x for request in optimizer(*arguments, **options).ask()])
+    """The first points, each once, though it may get several requests."""
+    return np.array(list(dict.fromkeys(tuple(request.x) for request in optimizer(*arguments, **options).ask())))
 
 
 def space(bounds=BOX, **options):

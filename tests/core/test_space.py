@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from itertools import groupby
 
 import numpy as np
 import pytest
@@ -96,7 +97,8 @@ def test_points_on_the_border_survive_rounding():
 
 def test_given_points_come_first_exactly(method):
     x0 = [[0.1, 0.7], [1 / 3, 2.2]]
-    assert solve(method, 0.3, [(0, 0.9), (0.3, 3.3)], 600, x0=x0)[1][:2].tolist() == x0
+    calls = solve(method, 0.3, [(0, 0.9), (0.3, 3.3)], 600, x0=x0)[1].tolist()
+    assert [x for x, _ in groupby(calls)][:2] == x0  # a point may get several calls in a row
 
 
 @pytest.mark.parametrize("level", [0.9, 0.95])

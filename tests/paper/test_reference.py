@@ -8,7 +8,7 @@ from conftest import ROOT
 
 from etsso.paper.contents import ITEMS, subjects
 from etsso.paper.outputs import Outputs
-from etsso.paper.show import captions, figures, finding, inspection, render
+from etsso.paper.show import captions, finding, inspection, progress, render
 from etsso.study.settings import Experiment
 from etsso.workflow.resolve import resolve
 
@@ -53,7 +53,7 @@ def test_the_band_of_two_runs_is_their_range():
         def frame(self, *arguments, **where):
             return super().frame(*arguments, **where).query("run < 2")
 
-    (axes,) = figures.g_curves(Two(REFERENCE.folder, ["levy"]))[0].axes
+    axes, _ = progress.g_curves(Two(REFERENCE.folder, ["levy"]))[0].axes
     assert max(band.get_paths()[0].vertices[:, 1].max() for band in axes.collections) <= 1
 
 
@@ -76,7 +76,7 @@ def test_names_that_look_like_numbers_or_gaps_stay_text_in_a_table(tmp_path):
 
 
 def test_the_outputs_have_the_papers_shape_and_say_where_g_is_measured_from():
-    figure, _ = figures.figure4(Outputs(REFERENCE.folder, ["ackley", "levy"]))
+    figure, _ = progress.figure4(Outputs(REFERENCE.folder, ["ackley", "levy"]))
     labels = ["eTSSO-QML", "eTSSO-Q", "Best candidate (mean)", "Global optimum"]
     assert [[line.get_label() for line in axes.lines] for axes in figure.axes] == [labels] * 2
     table = REFERENCE.table("table6_paper")

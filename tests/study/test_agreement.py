@@ -28,7 +28,7 @@ def test_rounding_in_the_last_digits_is_identical():
 @pytest.mark.parametrize("seed", range(3))
 def test_random_halves_are_within_sampling_error(seed):
     def half(side):
-        return Altered(lambda runs: runs[np.random.default_rng(seed).permutation(100)[runs["run"]] % 2 == side])
+        return Altered(lambda runs: runs[np.random.default_rng(seed).permutation(1000)[runs["run"]] % 2 == side])
 
     assert agreement.compare(half(0), half(1)).verdict == ALIKE
 

@@ -133,17 +133,17 @@ def test_a_single_target_and_what_reruns_after_it(checkout):
 
     remarks = {"qml/search.py": ('"""Where', '# A remark.\n"""Now where'), "plus/gap.py": ("KNEE = ", "KNEE  =  ")}
     assert after(remarks | {"paper/show/tables.py": ("true selections", "hits")}) == {"table"}
-    assert after({"paper/show/captions.py": ("eTSSO-Q", "Direct")}) == {"table", "compare", "settings"}
+    assert after({"paper/show/captions.py": ("Experiment 2", "Second")}) == {"table", "compare", "settings"}
     assert after({"qml/search.py": ("1e-6", "1e-5")}) == {"simulate", "aggregate", "table", "compare", "settings"}
 
 
 def test_a_study_with_an_own_simulator_method_and_sweep_and_what_a_change_leaves_of_it(checkout):
     root = checkout.root
     arguments = ["--configfile", "config/examples/sweep.yaml", "--config", "macroreps=1", "score_replications=200"]
-    output = checkout.reproduce(*arguments, "sweep.budget=[300, 900]")
+    output = checkout.reproduce("sweep", "table6", *arguments, "sweep.budget=[300, 900]")
     assert "budget = 900: eTSSO-QML and compass.py:search, 1 run of 900 replications" in output
     assert re.search(r"(\d+) of \1 jobs done", output) and "\r" not in output
-    assert output.index("median regret") < output.index("Open the report")
+    assert output.index("median regret") < output.index("Outputs are in")
     outputs = Outputs(folder := root / "runs/sweep")
     methods = ["eTSSO-QML", "compass.py:search"]
     assert outputs.table("sweep")[["budget", "method"]].to_numpy().tolist() == [
@@ -162,6 +162,7 @@ def test_a_study_with_an_own_simulator_method_and_sweep_and_what_a_change_leaves
     assert re.findall(r"wildcards: chunk=newsvendor/([a-z]+)", plan) == ["compass"] * 2
     assert (folder / "figures/sweep.png").exists()  # a dry run removes nothing
 
+    (folder / "results/report.html").write_text("of the two budgets")
     assert "Removed" in checkout.reproduce("table6", *arguments, "sweep.budget=[300]")
     left = {
         path.stem for pattern in ("figures/*", "paper_tables/*", "results/**/*.html") for path in folder.glob(pattern)
@@ -201,9 +202,9 @@ def test_the_slurm_profile_never_groups_simulations():
     assert "simulate" not in syntax.read(ROOT / "config/slurm/config.yaml")["groups"]
 
 
-def test_the_readme_shows_the_workflows_graph():
+def test_the_docs_show_the_workflows_graph():
     assert set(re.findall(r"<title>(\w+)&#45;&gt;(\w+)", graph.PICTURE.read_text())) == graph.edges()
-    assert "docs/workflow.svg" in (ROOT / "README.md").read_text()
+    assert "(workflow.svg)" in (ROOT / "docs/outputs.md").read_text()
 
 
 def test_the_wheel_reproduces_in_an_empty_folder(tmp_path):

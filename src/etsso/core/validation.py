@@ -12,7 +12,7 @@ Model = TypeVar("Model", bound=BaseModel)
 
 
 class SettingsError(ValueError, TypeError):
-    """A wrong value, or (hence TypeError) an unknown keyword."""
+    """A setting has a wrong value, or a keyword is unknown. This is both a ValueError and a TypeError."""
 
 
 def _whole(value: Any) -> Any:

@@ -13,6 +13,8 @@ REFERENCE = PROJECT / "reference"
 
 
 class Outputs(Loader):
+    """The tables and figures in an output folder, of the experiments `names` or by default of all."""
+
     @classmethod
     def reference(cls) -> "Outputs":
         """The runs behind the committed figures and tables."""
@@ -40,4 +42,5 @@ class Outputs(Loader):
         return {item: path.read_text(encoding="utf-8") for item, path in paths.items() if path.exists()}
 
     def figure(self, name: str) -> Path:
+        """The PNG file of a figure, such as "figure4"."""
         return self.folder / "figures" / f"{name}.png"

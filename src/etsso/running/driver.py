@@ -43,12 +43,19 @@ def minimize(
 ) -> Result:
     """Find the x within `bounds` where the `quantile` of `simulate(x, n, rng)` is lowest.
 
-    checkpoint: a file that is kept up to date, and resumed from if it exists, also with a larger budget.
-    executor:   a `concurrent.futures` executor or a Dask client; the result does not depend on it.
-    timeout:    seconds after which a call of the simulator is given up, and counts as one that raised.
-    callback:   gets the result so far after each iteration, and stops the run by returning True.
-    progress:   shows a bar.
-    options:    `risk`, `x0`, `log_axes`, `integrality`, `constraints`, `on_failure` and the other fields of `Options`.
+    Args:
+        simulate: A function that returns n independent losses at x, drawn from the numpy Generator rng.
+        bounds: A pair (low, high) for each coordinate, or scipy's `Bounds`.
+        quantile: The target level, between 0 and 1.
+        budget: The most replications to spend.
+        method: "qml+" for our method, or "qml" or "q" for the paper's.
+        seed: A number or a numpy Generator. None draws a seed.
+        checkpoint: A file that is kept up to date, and resumed from if it exists, also with a larger budget.
+        executor: A `concurrent.futures` executor or a Dask client. The result does not depend on it.
+        timeout: The seconds after which a call of the simulator is given up, and counts as one that raised.
+        callback: A function that gets the result so far after each iteration, and stops the run by returning True.
+        progress: Whether to show a progress bar.
+        **options: `risk`, `x0`, `log_axes`, `integrality`, `constraints`, `on_failure`, and the method's settings.
     """
     if not callable(simulate):
         raise TypeError(f"simulate must be a function of (x, n, rng), not {type(simulate).__name__}")

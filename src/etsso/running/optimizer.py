@@ -43,7 +43,10 @@ def _entropy(seed: Any) -> Any:
 
 
 class Optimizer(Stored):
-    """Minimise the `quantile` of a simulator's loss over `bounds`, in at most `budget` replications."""
+    """Minimise the `quantile` of a simulator's loss over `bounds`, in at most `budget` replications.
+
+    It takes the settings of `minimize`, but leaves the simulating to you, through `ask` and `tell`.
+    """
 
     def __init__(
         self,
@@ -73,11 +76,13 @@ class Optimizer(Stored):
 
     @property
     def done(self) -> bool:
+        """Whether the run has nothing more to ask."""
         self._catch_up()
         return self._ledger.answered
 
     @property
     def replications(self) -> int:
+        """How many have been told so far."""
         return self._ledger.replications
 
     @property

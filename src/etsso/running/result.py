@@ -20,25 +20,41 @@ if TYPE_CHECKING:
 
 
 class EstimateWarning(UserWarning):
-    """The answer is doubtful."""
+    """There is reason to doubt the answer or its interval. The text says what to change."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
-    x: Array  # the recommended point
-    fun: float  # its estimated quantile, or CVaR
-    interval: tuple[float, float]  # 95%, for the true value there
+    """What a run found, and what it spent.
+
+    Attributes:
+        x: The answer.
+        fun: Its estimated quantile, or CVaR.
+        interval: A 95% interval for the true value there.
+        replications: How many were spent.
+        failures: How many of those failed.
+        message: Why the run stopped.
+        doubts: The texts of its warnings.
+        settings: All settings of the run.
+        points: Every design point, as an array of shape (n, d).
+        candidates: The fixed set over which EI was maximised, if there was one.
+        improvement: The quantile or CVaR at the first `x0` less that at the answer, as (estimate, low, high).
+    """
+
+    x: Array
+    fun: float
+    interval: tuple[float, float]
     replications: int
-    message: str  # why the run stopped
-    doubts: tuple[str, ...]  # the texts of its EstimateWarnings
+    message: str
+    doubts: tuple[str, ...]
     settings: Settings
-    points: Array  # every design point: (n, d)
+    points: Array
     _losses: list[Array]  # as minimised
     _batches: list[Batch]
     _history: list[dict[str, Any]]
-    failures: int = 0  # of the replications
-    candidates: Array | None = None  # the fixed set over which EI was maximised, if there was one
-    improvement: Difference | None = None  # the risk at the first x0 less that at the answer; positive is better
+    failures: int = 0
+    candidates: Array | None = None
+    improvement: Difference | None = None
 
     @classmethod
     def build(

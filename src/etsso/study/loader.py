@@ -53,7 +53,7 @@ class Loader:
         return found
 
     def settings(self, name: str, reading: str = MAIN) -> Experiment:
-        """A sweep has no main reading, so its first one stands in."""
+        """The settings of one experiment and reading. A sweep has no main reading, so its first one stands in."""
         readings = self.readings[name]
         return readings.get(MAIN, next(iter(readings.values()))) if reading == MAIN else readings[reading]
 

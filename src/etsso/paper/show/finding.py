@@ -40,16 +40,18 @@ def _table6(outputs: Outputs) -> Sentences:
     names, pattern = list(LANDSCAPES), rf"eTSSO-\w+ ({REACH} G ≥ \S+ \(%\)$|mean S)"
     if (cells := _claims(outputs, names, PRINTED, pattern)) is not None:
         shares = cells[cells["claim"].str.contains(REACH)]
+        verdict = "replicates" if cells["holds"].all() else "does not replicate"
         yield (
-            f"Table 6 {'replicates' if cells['holds'].all() else 'does not replicate'} as printed:",
+            f"The paper's main result, Table 6, {verdict} as printed:",
             f"{_span(shares['ours'])}% of our runs succeed, where the paper has {_span(shares['paper'])}%.",
         )
     if (cells := _claims(outputs, names, MAIN, pattern)) is None:
         return
+    candidates = outputs.settings(names[0]).candidate_set
     yield (
-        f"In our reconstruction, {cells['holds'].sum()} of its {len(cells)} numbers agree,",
-        f"but that reading is a guess, chosen from about {TRIED} that we tried, and against the text it searches only "
-        f"{outputs.settings(names[0]).candidate_set:,} fixed candidates and counts the best of them as the optimum.",
+        f"Our reconstruction agrees with {cells['holds'].sum()} of its {len(cells)} numbers,",
+        f"but it is a guess, chosen from about {TRIED} readings of the paper, and it departs from the text: it "
+        f"searches only {candidates:,} fixed points, and counts the best of them as the optimum.",
     )
     parts = []
     differing = cells[~cells["holds"]]
@@ -59,8 +61,8 @@ def _table6(outputs: Outputs) -> Sentences:
             ours, paper = (captions.listed(list(map(tabular.rough, rows[key]))) for key in ("ours", "paper"))
             parts.append(f"{method} succeeds in {ours}% of runs on {where} (the paper: {paper}%)")
         else:
-            ratios = (100 * rows["ours"] / rows["paper"]).round()
-            parts.append(f"{method} needs {_span(ratios)}% of the paper's replications on {where}")
+            ratios = captions.listed([f"{ratio:.0%}" for ratio in rows["ours"] / rows["paper"]])
+            parts.append(f"{method} needs {ratios} of the paper's replications on {where}")
     if parts:
         yield "The other numbers still differ:", f"{'; '.join(parts)}."
 

@@ -20,7 +20,7 @@ PANELS = {
 }
 CAPTION = (
     "The paper's theory, numerically: means with 95% intervals. Size is the number of replications (Theorem 3.2, "
-    "Section 3.2), of design points (Theorem 3.3) or the budget. docs/replication.md describes each check."
+    "Section 3.2), of design points (Theorem 3.3) or the budget. docs/theory.md describes each check."
 )
 
 

@@ -1,0 +1,49 @@
+"""The docs' code runs, and their tables are current. `scripts/site` checks their links."""
+
+import re
+import shlex
+import subprocess
+import sys
+
+from conftest import ROOT
+
+from etsso.paper.outputs import Outputs
+from maintenance.excerpts import refreshed
+
+
+def blocks(*pages):
+    """The language and the code of each block."""
+    text = "".join((ROOT / page).read_text(encoding="utf-8") for page in pages)
+    return re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL)
+
+
+def python(code, folder):
+    return subprocess.check_output([sys.executable, "-c", code], cwd=folder, text=True)
+
+
+def test_quoted_tables_are_current():
+    stale = [page.name for page, text in refreshed(ROOT).items() if text != page.read_text(encoding="utf-8")]
+    assert not stale, "run python -m maintenance.excerpts"
+
+
+def test_the_manuals_python_runs(tmp_path):
+    pages = ["README.md", *(f"docs/{name}.md" for name in ("library", "running", "formats", "configuration"))]
+    output = python("\n".join(code for language, code in blocks(*pages) if language == "python"), tmp_path)
+    assert output.count("Minimum of the 0.95 quantile") == 4
+
+
+def test_the_tutorial_can_be_followed(checkout):
+    session, output = [], ""
+    for language, code in blocks("docs/tutorial.md"):
+        if named := re.match(r"# (mine\.\w+)\n", code):
+            with open(checkout.root / named[1], "a") as file:
+                file.write(code)
+        elif language == "python":
+            session.append(code)
+        elif code.startswith("etsso reproduce"):
+            output += checkout.reproduce(*shlex.split(code)[2:])
+    printed = python("\n".join(session), checkout.root)
+    assert "246,824" in printed and "the answer is better than the start" in printed
+    assert (checkout.root / "runs/altered/figures/sweep.png").exists()
+    assert f"Open the report: {checkout.root}/runs/mine/results/report.html" in output
+    assert Outputs(checkout.root / "runs/mine").table("sweep")["method"].tolist() == 2 * ["eTSSO-QML", "mine.py:search"]
