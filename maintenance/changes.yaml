@@ -19,7 +19,7 @@ departures:
     reason: >-
       Iterations 2 to 5 of Table 3 spend 50, 102, 99 and 104, which is about one or two times r_0 = 50.
   levels by C_0:
-    departure: The level h climbs evenly over a tenth of the budget, with α_1 modelled beside it. C_0 plays no part.
+    departure: The level h rises at equal steps of spending, and reaches the target after a tenth of the budget. The model holds only α_1 and α_h, and C_0 plays no part.
     reason: >-
       Section 6.2 says that a tenth of the budget went to lower levels, and Table 3's two lower iterations cost a tenth
       too. Section 4.4 allows a rule by effort.
@@ -31,7 +31,7 @@ departures:
     reason: The kriging toolbox that Ng co-wrote fits in that way.
 alternatives:
   r_0 by cross-validation:
-    alternative: Section 4.1's test doubles r_0 from 2,000, for each method at its own level
+    alternative: r_0 doubles from 2,000 until the method passes Section 4.1's cross-validation
   r0 = 1000:
     alternative: r_0 is 1,000
   r0 = 4000:

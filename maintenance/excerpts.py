@@ -14,6 +14,8 @@ from etsso.paper.show import captions, finding, tabular
 from etsso.problems.paper import LANDSCAPES
 from etsso.study import files, syntax
 
+INVENTORY = {"gap": "S − s", "cost": "0.95 quantile of the cost"}
+
 
 def _rows(name: str, column: str, pattern: str) -> Callable[[Outputs], pd.DataFrame]:
     return lambda outputs: outputs.table(name).loc[lambda table: table[column].str.contains(pattern)]
@@ -32,7 +34,7 @@ def _outcomes(outputs: Outputs, variant: str) -> dict[str, str | None]:
     rows = outputs.table("sensitivity").query("variant == @variant", local_dict={"variant": variant}).set_index("table")
     cells: dict[str, str | None] = dict.fromkeys(["Table 4", "Table 6, eTSSO-QML", "Table 6, eTSSO-Q"])
     if "Table 4" in rows.index:
-        cells["Table 4"] = " / ".join(f"{rows.at['Table 4', f'Experiment 2 {m} (%)']:.1f}" for m in ("QML", "Q")) + "%"
+        cells["Table 4"] = ", ".join(f"{m} {rows.at['Table 4', f'Experiment 2 {m} (%)']:.1f}%" for m in ("QML", "Q"))
     for method in ("QML", "Q") if "Table 6" in rows.index else ():
         shares, costs = (
             rows.loc["Table 6", [f"{captions.name(name)} {method} {measure}" for name in LANDSCAPES]].astype(float)
@@ -49,6 +51,8 @@ def _changed(part: str) -> Callable[[Outputs], str]:
     def excerpt(outputs: Outputs) -> str:
         entries = syntax.read(Path(__file__).with_name("changes.yaml"))[part]
         table = pd.DataFrame([text | _outcomes(outputs, variant) for variant, text in entries.items()])
+        if part == "departures":
+            table = table.rename(columns=lambda name: f"{name}, without it" if name.startswith("Table") else name)
         return tabular.markdown(table).replace("\\`", "`")
 
     return excerpt
@@ -57,7 +61,7 @@ def _changed(part: str) -> Callable[[Outputs], str]:
 def _from_the_optimum(outputs: Outputs) -> str:
     table = _rows("table6", "reading", captions.RECONSTRUCTED)(outputs)
     reached = (table["runs"] * table["ever reach, from the global optimum (%)"] / 100).round().sum()
-    return f"Of those {table['runs'].sum()} runs, {reached:.0f} do.\n"
+    return f"Measured in that way, {reached:.0f} of the {table['runs'].sum()} reconstructed runs succeed.\n"
 
 
 def _single_runs(outputs: Outputs) -> pd.DataFrame:
@@ -103,7 +107,20 @@ def _tally(results: pd.DataFrame) -> pd.DataFrame:
 
 def _our_targets(table: pd.DataFrame) -> pd.DataFrame:
     ours = table[table["method"].str.startswith("qml+")]
-    return ours[["problem", "method", "runs", "reached %", "mean S", "mean S low", "mean S high", "ended there %"]]
+    return ours[["problem", "method", "runs", "reached %", "mean S", "ended there %"]]
+
+
+def _by_budget(table: pd.DataFrame) -> pd.DataFrame:
+    columns = {"problem": table["problem"]}
+    for number, size in enumerate(["smallest", "middle", "largest"], 1):
+        cells = zip(table[f"median {number} (%)"], table[f"budget {number}"], strict=True)
+        columns[f"at the {size} budget"] = [f"{regret:.2f}% at {budget:,}" for regret, budget in cells]
+    return pd.DataFrame(columns | {"worst run there": table["worst at the last (%)"].map("{:.2f}%".format)})
+
+
+def _with_interval(table: pd.DataFrame) -> pd.DataFrame:
+    interval = table["low"].map(tabular.rough) + " to " + table["high"].map(tabular.rough)
+    return table.drop(columns=["low", "high"]).assign(**{"95% interval": interval})
 
 
 def _ablation(table: pd.DataFrame) -> pd.DataFrame:
@@ -126,11 +143,11 @@ EXCERPTS: dict[str, Callable[[Outputs], pd.DataFrame | str]] = {
     "speed": _speed,
     "tally": _committed("benchmark/results", _tally),
     "losses": _committed("benchmark/losses", lambda table: table.assign(peer=table["peer"].map(captions.method))),
-    "budgets": _committed("benchmark/budgets"),
-    "honesty": _committed("benchmark/honesty"),
+    "budgets": _committed("benchmark/budgets", _by_budget),
+    "honesty": _committed("benchmark/honesty", _with_interval),
     "targets": _committed("benchmark/targets", _our_targets),
     "ablation": _committed("benchmark/ablation", _ablation),
-    "inventory": _committed("examples/inventory"),
+    "inventory": _committed("examples/inventory", lambda table: table.rename(columns=INVENTORY)),
 }
 
 

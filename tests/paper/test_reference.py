@@ -81,7 +81,7 @@ def test_the_outputs_have_the_papers_shape_and_say_where_g_is_measured_from():
     assert [[line.get_label() for line in axes.lines] for axes in figure.axes] == [labels] * 2
     table = REFERENCE.table("table6_paper")
     assert (len(table), list(table)[3:]) == (12, ["paper", "reconstructed", "agrees", "printed"])
-    assert f"{(table['agrees'] == 'yes').sum()} of its 12" in finding.sentences(REFERENCE)[1][0]
+    assert f"{(table['agrees'] == 'yes').sum()} of that table's 12" in finding.sentences(REFERENCE)[1][0]
     for item in ("finding", "figure4", "g_curves", "table6_paper", "table6", "comparison"):
         assert "measured from the best candidate" in REFERENCE.captions[item]
 

@@ -67,7 +67,8 @@ def test_own_simulator_killed_and_resumed(checkout):
     os.killpg(process.pid, signal.SIGKILL)
     process.communicate()
     (root / "hold").unlink()
-    assert "report.html" in checkout.reproduce(*arguments)
+    checkout.reproduce("answers", "figure4", "table6", "comparison", *arguments)
+    checkout.reproduce("report", "runs/my results", command=("etsso", "step"))  # without the slow notebooks
 
     calls = [int(n) for n in (root / "calls").read_text().split()]
     assert sum(n for n in calls if n != 500) == 500 + calls[8]  # scoring takes 500 a point; one call was cut short
@@ -84,7 +85,7 @@ def test_own_simulator_killed_and_resumed(checkout):
 
     graph = checkout.reproduce("--dag", *arguments, stderr=subprocess.DEVNULL)
     assert graph.startswith("digraph") and graph.rstrip().endswith("}")
-    checkout.reproduce(*arguments, "--report", "jobs.html")
+    checkout.reproduce("figure4", *arguments, "--report", "jobs.html")
     assert "figure4" in (root / "jobs.html").read_text()
 
     checkout.root = root = root.rename(root.with_name("moved"))

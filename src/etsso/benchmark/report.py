@@ -105,17 +105,14 @@ def honesty(runs: pd.DataFrame, benchmark: Benchmark) -> pd.DataFrame:
     margin = 1e-9 * ours["value"].abs()  # on an atom, the interval is a point
     covered = (ours["low"] - margin <= ours["value"]) & (ours["value"] <= ours["high"] + margin)
     regret, timed = ours["normalised regret"], ours[ours["budget"] == TIMED_BUDGET]
-    rows = [("intervals that cover (%)", covered, metrics.share)]
-    for kind, warned in _warned(ours).items():
-        rows.append(
-            (f"{kind}: missed, of runs with regret above {POOR:.0%} (%)", ~warned[regret > POOR], metrics.share)
-        )
-        rows.append((f"{kind}: false, of runs with regret below {GOOD:.0%} (%)", warned[regret < GOOD], metrics.share))
+    rows = [("Intervals that hold the truth (%)", covered, metrics.share)]
+    for kind, warned in zip(("the budget warning", "any warning"), _warned(ours).values(), strict=True):
+        rows.append((f"Runs with regret above {POOR:.0%} that lack {kind} (%)", ~warned[regret > POOR], metrics.share))
+        rows.append((f"Runs with regret below {GOOD:.0%} that get {kind} (%)", warned[regret < GOOD], metrics.share))
     times = {"wall seconds": timed["wall seconds"], "optimiser seconds": timed["seconds"]}
     table = [(name, len(values), *measure(values)) for name, values, measure in rows if len(values)]
-    table += [
-        (f"{name} at budget {TIMED_BUDGET:,}, mean", len(t), *metrics.mean(t)) for name, t in times.items() if len(t)
-    ]
+    for name, seconds in times.items() if len(timed) else ():
+        table.append((f"Mean {name} at a budget of {TIMED_BUDGET:,}", len(seconds), *metrics.mean(seconds)))
     return pd.DataFrame(table, columns=["measure", "runs", "value", "low", "high"])
 
 

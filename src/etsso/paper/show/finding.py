@@ -42,29 +42,23 @@ def _table6(outputs: Outputs) -> Sentences:
         shares = cells[cells["claim"].str.contains(REACH)]
         verdict = "replicates" if cells["holds"].all() else "does not replicate"
         yield (
-            f"The paper's main result, Table 6, {verdict} as printed:",
-            f"{_span(shares['ours'])}% of our runs succeed, where the paper has {_span(shares['paper'])}%.",
+            f"The paper's main result, Table 6, {verdict} if we follow the printed text:",
+            f"{_span(shares['ours'])}% of our runs reach its threshold, where the paper has {_span(shares['paper'])}%.",
         )
     if (cells := _claims(outputs, names, MAIN, pattern)) is None:
         return
-    candidates = outputs.settings(names[0]).candidate_set
+    candidates, is_share = outputs.settings(names[0]).candidate_set, cells["claim"].str.contains(REACH)
+    shares, costs = cells[is_share], cells[~is_share]
     yield (
-        f"Our reconstruction agrees with {cells['holds'].sum()} of its {len(cells)} numbers,",
-        f"but it is a guess, chosen from about {TRIED} readings of the paper, and it departs from the text: it "
-        f"searches only {candidates:,} fixed points, and counts the best of them as the optimum.",
+        f"Our reconstruction agrees with {cells['holds'].sum()} of that table's {len(cells)} numbers,",
+        f"namely {shares['holds'].sum()} of its {len(shares)} shares of successful runs and {costs['holds'].sum()} of "
+        f"its {len(costs)} costs.",
     )
-    parts = []
-    differing = cells[~cells["holds"]]
-    for claim, rows in differing.groupby("claim", sort=False):
-        method, where = str(claim).split()[0], captions.listed(list(rows["problem"]))
-        if REACH in str(claim):
-            ours, paper = (captions.listed(list(map(tabular.rough, rows[key]))) for key in ("ours", "paper"))
-            parts.append(f"{method} succeeds in {ours}% of runs on {where} (the paper: {paper}%)")
-        else:
-            ratios = captions.listed([f"{ratio:.0%}" for ratio in rows["ours"] / rows["paper"]])
-            parts.append(f"{method} needs {ratios} of the paper's replications on {where}")
-    if parts:
-        yield "The other numbers still differ:", f"{'; '.join(parts)}."
+    yield (
+        "The reconstruction is a guess,",
+        f"chosen from about {TRIED} readings of the paper, and it departs from the text, above all by searching only "
+        f"{candidates:,} fixed points and counting the best of them as the optimum.",
+    )
 
 
 def _table4(outputs: Outputs) -> Sentences:
@@ -76,11 +70,12 @@ def _table4(outputs: Outputs) -> Sentences:
     if lead["holds"]:
         sized = multi["holds"] and single["holds"]
         verdict = "Table 4 replicates:" if sized else "Table 4 replicates in direction, but not in size:"
+    caveat = ", and even that lead depends on the rule for the iteration budget" * lead["holds"]
     yield (
         verdict,
         f"over {outputs.settings('experiment2').macroreps:,} reconstructed pairs of runs, eTSSO-QML finds the optimum "
         f"in {multi['ours']:.1f}% and eTSSO-Q in {single['ours']:.1f}%, a lead of {lead['ours']:.1f} points (95% "
-        f"interval {lead['low']:.1f} to {lead['high']:.1f}) where the paper has {lead['paper']:g}.",
+        f"interval {lead['low']:.1f} to {lead['high']:.1f}) where the paper has {lead['paper']:g}{caveat}.",
     )
 
 
