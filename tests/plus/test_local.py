@@ -70,6 +70,13 @@ def test_the_target_level_decides(name, quantile, budget, limit):
     assert regret(name, quantile, budget)[0] < limit
 
 
+def test_a_cap_is_no_cliff_when_streams_are_independent():
+    problem = PROBLEMS["stop-loss"](0.95)
+    options = {"quantile": 0.95, "budget": 10**4, "common_random_numbers": False}
+    answers = [etsso.minimize(problem.simulate, problem.bounds, seed=seed, **options).x[0] for seed in range(5)]
+    assert np.median(np.abs(answers - problem.minimiser)) < 15  # taken for a cliff, the cap leaves it 60 short
+
+
 def test_a_minimum_near_a_cliff_but_not_on_it_is_found():
     def simulate(x, n, rng):
         return 10 * (x[0] - 2.5) ** 2 + 200 * (rng.exponential(0.5, n) > x[0])

@@ -16,6 +16,7 @@ from etsso.core.risk import Measure
 LOWER, LOWER_LEAST = 4, 3  # losses above the lower level: times as many as above the target, and at least
 BULK = 0.25  # the lower level near a jump, and the largest share of losses that count as having jumped
 GAP, GAP_SHARE = (0.15, 0.4), 0.7  # of the losses above the first part of a jump, this share is above the second
+CAP_MISFIT = 0.05  # of its spread, by which the quadratic may miss a cap, which is seen without noise
 REACH = 1.5  # points further out count ever less
 FULL_QUADRATIC = 4  # dimensions; beyond that there are no cross terms
 PRIOR = 10, 1.5, 0.15  # standard deviations of the constant, the slopes and the curvatures
@@ -29,11 +30,14 @@ class Cloud:
         self.measure, self.tail, self.terms = measure, 1 - measure.level, _terms(z)
         self.weights = np.minimum(REACH**2 / (np.mean(z**2, axis=1) + 1e-9), 1) ** 3
         self.prior = np.repeat(PRIOR, [1, d, self.terms.shape[1] - d - 1]) ** 2
-        level = min(BULK, measure.level / 2)
+        least, middle, most = np.quantile(losses, [0, 0.5, 1], axis=1)
+        # Under a cap, most losses tie at the top and the odd ones lie below. The target is then the quietest level.
+        capped = self._mean((least < middle) & (middle == most)) > self._mean(middle < most)
+        level = measure.level if capped else min(BULK, measure.level / 2)
         excesses, top = self._pool(losses, level), np.interp(self.tail / 4, self.shares, self.excesses)
         near, far = (self._mean((excesses > part * top).mean(axis=1)) for part in GAP)
-        self.jump = float(top) if GAP_SHARE * near < far and near < BULK else 0.0
-        if not self.jump:
+        self.jump = float(top) if GAP_SHARE * near < far and near < BULK and not capped else 0.0
+        if not (self.jump or capped):
             level = max(1 - max(LOWER * self.tail, LOWER_LEAST / n), min(measure.level / 2, 0.5))
             excesses = self._pool(losses, level)
         threshold = GAP[0] * self.jump or np.interp(self.tail, self.shares, self.excesses) * (1 - 1e-6)
@@ -41,7 +45,7 @@ class Cloud:
         counts = beyond.sum(axis=1) * beyond.sum() / (np.sum(beyond**2) or 1)  # scaled to vary as counts would
         self.events = float(self.weights @ counts)
         self.jumped = self._mean((excesses > threshold).mean(axis=1)) + 1e-12
-        self.misfit = self._fit_lower(losses, level)
+        self.misfit = self._fit_lower(losses, level, capped)
         self._fit_odds(counts)
 
     def risk(self, z: Array, margin: float) -> Array:
@@ -70,7 +74,7 @@ class Cloud:
         self.risks = self.measure.of_tails(self.excesses, masses)
         return np.c_[excesses, np.zeros((len(losses), losses.shape[1] - excesses.shape[1]))]
 
-    def _fit_lower(self, losses: Array, level: float) -> bool:
+    def _fit_lower(self, losses: Array, level: float, capped: bool) -> bool:
         """Returns whether the quadratic misses by more than noise explains, and by enough to matter."""
         parts = losses, losses[:, ::2], losses[:, 1::2]
         lower, odd, even = (np.quantile(part, level, axis=1, method="lower") for part in parts)
@@ -79,7 +83,8 @@ class Cloud:
         ridge = np.diag(((noise / (spread or 1)) ** 2 + 1e-6) / self.prior)
         self.lower = np.linalg.solve(weighted @ self.terms + ridge, weighted @ (lower - self._mean(lower)))
         self.lower[0] += self._mean(lower)
-        return self.spread(lower - self.terms @ self.lower) > max(1.5 * noise, spread / np.sqrt(self.events + 10))
+        allowed = CAP_MISFIT * spread if capped else max(1.5 * noise, spread / np.sqrt(self.events + 10))
+        return self.spread(lower - self.terms @ self.lower) > allowed
 
     def _fit_odds(self, counts: Array) -> None:
         """Newton's steps, damped so that an early one cannot overflow."""
