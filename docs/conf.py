@@ -20,7 +20,7 @@ myst_heading_anchors = 3
 nb_execution_mode = "off"  # the notebooks are committed with their outputs
 default_role = "literal"
 autodoc_member_order, autodoc_typehints = "bysource", "none"
-napoleon_use_ivar = True
+napoleon_use_ivar, napoleon_attr_annotations = True, False
 html_theme, html_math_renderer = "furo", "mathml"
 html_static_path, html_css_files = ["static"], ["site.css"]
 html_show_copyright = html_copy_source = False
@@ -43,7 +43,7 @@ def _complete(_: Sphinx, page: str, source: list[str]) -> None:
         for caption, pages in CONTENTS.items():
             source[0] += "\n".join(["", "```{toctree}", ":hidden:", f":caption: {caption}", *pages, "```", ""])
     elif page.startswith(("paper_tables/", "benchmark/")):
-        source[0] = f"---\norphan: true\n---\n# {page}\n\n{source[0]}"
+        source[0] = f"---\norphan: true\n---\n# The table `{page}`\n\n{source[0]}"
 
 
 def _lower_subscripts(_: Sphinx, tree: nodes.document, page: str) -> None:

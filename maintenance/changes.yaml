@@ -1,7 +1,7 @@
 # The words of two tables in docs/replication.md. Each key is a reading of the sensitivity study, which gives the numbers.
 departures:
   reconstructed:
-    departure: The reconstruction, with nothing undone
+    departure: None, for comparison. This row is the whole reconstruction.
     reason: null
   EI on the whole box:
     departure: EI is maximised over 2,500 fixed candidates, and not over the box. Undoing this also undoes the next departure.
