@@ -6,4 +6,5 @@ experiments:
     bounds: [[0, 100], [1, 10]]
     quantile: 0.95
     methods: [qml, examples/compass.py:search]
+    start_points: 10  # so that G begins from the same points at every budget
     sweep: {budget: [1000, 3000, 10000]}
