@@ -172,6 +172,19 @@ def test_a_study_with_an_own_simulator_method_and_sweep_and_what_a_change_leaves
     assert set(Outputs(folder).frame("runs")["reading"]) == {"budget = 300"}
 
 
+def test_ctrl_c_says_how_to_carry_on_and_blames_no_job(checkout):
+    for name, text in {"mine.yaml": OWN, "model.py": MODEL, "hold": "", "calls": "1\n" * 9}.items():
+        (checkout.root / name).write_text(text)
+    process = checkout.start("table6", "--configfile", "mine.yaml")
+    while len((checkout.root / "calls").read_text().split()) < 10:
+        assert process.poll() is None, process.communicate()[0]
+        time.sleep(0.1)
+    os.killpg(process.pid, signal.SIGINT)
+    output = process.communicate()[0]
+    assert process.returncode and output.endswith("the same command carries on.\n")
+    assert "Error" not in output and "killed" not in output
+
+
 def test_a_second_run_on_a_folder_is_refused(checkout):
     (checkout.root / "runs/altered/results").mkdir(parents=True)
     with FileLock(checkout.root / "runs/altered/results/.lock"):

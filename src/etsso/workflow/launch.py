@@ -19,7 +19,7 @@ from etsso.paper.contents import ITEMS, needs
 from etsso.paper.settings import Study
 from etsso.study import files, syntax
 from etsso.study.digest import digest
-from etsso.workflow import announce, forks, warm
+from etsso.workflow import announce, forks, interrupt, warm
 from etsso.workflow.layout import BUILDING
 from etsso.workflow.resolve import anchor, resolve
 
@@ -106,10 +106,15 @@ def _snakemake(root: Path, study: Study, layers: list[dict[str, Any]], arguments
             os.environ.pop(warm.ADDRESS, None)  # a cluster's jobs belong on its nodes
         with _held(study) if building else nullcontext():
             os.environ[BUILDING] = "yes" * building
+            interrupt.watch()
             succeeded = args_to_api(args, parser)
+    except KeyboardInterrupt:
+        succeeded = False
     except Exception as error:
         print_exception(error)
         succeeded = False
+    if interrupt.PRESSED.is_set() and not succeeded:
+        sys.exit(interrupt.MESSAGE)
     if succeeded and building:
         from etsso.workflow import headline
 

@@ -19,7 +19,7 @@ from etsso.study.digest import digest, package_code
 from etsso.study.files import slug
 from etsso.study.methods import method_of
 from etsso.study.plan import Plan
-from etsso.workflow import stale, warm
+from etsso.workflow import interrupt, stale, warm
 from etsso.workflow.forks import ONE_THREAD
 from etsso.workflow.resolve import anchor, resolve
 
@@ -153,6 +153,8 @@ class Layout:
 
     def explain(self, dag: Any) -> None:
         """After a failure: a job that has a log, yet is unfinished, has failed."""
+        if interrupt.PRESSED.is_set():
+            return
         logs = [Path(log) for job in dag.needrun_jobs() for log in job.log if Path(log).exists()]
         for log in logs[:FAILURES_SHOWN]:
             _, heading, cause = log.read_text(errors="replace").rpartition(CAUSE)

@@ -10,6 +10,8 @@ from snakemake_interface_logger_plugins.common import LogEvent
 from snakemake_interface_logger_plugins.registry import LoggerPluginRegistry
 from tqdm import tqdm
 
+from etsso.workflow import interrupt
+
 NAME = "etsso"
 BAR = "{percentage:3.0f}% |{bar:20}| {elapsed} spent, {remaining} left | {desc}"
 LINE_EVERY = 5.0  # seconds between lines in a file, at least
@@ -43,7 +45,7 @@ class LogHandler(LogHandlerBase):
             self._show()
         elif record.getMessage().startswith("Nothing to be done"):
             print("Everything is up to date.", file=sys.stderr)
-        elif record.levelno >= logging.WARNING and event not in EXPLAINED:
+        elif record.levelno >= logging.WARNING and event not in EXPLAINED and not interrupt.PRESSED.is_set():
             tqdm.write(self.format(record), sys.stderr)
 
     def _begin(self, work: dict[int, tuple[str, float]]) -> None:
