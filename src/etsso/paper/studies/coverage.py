@@ -2,11 +2,9 @@
 
 import warnings
 
-import numpy as np
 import pandas as pd
 
 import etsso
-from etsso.core.estimators import quantile_interval
 from etsso.paper.show.render import publish
 from etsso.paper.studies import coverage_fresh
 from etsso.problems.paper import NOISES, Problem, problem
@@ -23,26 +21,23 @@ CASES = {
 }
 
 
-def _hits(test: Problem, level: float, budget: int, method: str, seed: int) -> list[bool]:
+def _covers(test: Problem, level: float, budget: int, method: str, seed: int, confirmation: float | None) -> bool:
     with warnings.catch_warnings(category=etsso.EstimateWarning, action="ignore"):
-        result = etsso.minimize(test.simulate, test.bounds, level, budget, method, seed)
-    confirmation = result.allocations.iloc[-1]
-    searched = result.losses(confirmation["point"])[: -confirmation["replications"]]
-    others = (quantile_interval(searched, level, risk) for risk in (0.05 / len(result.points), 0.05))
-    return [low <= float(test.quantile(result.x, level)) <= high for low, high in (result.interval, *others)]
+        result = etsso.minimize(test.simulate, test.bounds, level, budget, method, seed, confirmation=confirmation)
+    return result.interval[0] <= float(test.quantile(result.x, level)) <= result.interval[1]
 
 
 def render(outdir: str, runs: int, seed: int) -> None:
     rows = []
     for name, case in CASES.items():
         for method in METHODS:
-            hits = np.array([_hits(*case, method, run_seed(seed, name, run)) for run in range(runs)])
-            rows.append((name, method, runs, *metrics.share(hits[:, 0]), *100 * hits[:, 1:].mean(axis=0)))
-    columns = ["problem", "method", "runs", "coverage (%)", "low", "high", "split risk (%)", "unadjusted (%)"]
+            seeds = [run_seed(seed, name, run) for run in range(runs)]
+            default, unconfirmed = ([_covers(*case, method, s, share) for s in seeds] for share in (None, 0))
+            rows.append((name, method, runs, *metrics.share(default), metrics.share(unconfirmed).value))
+    columns = ["problem", "method", "runs", "coverage (%)", "low", "high", "without confirmation (%)"]
     caption = (
-        "Coverage of the 95% interval under default settings, with its own 95% interval. For contrast, two intervals "
-        "from the search's losses: with the risk split among the design points, as under confirmation=0, and with no "
-        "allowance for selection."
+        "Coverage of the 95% interval under default settings, with its own 95% interval from low to high. The last "
+        "column is for runs with confirmation=0, whose interval comes from the search's own losses."
     )
     publish(outdir, "coverage", pd.DataFrame(rows, columns=columns), caption)
     coverage_fresh.render(outdir, runs, seed)
