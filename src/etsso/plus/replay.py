@@ -119,7 +119,7 @@ class Descend:
         """Count the replications whose change is too abrupt for a step of this length."""
         sample, before, after = before, before[seen], after[seen] - np.median((after - before)[seen])
         changes, yardsticks = np.abs(after - before), spreads(sample, np.minimum(before, after))
-        tied = min(len(set(before)), len(set(after))) < max(len(before) / 2, 10)
+        tied = min(len(np.unique(before)), len(np.unique(after))) < max(len(before) / 2, 10)
         unrelated = not tied and np.corrcoef(ranks(before), ranks(after))[0, 1] < 0.3
         abrupt = changes > max(LEAP, LEAP_SLOPE * length) * yardsticks
         leapt = abrupt & (unrelated | (changes > 10 * np.median(changes)))

@@ -36,7 +36,10 @@ def scenario_scores(losses: ArrayLike, measure: Measure) -> Array:
 
 def ranks(values: Array) -> Array:
     """From 1 for the largest. Ties share their last rank, and NaN stays."""
-    return np.where(np.isnan(values), np.nan, np.searchsorted(np.sort(-values), -values, "right"))
+    known, found = np.flatnonzero(~np.isnan(values)), np.full(len(values), np.nan)
+    order = known[np.argsort(-values[known])]
+    found[order] = np.searchsorted(-values[order], -values[order], "right")  # far quicker for sorted keys
+    return found
 
 
 class Guide:
