@@ -1,4 +1,4 @@
-"""The docs' code runs, and their tables are current. `scripts/site` checks their links."""
+"""The docs' code runs, their tables are current, and their links lead somewhere."""
 
 import re
 import shlex
@@ -26,6 +26,19 @@ def test_quoted_tables_are_current():
     assert not stale, "run python -m maintenance.excerpts"
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_links_lead_to_files_and_headings():
+    """`scripts/site` checks this too, but it is too slow for ./check."""
+    for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]:
+        for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+            target = page.parent / file if file else page
+            assert target.exists() and (not anchor or anchor in anchors(target)), (page.name, file, anchor)
+
+
 def test_the_manuals_python_runs(tmp_path):
     pages = ["README.md", *(f"docs/{name}.md" for name in ("library", "running", "formats", "configuration"))]
     output = python("\n".join(code for language, code in blocks(*pages) if language == "python"), tmp_path)
@@ -41,7 +54,7 @@ def test_the_tutorial_can_be_followed(checkout):
         elif language == "python":
             session.append(code)
         elif code.startswith("etsso reproduce"):
-            output += checkout.reproduce(*shlex.split(code)[2:])
+            output += checkout.reproduce(*shlex.split(code)[2:], "--config", "macroreps=1")
     printed = python("\n".join(session), checkout.root)
     assert "246,824" in printed and "the answer is better than the start" in printed
     assert (checkout.root / "runs/altered/figures/sweep.png").exists()

@@ -30,14 +30,15 @@ def simulate(x, n, rng):
 
 
 def test_ask_tell_in_any_order_with_a_reload_after_every_answer(method, tmp_path):
-    optimizer = etsso.Optimizer(*ARGUMENTS, method, 5)
+    r0 = 4 if method == "qml+" else None  # by default, it would be loaded 600 times
+    optimizer = etsso.Optimizer(*ARGUMENTS, method, 5, r0=r0)
     while not optimizer.done:
         request = optimizer.ask()[-1]
         optimizer.tell(request, simulate(request.x, request.n, request.rng))
         optimizer.save(tmp_path / "run")
         optimizer = etsso.Optimizer.load(tmp_path / "run")
-    assert optimizer.result() == etsso.minimize(simulate, *ARGUMENTS, method, 5)
-    assert optimizer.result() != etsso.minimize(simulate, *ARGUMENTS, method, 6)
+    assert optimizer.result() == etsso.minimize(simulate, *ARGUMENTS, method, 5, r0=r0)
+    assert optimizer.result() != etsso.minimize(simulate, *ARGUMENTS, method, 6, r0=r0)
     with pytest.raises(ValueError, match="already answered"):
         optimizer.tell(request, np.zeros(request.n))
 
