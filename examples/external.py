@@ -9,23 +9,40 @@ import numpy as np
 
 import etsso
 
-PROGRAM = [sys.executable, "-IS", str(Path(__file__).with_name("external_program.py"))]  # your command goes here
+PROGRAM = [
+    sys.executable,
+    "-IS",
+    str(Path(__file__).with_name("external_program.py")),
+]  # your command goes here
 SECONDS = 30  # that one call may take
 
 
 def simulate(x: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
-    seed = rng.integers(2**31)  # drawn from rng, so that a run repeats and two points can share their random numbers
-    arguments = [*PROGRAM, str(seed), str(n), *map(str, x.tolist())]  # a list, so that no shell reads them
+    seed = rng.integers(
+        2**31
+    )  # drawn from rng, so that a run repeats and two points can share their random numbers
+    arguments = [
+        *PROGRAM,
+        str(seed),
+        str(n),
+        *map(str, x.tolist()),
+    ]  # a list, so that no shell reads them
     try:
         # Unlike the timeout of etsso.minimize, this one also ends the program.
-        finished = subprocess.run(arguments, stdout=subprocess.PIPE, text=True, timeout=SECONDS, check=True)
+        finished = subprocess.run(
+            arguments, stdout=subprocess.PIPE, text=True, timeout=SECONDS, check=True
+        )
     except (subprocess.CalledProcessError, subprocess.TimeoutExpired):
         return np.full(n, np.nan)  # failed replications, of which on_failure takes care
     return np.array(finished.stdout.split(), dtype=float)
 
 
-def optimise(checkpoint: str | Path = "external.checkpoint", budget: int = 4000, workers: int = 4) -> etsso.Result:
-    with ThreadPoolExecutor(workers) as executor:  # threads suffice, as they only wait for the programs
+def optimise(
+    checkpoint: str | Path = "external.checkpoint", budget: int = 4000, workers: int = 4
+) -> etsso.Result:
+    with ThreadPoolExecutor(
+        workers
+    ) as executor:  # threads suffice, as they only wait for the programs
         return etsso.minimize(
             simulate,
             bounds=[(0.1, 100)],

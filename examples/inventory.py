@@ -20,12 +20,16 @@ inventory = simopt.problem("SSCONT-1")
 
 
 def optimise() -> etsso.Result:
-    return etsso.minimize(inventory.simulate, inventory.bounds, QUANTILE, BUDGET, method="qml+", seed=0)
+    return etsso.minimize(
+        inventory.simulate, inventory.bounds, QUANTILE, BUDGET, method="qml+", seed=0
+    )
 
 
 def cost_quantile(x: tuple[float, float], replications: int, seed: int) -> float:
     """Points that share a seed face the same demands, which sharpens their comparison."""
-    return float(np.quantile(inventory.simulate(x, replications, np.random.default_rng(seed)), QUANTILE))
+    return float(
+        np.quantile(inventory.simulate(x, replications, np.random.default_rng(seed)), QUANTILE)
+    )
 
 
 def grid_search() -> pd.DataFrame:
@@ -38,7 +42,10 @@ def grid_search() -> pd.DataFrame:
     coarse = scan(*(np.linspace(low, high, 11) for low, high in inventory.bounds), 300)
     centre = coarse.loc[coarse["cost"].idxmin(), ["s", "gap"]]
     steps = np.linspace(-200, 200, 11)
-    axes = (np.unique(np.clip(middle + steps, *box)) for middle, box in zip(centre, inventory.bounds, strict=True))
+    axes = (
+        np.unique(np.clip(middle + steps, *box))
+        for middle, box in zip(centre, inventory.bounds, strict=True)
+    )
     return pd.concat({"coarse": coarse, "fine": scan(*axes, 1000)})
 
 
@@ -50,11 +57,15 @@ def compare(result: etsso.Result, grid: pd.DataFrame) -> pd.DataFrame:
         "grid search": (*fine.loc[fine["cost"].idxmin(), ["s", "gap"]], grid["replications"].sum()),
     }
     table = pd.DataFrame(answers.values(), list(answers), ["s", "gap", "replications"])
-    return table.assign(cost=[cost_quantile((s, gap), 20_000, seed=2) for s, gap, _ in answers.values()])
+    return table.assign(
+        cost=[cost_quantile((s, gap), 20_000, seed=2) for s, gap, _ in answers.values()]
+    )
 
 
 if __name__ == "__main__":
     answer = optimise()
     table = compare(answer, grid_search()).round(1)
     print(answer, table, sep="\n\n")
-    table.to_csv(Path(__file__).with_suffix(".csv"), index_label="method")  # docs/simopt.md quotes it
+    table.to_csv(
+        Path(__file__).with_suffix(".csv"), index_label="method"
+    )  # docs/simopt.md quotes it

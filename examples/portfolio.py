@@ -10,13 +10,20 @@ COVARIANCE = np.outer(VOLATILITIES, VOLATILITIES) * (0.9 * np.eye(4) + 0.1)
 
 
 def simulate(weights: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
-    returns = rng.multivariate_normal(np.zeros(4), COVARIANCE, n) / np.sqrt(rng.chisquare(4, (n, 1)) / 4)
+    returns = rng.multivariate_normal(np.zeros(4), COVARIANCE, n) / np.sqrt(
+        rng.chisquare(4, (n, 1)) / 4
+    )
     return -returns @ weights
 
 
 def optimise(seed: int = 0) -> etsso.Result:
     return etsso.minimize(
-        simulate, [(0, 1)] * 4, 0.95, 50_000, seed=seed, constraints=LinearConstraint(np.ones(4), 1, 1)
+        simulate,
+        [(0, 1)] * 4,
+        0.95,
+        50_000,
+        seed=seed,
+        constraints=LinearConstraint(np.ones(4), 1, 1),
     )
 
 

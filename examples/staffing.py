@@ -37,7 +37,15 @@ def simulate(x: np.ndarray, n: int, rng: np.random.Generator) -> list[float]:
 
 def optimise(budget: int = 5000) -> etsso.Result:
     at_most_nine = LinearConstraint([1, 1, 1], ub=9)
-    return etsso.minimize(simulate, [(1, 6)] * 3, 0.9, budget, integrality=True, constraints=at_most_nine, x0=[2, 2, 2])
+    return etsso.minimize(
+        simulate,
+        [(1, 6)] * 3,
+        0.9,
+        budget,
+        integrality=True,
+        constraints=at_most_nine,
+        x0=[2, 2, 2],
+    )
 
 
 if __name__ == "__main__":

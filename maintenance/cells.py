@@ -17,10 +17,22 @@ def main() -> None:
     jobs = benchmark_jobs()
     methods, problems = ({job[key] for job in jobs.values()} for key in ("method", "name"))
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--methods", nargs="+", default=(), choices=sorted(methods), help="qml+ includes its variants")
-    parser.add_argument("--problems", nargs="+", default=problems, choices=sorted(problems), help="by default, all")
-    parser.add_argument("--missing", action="store_true", help="skip jobs that have a result, however old")
-    parser.add_argument("--report", action="store_true", help="then build the tables and the figure")
+    parser.add_argument(
+        "--methods",
+        nargs="+",
+        default=(),
+        choices=sorted(methods),
+        help="qml+ includes its variants",
+    )
+    parser.add_argument(
+        "--problems", nargs="+", default=problems, choices=sorted(problems), help="by default, all"
+    )
+    parser.add_argument(
+        "--missing", action="store_true", help="skip jobs that have a result, however old"
+    )
+    parser.add_argument(
+        "--report", action="store_true", help="then build the tables and the figure"
+    )
     arguments = parser.parse_args()
     if not (arguments.methods or arguments.report):
         parser.error("give --methods, --report or both")

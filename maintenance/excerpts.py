@@ -18,7 +18,9 @@ INVENTORY = {"gap": "S − s", "cost": "0.95 quantile of the cost"}
 
 
 def _rows(name: str, column: str, pattern: str) -> Callable[[Outputs], pd.DataFrame]:
-    return lambda outputs: outputs.table(name).loc[lambda table: table[column].str.contains(pattern)]
+    return lambda outputs: outputs.table(name).loc[
+        lambda table: table[column].str.contains(pattern)
+    ]
 
 
 def _whole(name: str) -> Callable[[Outputs], pd.DataFrame]:
@@ -31,17 +33,29 @@ def _finding(outputs: Outputs) -> str:
 
 def _outcomes(outputs: Outputs, variant: str) -> dict[str, str | None]:
     """One reading of the sensitivity study, with Table 6's three problems taken together."""
-    rows = outputs.table("sensitivity").query("variant == @variant", local_dict={"variant": variant}).set_index("table")
-    cells: dict[str, str | None] = dict.fromkeys(["Table 4", "Table 6, eTSSO-QML", "Table 6, eTSSO-Q"])
+    rows = (
+        outputs.table("sensitivity")
+        .query("variant == @variant", local_dict={"variant": variant})
+        .set_index("table")
+    )
+    cells: dict[str, str | None] = dict.fromkeys(
+        ["Table 4", "Table 6, eTSSO-QML", "Table 6, eTSSO-Q"]
+    )
     if "Table 4" in rows.index:
-        cells["Table 4"] = ", ".join(f"{m} {rows.at['Table 4', f'Experiment 2 {m} (%)']:.1f}%" for m in ("QML", "Q"))
+        cells["Table 4"] = ", ".join(
+            f"{m} {rows.at['Table 4', f'Experiment 2 {m} (%)']:.1f}%" for m in ("QML", "Q")
+        )
     for method in ("QML", "Q") if "Table 6" in rows.index else ():
         shares, costs = (
-            rows.loc["Table 6", [f"{captions.name(name)} {method} {measure}" for name in LANDSCAPES]].astype(float)
+            rows.loc[
+                "Table 6", [f"{captions.name(name)} {method} {measure}" for name in LANDSCAPES]
+            ].astype(float)
             for measure in ("(%)", "S")
         )
         cost = (shares.to_numpy() @ costs.fillna(0).to_numpy()) / (shares.sum() or 1)
-        cells[f"Table 6, eTSSO-{method}"] = f"{shares.mean():.0f}%" + f", S = {cost / 1000:.0f}k" * bool(cost)
+        cells[f"Table 6, eTSSO-{method}"] = (
+            f"{shares.mean():.0f}%" + f", S = {cost / 1000:.0f}k" * bool(cost)
+        )
     return cells
 
 
@@ -50,9 +64,13 @@ def _changed(part: str) -> Callable[[Outputs], str]:
 
     def excerpt(outputs: Outputs) -> str:
         entries = syntax.read(Path(__file__).with_name("changes.yaml"))[part]
-        table = pd.DataFrame([text | _outcomes(outputs, variant) for variant, text in entries.items()])
+        table = pd.DataFrame(
+            [text | _outcomes(outputs, variant) for variant, text in entries.items()]
+        )
         if part == "departures":
-            table = table.rename(columns=lambda name: f"{name}, without it" if name.startswith("Table") else name)
+            table = table.rename(
+                columns=lambda name: f"{name}, without it" if name.startswith("Table") else name
+            )
         return tabular.markdown(table).replace("\\`", "`")
 
     return excerpt
@@ -89,20 +107,30 @@ def _speed(outputs: Outputs) -> pd.DataFrame:
     return table[table["measure"].str.match(r"on two cores|qml( at \w+)?(, ratio| \(s)|qml, 2,500")]
 
 
-def _committed(name: str, choose: Callable[[pd.DataFrame], pd.DataFrame] = pd.DataFrame) -> Callable:
+def _committed(
+    name: str, choose: Callable[[pd.DataFrame], pd.DataFrame] = pd.DataFrame
+) -> Callable:
     """A table that lies in the checkout, and not in the reference."""
 
     def excerpt(outputs: Outputs) -> pd.DataFrame:
         table = choose(pd.read_csv(outputs.folder.parent / f"{name}.csv"))
-        return table.map(lambda value: float(f"{value:.3g}") if isinstance(value, float) and value < 1000 else value)
+        return table.map(
+            lambda value: (
+                float(f"{value:.3g}") if isinstance(value, float) and value < 1000 else value
+            )
+        )
 
     return excerpt
 
 
 def _tally(results: pd.DataFrame) -> pd.DataFrame:
     outcomes = {"better": "eTSSO-QML+ loses", "worse": "eTSSO-QML+ wins", "unclear": "unclear"}
-    counts = pd.crosstab(results["method"].map(captions.method).rename("peer"), results["against qml+"])
-    return counts.reindex(columns=list(outcomes), fill_value=0).rename(columns=outcomes).reset_index()
+    counts = pd.crosstab(
+        results["method"].map(captions.method).rename("peer"), results["against qml+"]
+    )
+    return (
+        counts.reindex(columns=list(outcomes), fill_value=0).rename(columns=outcomes).reset_index()
+    )
 
 
 def _our_targets(table: pd.DataFrame) -> pd.DataFrame:
@@ -114,8 +142,12 @@ def _by_budget(table: pd.DataFrame) -> pd.DataFrame:
     columns = {"problem": table["problem"]}
     for number, size in enumerate(["smallest", "middle", "largest"], 1):
         cells = zip(table[f"median {number} (%)"], table[f"budget {number}"], strict=True)
-        columns[f"at the {size} budget"] = [f"{regret:.2f}% at {budget:,}" for regret, budget in cells]
-    return pd.DataFrame(columns | {"worst run there": table["worst at the last (%)"].map("{:.2f}%".format)})
+        columns[f"at the {size} budget"] = [
+            f"{regret:.2f}% at {budget:,}" for regret, budget in cells
+        ]
+    return pd.DataFrame(
+        columns | {"worst run there": table["worst at the last (%)"].map("{:.2f}%".format)}
+    )
 
 
 def _with_interval(table: pd.DataFrame) -> pd.DataFrame:
@@ -142,7 +174,9 @@ EXCERPTS: dict[str, Callable[[Outputs], pd.DataFrame | str]] = {
     "coverage": _coverage,
     "speed": _speed,
     "tally": _committed("benchmark/results", _tally),
-    "losses": _committed("benchmark/losses", lambda table: table.assign(peer=table["peer"].map(captions.method))),
+    "losses": _committed(
+        "benchmark/losses", lambda table: table.assign(peer=table["peer"].map(captions.method))
+    ),
     "budgets": _committed("benchmark/budgets", _by_budget),
     "honesty": _committed("benchmark/honesty", _with_interval),
     "targets": _committed("benchmark/targets", _our_targets),

@@ -13,9 +13,13 @@ STYLE = "rankdir=LR; bgcolor=white; node [shape=box, style=rounded, fontname=san
 
 def edges() -> set[tuple[str, str]]:
     """Snakemake's graph of rules, without the rule that only names the final files."""
-    dot = subprocess.check_output([sys.executable, "-m", "etsso", "reproduce", "--rulegraph"], cwd=PROJECT, text=True)
+    dot = subprocess.check_output(
+        [sys.executable, "-m", "etsso", "reproduce", "--rulegraph"], cwd=PROJECT, text=True
+    )
     rules = dict(re.findall(r'(\d+)\[label = "(\w+)"', dot))
-    return {(rules[a], rules[b]) for a, b in re.findall(r"(\d+) -> (\d+)", dot) if rules[b] != "all"}
+    return {
+        (rules[a], rules[b]) for a, b in re.findall(r"(\d+) -> (\d+)", dot) if rules[b] != "all"
+    }
 
 
 def draw() -> None:

@@ -22,7 +22,9 @@ ITERATIONS = 60
 SAFETY = 1e-7  # keeps the minimiser on the right side of a cliff, whatever the rounding
 
 
-def descend(problem: Practical, function: Callable[[Array], float], start: Array, scale: float) -> Array:
+def descend(
+    problem: Practical, function: Callable[[Array], float], start: Array, scale: float
+) -> Array:
     """A quasi-Newton search, on the unit cube shifted to [1, 2], where relative steps are nearly absolute."""
     low, high = np.array(problem.bounds).T
     step = SAMPLED_STEP if isinstance(problem, Sampled) else EXACT_STEP
@@ -42,13 +44,21 @@ def minimiser(problem: Practical, scale: float) -> Array:
         limit = {"type": "ineq", "fun": lambda x: -problem.excess_quantile(x) - SAFETY}
         start, options = np.mean(problem.bounds, axis=1), {"ftol": SAFETY / 100, "eps": EXACT_STEP}
         return minimize(
-            lambda x: problem.prices @ x, start, bounds=problem.bounds, constraints=limit, options=options
+            lambda x: problem.prices @ x,
+            start,
+            bounds=problem.bounds,
+            constraints=limit,
+            options=options,
         ).x
     rough: Callable[[Array], float] = problem.true_quantile
     if isinstance(problem, Sampled):
         rough = partial(problem.sample_quantile, blocks=ROUGH_BLOCKS)
-    starts = sorted(hypercube(problem.bounds, SURVEY_POINTS), key=rough)[: 1 + STARTS // len(problem.bounds) ** 2]
-    best = min((descend(problem, rough, start, scale) for start in starts), key=problem.true_quantile)
+    starts = sorted(hypercube(problem.bounds, SURVEY_POINTS), key=rough)[
+        : 1 + STARTS // len(problem.bounds) ** 2
+    ]
+    best = min(
+        (descend(problem, rough, start, scale) for start in starts), key=problem.true_quantile
+    )
     return descend(problem, problem.true_quantile, best, scale)
 
 

@@ -21,7 +21,9 @@ DIGITS = {"runs": None, "history": "%.7g", "design": "%.5g", "allocations": None
 
 def pack(outputs: Outputs, target: Path) -> None:
     """Write an output folder, compactly. A further study that has not been run again keeps its table."""
-    if set(outputs.captions) != set(subjects(Study.model_validate_json((outputs.folder / STUDY).read_bytes()))):
+    if set(outputs.captions) != set(
+        subjects(Study.model_validate_json((outputs.folder / STUDY).read_bytes()))
+    ):
         raise SystemExit("The reference needs a whole run: ./reproduce")
     shutil.rmtree(target / "results/experiments", ignore_errors=True)
     for name in outputs.names:
@@ -40,7 +42,9 @@ def pack(outputs: Outputs, target: Path) -> None:
 def execute(notebook: Path, folder: Path) -> nbformat.NotebookNode:
     """A notebook with the outputs that it gives in `folder`, and without times."""
     content = nbformat.read(notebook, as_version=4)
-    ExecutePreprocessor(timeout=600, record_timing=False).preprocess(content, {"metadata": {"path": str(folder)}})
+    ExecutePreprocessor(timeout=600, record_timing=False).preprocess(
+        content, {"metadata": {"path": str(folder)}}
+    )
     return content
 
 

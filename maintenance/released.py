@@ -38,10 +38,17 @@ def measure(checkout: Path, benchmark: Benchmark) -> pd.DataFrame:
     for name, case in benchmark.lead.items():
         problem = PROBLEMS[case.arguments["name"]](case.quantile)
         runs = [(budget, run) for budget in case.compared_budgets for run in range(case.runs)]
-        tasks = [(problem.name, case.quantile, budget, run_seed(benchmark.seed, name, run)) for budget, run in runs]
-        answers = subprocess.check_output(command, input=json.dumps(tasks), text=True, env=environment).splitlines()
+        tasks = [
+            (problem.name, case.quantile, budget, run_seed(benchmark.seed, name, run))
+            for budget, run in runs
+        ]
+        answers = subprocess.check_output(
+            command, input=json.dumps(tasks), text=True, env=environment
+        ).splitlines()
         for (budget, run), answer in zip(runs, answers, strict=True):
-            rows.append((name, budget, run, max(problem.normalised_regret(np.array(json.loads(answer))), 0)))
+            rows.append(
+                (name, budget, run, max(problem.normalised_regret(np.array(json.loads(answer))), 0))
+            )
         print(f"{name} done", flush=True)
     return pd.DataFrame(rows, columns=["problem", "budget", "run", "normalised regret"])
 

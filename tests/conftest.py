@@ -24,7 +24,15 @@ class Checkout:
 
     def __init__(self, root):
         self.root = root
-        for folder in ("config", "workflow", "src", "examples", "figures", "paper_tables", "reference"):
+        for folder in (
+            "config",
+            "workflow",
+            "src",
+            "examples",
+            "figures",
+            "paper_tables",
+            "reference",
+        ):
             shutil.copytree(ROOT / folder, root / folder)
         shutil.copy(ROOT / "Snakefile", root)
 

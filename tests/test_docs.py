@@ -22,7 +22,11 @@ def python(code, folder):
 
 
 def test_quoted_tables_are_current():
-    stale = [page.name for page, text in refreshed(ROOT).items() if text != page.read_text(encoding="utf-8")]
+    stale = [
+        page.name
+        for page, text in refreshed(ROOT).items()
+        if text != page.read_text(encoding="utf-8")
+    ]
     assert not stale, "run python -m maintenance.excerpts"
 
 
@@ -34,14 +38,25 @@ def anchors(page):
 def test_links_lead_to_files_and_headings():
     """`scripts/site` checks this too, but it is too slow for ./check."""
     for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]:
-        for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        for file, anchor in re.findall(
+            r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")
+        ):
             target = page.parent / file if file else page
-            assert target.exists() and (not anchor or anchor in anchors(target)), (page.name, file, anchor)
+            assert target.exists() and (not anchor or anchor in anchors(target)), (
+                page.name,
+                file,
+                anchor,
+            )
 
 
 def test_the_manuals_python_runs(tmp_path):
-    pages = ["README.md", *(f"docs/{name}.md" for name in ("library", "running", "formats", "configuration"))]
-    output = python("\n".join(code for language, code in blocks(*pages) if language == "python"), tmp_path)
+    pages = [
+        "README.md",
+        *(f"docs/{name}.md" for name in ("library", "running", "formats", "configuration")),
+    ]
+    output = python(
+        "\n".join(code for language, code in blocks(*pages) if language == "python"), tmp_path
+    )
     assert output.count("Minimum of the 0.95 quantile") == 4
 
 
@@ -59,4 +74,7 @@ def test_the_tutorial_can_be_followed(checkout):
     assert "246,824" in printed and "the answer is better than the start" in printed
     assert (checkout.root / "runs/altered/figures/sweep.png").exists()
     assert f"Open the report: {checkout.root}/runs/mine/results/report.html" in output
-    assert Outputs(checkout.root / "runs/mine").table("sweep")["method"].tolist() == 2 * ["eTSSO-QML", "mine.py:search"]
+    assert Outputs(checkout.root / "runs/mine").table("sweep")["method"].tolist() == 2 * [
+        "eTSSO-QML",
+        "mine.py:search",
+    ]

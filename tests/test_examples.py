@@ -9,7 +9,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::etsso.EstimateWarning")
 def test_the_clinic_gets_whole_staff_and_a_better_day():
     result = staffing.optimise(budget=1500)
     assert (result.points == result.points.round()).all() and result.points.sum(axis=1).max() <= 9
-    costs = [np.quantile(staffing.simulate(x, 200, np.random.default_rng(0)), 0.9) for x in (result.x, [2, 2, 2])]
+    costs = [
+        np.quantile(staffing.simulate(x, 200, np.random.default_rng(0)), 0.9)
+        for x in (result.x, [2, 2, 2])
+    ]
     assert costs[0] < costs[1]
 
 

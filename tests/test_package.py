@@ -13,19 +13,32 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
 
 def declared(*extras):
-    named = PROJECT["dependencies"] + [item for extra in extras for item in PROJECT["optional-dependencies"][extra]]
+    named = PROJECT["dependencies"] + [
+        item for extra in extras for item in PROJECT["optional-dependencies"][extra]
+    ]
     return {item for item in named if not item.startswith("etsso")}
 
 
 def test_conda_environment_equals_pyproject():
-    conda = {item for item in syntax.read(ROOT / "environment.yml")["dependencies"] if isinstance(item, str)}
-    assert conda == declared("plot", "workflow", "lab") | {"pip", "python" + PROJECT["requires-python"]}
+    conda = {
+        item
+        for item in syntax.read(ROOT / "environment.yml")["dependencies"]
+        if isinstance(item, str)
+    }
+    assert conda == declared("plot", "workflow", "lab") | {
+        "pip",
+        "python" + PROJECT["requires-python"],
+    }
 
 
 def test_pins_satisfy_pyproject():
     pins = [Requirement(line) for line in (ROOT / "requirements/main.txt").read_text().splitlines()]
     for wanted in map(Requirement, declared("plot", "workflow", "dev", "slurm")):
-        versions = [next(iter(pin.specifier)).version for pin in pins if pin.name == wanted.name.replace(".", "-")]
+        versions = [
+            next(iter(pin.specifier)).version
+            for pin in pins
+            if pin.name == wanted.name.replace(".", "-")
+        ]
         assert versions, wanted
         assert all(version in wanted.specifier for version in versions), wanted
 
@@ -40,7 +53,12 @@ def test_a_run_loads_no_heavy_module():
 
 def test_a_clone_with_autocrlf_keeps_its_scripts_runnable(tmp_path):
     def git(*arguments):
-        subprocess.run(["git", "-c", "core.autocrlf=true", *arguments], cwd=tmp_path, check=True, capture_output=True)
+        subprocess.run(
+            ["git", "-c", "core.autocrlf=true", *arguments],
+            cwd=tmp_path,
+            check=True,
+            capture_output=True,
+        )
 
     for name in (".gitattributes", "reproduce"):
         shutil.copy(ROOT / name, tmp_path)

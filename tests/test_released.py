@@ -16,13 +16,21 @@ from etsso.study import agreement, syntax
 from etsso.workflow.resolve import resolve
 
 DATA = ROOT / "tests/data"
-RELEASES = [json.loads((DATA / file).read_text()) for file in ("released-names.json", "released-names-2.json")]
-NAMES = {module: " ".join(names.get(module, "") for names in RELEASES) for module in RELEASES[0] | RELEASES[1]}
+RELEASES = [
+    json.loads((DATA / file).read_text())
+    for file in ("released-names.json", "released-names-2.json")
+]
+NAMES = {
+    module: " ".join(names.get(module, "") for names in RELEASES)
+    for module in RELEASES[0] | RELEASES[1]
+}
 
 
 @pytest.mark.parametrize("module", NAMES)
 def test_every_module_keeps_its_names(module):
-    assert [name for name in NAMES[module].split() if not hasattr(import_module(module), name)] == []
+    assert [
+        name for name in NAMES[module].split() if not hasattr(import_module(module), name)
+    ] == []
 
 
 def test_an_old_path_is_the_new_module():
@@ -34,7 +42,10 @@ def test_an_old_path_is_the_new_module():
 def test_an_old_rule_can_still_call_python(tmp_path):
     from etsso.paper.workflow import call
 
-    subprocess.run([sys.executable, *call("workflow:save_settings", output=str(tmp_path / "a"), study={})], check=True)
+    subprocess.run(
+        [sys.executable, *call("workflow:save_settings", output=str(tmp_path / "a"), study={})],
+        check=True,
+    )
     assert (tmp_path / "a").read_text() == "{}\n"
 
 
@@ -43,7 +54,10 @@ def test_an_output_folder_opens_whole(tmp_path):
         archive.extractall(tmp_path)
     outputs = Outputs(tmp_path)
     assert (len(outputs.names), len(outputs.frame("runs")), len(outputs.captions)) == (5, 22, 10)
-    assert outputs.frame("allocations", "levy", method="q")["replications"].sum() == outputs.settings("levy").budget
+    assert (
+        outputs.frame("allocations", "levy", method="q")["replications"].sum()
+        == outputs.settings("levy").budget
+    )
     assert len(outputs.table("table6")) == 6
     assert "budget = 10000, not 1000000" in agreement.compare(outputs, Outputs.reference()).changes
 
@@ -54,7 +68,9 @@ def test_an_output_folder_of_the_second_release_opens_and_can_be_drawn(tmp_path)
     outputs = Outputs(tmp_path)
     assert (len(outputs.names), len(outputs.frame("runs")), len(outputs.captions)) == (5, 26, 13)
     for item in ("table6", "table6_paper", "comparison"):
-        table, _ = render.build(tmp_path, item, subjects(outputs.study)[item], Outputs.reference().study.experiments)
+        table, _ = render.build(
+            tmp_path, item, subjects(outputs.study)[item], Outputs.reference().study.experiments
+        )
         assert "reconstructed" not in table.to_csv()  # its main reading was another
     assert outputs.frame("runs")["reaches_optimum"].equals(outputs.frame("runs")["reaches"])
 
@@ -66,7 +82,11 @@ def test_settings_that_name_retired_readings_get_what_they_got():
         study = resolve(ROOT, [{"experiments": {name: {"variants": {label: {"macroreps": 3}}}}}])[0]
         reading = study.experiments[name].readings()[label].model_dump(mode="json")
         assert {key: reading[key] for key in released[label]} == released[label] | {"macroreps": 3}
-        assert (reading["candidate_set"], reading["g_optimum"], reading["fit"]) == (None, "global", "multistart")
+        assert (reading["candidate_set"], reading["g_optimum"], reading["fit"]) == (
+            None,
+            "global",
+            "multistart",
+        )
 
 
 def test_the_second_releases_quick_settings_run_their_own_sweeps():

@@ -19,7 +19,9 @@ def test_quantiles_are_the_floor_order_statistics():
 def test_quantiles_equal_those_of_a_full_sort_and_leave_the_losses_in_order(shape, levels):
     losses = np.random.default_rng(2).lognormal(size=shape).round(2)
     before = losses.copy()
-    np.testing.assert_array_equal(quantiles(losses, levels), np.sort(losses)[..., ranks(levels, shape[-1])])
+    np.testing.assert_array_equal(
+        quantiles(losses, levels), np.sort(losses)[..., ranks(levels, shape[-1])]
+    )
     np.testing.assert_array_equal(losses, before)
 
 
@@ -33,18 +35,26 @@ def test_sectioning_by_hand():
 def test_sectioning_approaches_the_asymptotic_covariance():
     rng, levels, n = np.random.default_rng(1), np.array([0.6, 0.9]), 20_000
     density = 1 - levels  # of the exponential distribution at its quantiles
-    limit = (np.minimum.outer(levels, levels) - np.outer(levels, levels)) / np.outer(density, density)
-    mean = np.mean([etsso.sectioning(rng.exponential(size=n), levels, 20)[1] for _ in range(400)], axis=0)
+    limit = (np.minimum.outer(levels, levels) - np.outer(levels, levels)) / np.outer(
+        density, density
+    )
+    mean = np.mean(
+        [etsso.sectioning(rng.exponential(size=n), levels, 20)[1] for _ in range(400)], axis=0
+    )
     np.testing.assert_allclose(n * mean, limit, rtol=0.08)
 
 
-@pytest.mark.parametrize("arguments", [([1, 2], [0.5], 3), ([1, np.nan], [0.5], 2), ([1, 2], [1.0], 2)])
+@pytest.mark.parametrize(
+    "arguments", [([1, 2], [0.5], 3), ([1, np.nan], [0.5], 2), ([1, 2], [1.0], 2)]
+)
 def test_sectioning_refuses_bad_input(arguments):
     with pytest.raises(ValueError, match="must"):
         etsso.sectioning(*arguments)
 
 
-@pytest.mark.parametrize(("n", "level"), [(3, 0.5), (50, 0.95), (160, 0.95), (100_000, 0.999), (900, 0.1)])
+@pytest.mark.parametrize(
+    ("n", "level"), [(3, 0.5), (50, 0.95), (160, 0.95), (100_000, 0.999), (900, 0.1)]
+)
 def test_interval_is_the_tightest_with_exact_coverage(n, level):
     low, high = np.clip(quantile_interval(np.arange(1.0, n + 1), level), 0, n + 1)
     below = stats.binom(n, level)
@@ -70,4 +80,6 @@ def test_a_growing_tally_equals_sectioning_from_scratch():
         n_b, (whole, covariance) = min(n, 5), tally.update(losses[:n])
         parts = np.sort(losses[: n // n_b * n_b].reshape(n_b, -1))[:, ranks(levels, n // n_b)]
         np.testing.assert_array_equal(whole, np.sort(losses[:n])[ranks(levels, n)])
-        np.testing.assert_allclose(covariance, (parts - whole).T @ (parts - whole) / (n_b * (n_b - 1)))
+        np.testing.assert_allclose(
+            covariance, (parts - whole).T @ (parts - whole) / (n_b * (n_b - 1))
+        )

@@ -42,7 +42,9 @@ def test_whole_numbers(method):
     assert solve(method, 2, [(1, 3)], 600, integrality=True).x.tolist() == [2]
 
 
-@pytest.mark.parametrize("form", [LinearConstraint, lambda a, *ends: NonlinearConstraint(lambda x: x @ a, *ends)])
+@pytest.mark.parametrize(
+    "form", [LinearConstraint, lambda a, *ends: NonlinearConstraint(lambda x: x @ a, *ends)]
+)
 def test_a_constraint_stays_linear_in_the_users_units(method, form):
     result = solve(method, [1e-5, 3], [RATE, (0.1, 10)], 900, constraints=form([1, 1], 1, 1))
     np.testing.assert_allclose(result.points.sum(axis=1), 1, atol=1e-9)
@@ -71,7 +73,9 @@ def test_wide_bounds_and_log_scale_get_advice():
         return " ".join(solve(method, 1, bounds, 300, **{"log_axes": None} | options).doubts)
 
     assert "log_axes=[False, True]" in advice("q", [(1, 2), RATE])
-    assert "log_axes" not in advice("q", [RATE], log_axes=False) + advice("q", [(1, 100)], log_scale=True)
+    assert "log_axes" not in advice("q", [RATE], log_axes=False) + advice(
+        "q", [(1, 100)], log_scale=True
+    )
     assert "log_scale is for the losses" in advice("q", [RATE], log_scale=True)
     assert "log_scale is for the losses" in advice("qml+", [(1, 100)], log_scale=True)
 

@@ -12,7 +12,9 @@ LEVEL = 0.9
 EXPONENTIAL = {Quantile: np.log(10), CVaR: 1 + np.log(10)}
 
 
-@pytest.mark.parametrize(("n", "level"), [(1, 0.5), (7, 0.95), (33, 0.9), (100, 0.29), (400, 0.993)])
+@pytest.mark.parametrize(
+    ("n", "level"), [(1, 0.5), (7, 0.95), (33, 0.9), (100, 0.29), (400, 0.993)]
+)
 @pytest.mark.parametrize("draw", ["exponential", "poisson"])
 def test_cvar_is_rockafellar_and_uryasevs_minimum(n, level, draw):
     losses = getattr(np.random.default_rng(n), draw)(1.0, n).astype(float)
@@ -34,11 +36,15 @@ def test_the_equivalent_level_is_exact_for_an_exponential_tail():
 def test_weights_give_smooth_estimates():
     ordered = np.sort(np.random.default_rng(0).exponential(size=2000))
     assert Quantile(LEVEL).weights(2000) @ ordered == pytest.approx(hdquantiles(ordered, LEVEL)[0])
-    assert CVaR(LEVEL).weights(2000, 1e4) @ ordered == pytest.approx(CVaR(LEVEL).estimate(ordered), rel=1e-5)
+    assert CVaR(LEVEL).weights(2000, 1e4) @ ordered == pytest.approx(
+        CVaR(LEVEL).estimate(ordered), rel=1e-5
+    )
     for kind in EXPONENTIAL:
         for n in (1, 3, 10**6):
             sharp, smooth = kind(0.99).weights(n), kind(0.99).weights(n, 0.1)
-            assert (sharp.sum(), smooth.sum()) == pytest.approx((1, 1)) and min(sharp.min(), smooth.min()) >= 0
+            assert (sharp.sum(), smooth.sum()) == pytest.approx((1, 1)) and min(
+                sharp.min(), smooth.min()
+            ) >= 0
         assert np.count_nonzero(smooth) > np.count_nonzero(sharp)
 
 
@@ -54,7 +60,10 @@ def test_sections_give_the_noise_of_the_cvar():
 
 @pytest.mark.parametrize(
     ("draw", "truth"),
-    [(lambda rng, n: rng.exponential(size=n), EXPONENTIAL[CVaR]), (lambda rng, n: 1.0 * (rng.random(n) < 0.08), 0.8)],
+    [
+        (lambda rng, n: rng.exponential(size=n), EXPONENTIAL[CVaR]),
+        (lambda rng, n: 1.0 * (rng.random(n) < 0.08), 0.8),
+    ],
 )
 def test_the_cvars_interval_covers_also_at_an_atom(draw, truth):
     rng = np.random.default_rng(0)

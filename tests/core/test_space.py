@@ -29,7 +29,9 @@ def solve(method, centre, bounds, budget=2000, **options):
 
 
 def test_mixed_coordinates(method):
-    x, seen = solve(method, [3.3, 0.4, 7], [(0.5, 9.9), (0, 1), (6.5, 7.5)], integrality=[True, False, True])
+    x, seen = solve(
+        method, [3.3, 0.4, 7], [(0.5, 9.9), (0, 1), (6.5, 7.5)], integrality=[True, False, True]
+    )
     assert set(seen[:, 0]) <= set(range(1, 10)) and set(seen[:, 2]) == {7}
     assert x == pytest.approx([3, 0.4, 7], abs=0.2)
 
@@ -40,14 +42,18 @@ def test_a_few_points(method, bounds):
 
 
 def test_weights_that_sum_to_one(method):
-    x, seen = solve(method, [0.8, 0.6, -0.5], [(0, 1)] * 3, constraints=LinearConstraint([1, 1, 1], 1, 1))
+    x, seen = solve(
+        method, [0.8, 0.6, -0.5], [(0, 1)] * 3, constraints=LinearConstraint([1, 1, 1], 1, 1)
+    )
     np.testing.assert_allclose(seen.sum(axis=1), 1, atol=1e-11)
     assert x == pytest.approx([0.6, 0.4, 0], abs=0.12)
 
 
 def test_whole_numbers_with_a_fixed_total(method):
     total = LinearConstraint(np.ones(4), 40, 40)
-    x, seen = solve(method, [5, 10, 20, 5], [(0, 40)] * 4, 3000, integrality=True, constraints=[total])
+    x, seen = solve(
+        method, [5, 10, 20, 5], [(0, 40)] * 4, 3000, integrality=True, constraints=[total]
+    )
     assert set(seen.sum(axis=1)) == {40}
     assert np.abs(x - [5, 10, 20, 5]).max() <= 1
 
@@ -66,7 +72,13 @@ def test_whole_numbers_with_a_fixed_total(method):
 )
 def test_curved_and_thin_regions(method, constraint, expected):
     x, _ = solve(
-        method, [1.2, 1.6], [(-2, 2)] * 2, 700, constraints=constraint, candidates=32, plus={"polish_rounds": 4}
+        method,
+        [1.2, 1.6],
+        [(-2, 2)] * 2,
+        700,
+        constraints=constraint,
+        candidates=32,
+        plus={"polish_rounds": 4},
     )
     assert x == pytest.approx(expected, abs=0.2)
 
@@ -82,7 +94,12 @@ def test_the_simulator_sees_only_feasible_points_in_random_spaces(seed, d, metho
     room = rng.choice([0, 1e-3, 5, np.inf], 2)
     linear = LinearConstraint(rows, rows @ inside - room, rows @ inside + room)
     ball = [NonlinearConstraint(lambda x: np.sum((x - inside) ** 2), 0, 900)] * (seed % 3 == 0)
-    options = {"integrality": whole, "constraints": [linear, *ball], "candidates": 16, "plus": {"polish_rounds": 2}}
+    options = {
+        "integrality": whole,
+        "constraints": [linear, *ball],
+        "candidates": 16,
+        "plus": {"polish_rounds": 2},
+    }
     _, seen = solve(method, low, np.c_[low, high], 250, **options)
     assert (low <= seen).all() and (seen <= high).all()
     assert (seen == seen.round())[:, whole].all()
@@ -91,8 +108,18 @@ def test_the_simulator_sees_only_feasible_points_in_random_spaces(seed, d, metho
 
 
 def test_points_on_the_border_survive_rounding():
-    assert solve("q", 9, [(0, 5)], 400, integrality=True, constraints=LinearConstraint([0.1], ub=0.3))[0] == 3
-    assert solve("q", 0, [(0, 1)] * 2, 400, x0=[0.1, 0.2], constraints=LinearConstraint([1, 1], ub=0.3))[1][0, 1] == 0.2
+    assert (
+        solve("q", 9, [(0, 5)], 400, integrality=True, constraints=LinearConstraint([0.1], ub=0.3))[
+            0
+        ]
+        == 3
+    )
+    assert (
+        solve(
+            "q", 0, [(0, 1)] * 2, 400, x0=[0.1, 0.2], constraints=LinearConstraint([1, 1], ub=0.3)
+        )[1][0, 1]
+        == 0.2
+    )
 
 
 def test_given_points_come_first_exactly(method):

@@ -11,13 +11,23 @@ from etsso.study.metrics import Estimate
 
 
 def test_verdict_rules():
-    assert [verdicts.same_share(91, 100, np.arange(100) < k).verdict for k in (84, 70)] == [HOLDS, FAILS]
+    assert [verdicts.same_share(91, 100, np.arange(100) < k).verdict for k in (84, 70)] == [
+        HOLDS,
+        FAILS,
+    ]
     assert verdicts.same_share(91, 100, [True]).verdict == OPEN
-    assert [verdicts.same_mean(paper, 40, np.arange(80, 120)).verdict for paper in (103, 120)] == [HOLDS, FAILS]
+    assert [verdicts.same_mean(paper, 40, np.arange(80, 120)).verdict for paper in (103, 120)] == [
+        HOLDS,
+        FAILS,
+    ]
     assert verdicts.same_mean(100, 40, np.full(40, np.nan)).verdict == FAILS
     differences = Estimate(5, 1, 9), Estimate(5, -9, 19), Estimate(1, -3, 5), Estimate(np.nan)
     assert [verdicts.positive(d, 21, 5).verdict for d in differences] == [HOLDS, OPEN, FAILS, OPEN]
-    assert [verdicts.typical(paper, np.arange(100)).verdict for paper in (2, 97, 99)] == [HOLDS, HOLDS, FAILS]
+    assert [verdicts.typical(paper, np.arange(100)).verdict for paper in (2, 97, 99)] == [
+        HOLDS,
+        HOLDS,
+        FAILS,
+    ]
 
 
 def test_names_stay_plain_text_and_gaps_become_dashes():
@@ -28,7 +38,13 @@ def test_names_stay_plain_text_and_gaps_become_dashes():
 
 
 def test_theory_and_coverage_studies_run_small(tmp_path):
-    sizes = {"repeats": 2, "runs": 1, "sample_sizes": [100, 10_000], "design_sizes": [8, 12], "budgets": [400, 800]}
+    sizes = {
+        "repeats": 2,
+        "runs": 1,
+        "sample_sizes": [100, 10_000],
+        "design_sizes": [8, 12],
+        "budgets": [400, 800],
+    }
     sizes["crossing_replications"] = [10, 20]
     for check in ("covariance", "estimation", "crossing", "limits"):
         theory.measure(str(tmp_path / f"results/theory/{check}.csv"), sizes, 0)
@@ -43,7 +59,9 @@ def test_theory_and_coverage_studies_run_small(tmp_path):
 
 def test_the_search_without_noise_adds_a_point_each_iteration(tmp_path):
     settings = Noiseless(runs=1, initial_points=6, iterations=5)
-    for job in (f"{name}-{scale}" for name in ("ackley", "rastrigin", "levy") for scale in noiseless.SCALES):
+    for job in (
+        f"{name}-{scale}" for name in ("ackley", "rastrigin", "levy") for scale in noiseless.SCALES
+    ):
         noiseless.measure(tmp_path / f"results/noiseless/{job}.csv", settings, 0)
     closed = pd.read_csv(tmp_path / "results/noiseless/levy-log.csv")["G"]
     assert (len(closed), closed[0], closed.is_monotonic_increasing) == (6, 0, True)

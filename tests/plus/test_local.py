@@ -22,21 +22,37 @@ def regret(name, quantile, budget, **options):
 
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_the_applied_problems_quantiles_and_minima_are_true(name):
-    problem, rng = PROBLEMS[name](level := 0.995 if name == "rare-claims" else 0.95), np.random.default_rng(0)
+    problem, rng = (
+        PROBLEMS[name](level := 0.995 if name == "rare-claims" else 0.95),
+        np.random.default_rng(0),
+    )
     low, high = np.transpose(problem.bounds)
-    nearby = np.clip(problem.minimiser + 0.02 * (high - low) * rng.standard_normal((300, len(low))), low, high)
-    assert min(map(problem.true_quantile, nearby)) >= problem.true_quantile(problem.minimiser) - 1e-9
+    nearby = np.clip(
+        problem.minimiser + 0.02 * (high - low) * rng.standard_normal((300, len(low))), low, high
+    )
+    assert (
+        min(map(problem.true_quantile, nearby)) >= problem.true_quantile(problem.minimiser) - 1e-9
+    )
     for x in nearby[:3]:
         losses, quantile = problem.simulate(x, 100_000, rng), problem.true_quantile(x)
-        assert binomtest(int(np.sum(losses <= quantile + 1e-9)), len(losses), level, "less").pvalue > 1e-4
-        assert binomtest(int(np.sum(losses < quantile - 1e-9)), len(losses), level, "greater").pvalue > 1e-4
+        assert (
+            binomtest(int(np.sum(losses <= quantile + 1e-9)), len(losses), level, "less").pvalue
+            > 1e-4
+        )
+        assert (
+            binomtest(int(np.sum(losses < quantile - 1e-9)), len(losses), level, "greater").pvalue
+            > 1e-4
+        )
 
 
 def test_a_small_lead_counts_only_on_a_shared_stream():
     first, second = np.random.default_rng(0).normal(size=(2, 2000))
     measure = Quantile(0.9)
     second += (np.sort(first) - np.sort(second)) @ measure.weights(2000)
-    winners = [handicapped(np.array([first, rival - 0.01]), measure, 1).argmin() for rival in (first, second)]
+    winners = [
+        handicapped(np.array([first, rival - 0.01]), measure, 1).argmin()
+        for rival in (first, second)
+    ]
     assert winners == [1, 0]
 
 
@@ -73,15 +89,22 @@ def test_the_target_level_decides(name, quantile, budget, limit):
 def test_a_cap_is_no_cliff_when_streams_are_independent():
     problem = PROBLEMS["stop-loss"](0.95)
     options = {"quantile": 0.95, "budget": 10**4, "common_random_numbers": False}
-    answers = [etsso.minimize(problem.simulate, problem.bounds, seed=seed, **options).x[0] for seed in range(5)]
-    assert np.median(np.abs(answers - problem.minimiser)) < 15  # taken for a cliff, the cap leaves it 60 short
+    answers = [
+        etsso.minimize(problem.simulate, problem.bounds, seed=seed, **options).x[0]
+        for seed in range(5)
+    ]
+    assert (
+        np.median(np.abs(answers - problem.minimiser)) < 15
+    )  # taken for a cliff, the cap leaves it 60 short
 
 
 def test_a_minimum_near_a_cliff_but_not_on_it_is_found():
     def simulate(x, n, rng):
         return 10 * (x[0] - 2.5) ** 2 + 200 * (rng.exponential(0.5, n) > x[0])
 
-    assert etsso.minimize(simulate, [(0, 6)], 0.99, 300_000, seed=100).x[0] == pytest.approx(2.5, abs=0.15)
+    assert etsso.minimize(simulate, [(0, 6)], 0.99, 300_000, seed=100).x[0] == pytest.approx(
+        2.5, abs=0.15
+    )
 
 
 @pytest.mark.parametrize("setting", [True, False])

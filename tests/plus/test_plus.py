@@ -55,7 +55,9 @@ def test_windows_are_trimmed_means():
 def test_posterior_root_matches_a_dense_inverse():
     features, prior = np.random.default_rng(0).normal(size=(20, 5)), np.geomspace(1e-3, 10, 5)
     root = posterior_root(features.T @ features, prior)
-    np.testing.assert_allclose(root @ root.T, np.linalg.inv(features.T @ features + np.diag(1 / prior)))
+    np.testing.assert_allclose(
+        root @ root.T, np.linalg.inv(features.T @ features + np.diag(1 / prior))
+    )
 
 
 @pytest.mark.parametrize(
@@ -133,7 +135,9 @@ def test_optimum_in_a_corner(budget):
 
 @pytest.mark.parametrize("quantile", [0.1, 0.5, 0.999])
 def test_the_answer_moves_with_the_level(quantile):
-    result = solve(lambda x, n, rng: rng.normal(8 * (x[0] - 0.6) ** 2, 0.1 + x[0], n), 5000, [(0, 1)], quantile)
+    result = solve(
+        lambda x, n, rng: rng.normal(8 * (x[0] - 0.6) ** 2, 0.1 + x[0], n), 5000, [(0, 1)], quantile
+    )
     assert result.x[0] == pytest.approx(0.6 - stats.norm.ppf(quantile) / 16, abs=0.06)
 
 
@@ -156,8 +160,16 @@ def test_the_least_budget_works():
 @pytest.mark.parametrize(
     ("simulate", "options", "stages"),
     [
-        (noisy_bowl, {"x0": [0.5, 0.5]}, {"survey", "test", "explore", "sound", "replay", "defend"}),
-        (noisy_bowl, {"common_random_numbers": False}, {"spread", "explore", "polish", "sound", "refine", "final"}),
+        (
+            noisy_bowl,
+            {"x0": [0.5, 0.5]},
+            {"survey", "test", "explore", "sound", "replay", "defend"},
+        ),
+        (
+            noisy_bowl,
+            {"common_random_numbers": False},
+            {"spread", "explore", "polish", "sound", "refine", "final"},
+        ),
     ],
 )
 def test_resuming_after_every_step_changes_nothing(tmp_path, simulate, options, stages):
@@ -172,10 +184,20 @@ def test_resuming_after_every_step_changes_nothing(tmp_path, simulate, options, 
 
 
 def test_a_penalty_does_not_flatten_the_local_model(streams):
-    assert bowl(solve(lambda x, n, rng: noisy_bowl(x, n, rng) + 1e9 * (x[0] > 0.5), 1500, **streams).x) < 0.1
+    assert (
+        bowl(solve(lambda x, n, rng: noisy_bowl(x, n, rng) + 1e9 * (x[0] > 0.5), 1500, **streams).x)
+        < 0.1
+    )
 
 
 def test_a_huge_gap_does_not_flatten_the_local_model():
     ackley = problem("ackley")
-    result = solve(ackley.simulate, 30_000, ackley.bounds, 0.99, plus={"explore": 0}, common_random_numbers=False)
+    result = solve(
+        ackley.simulate,
+        30_000,
+        ackley.bounds,
+        0.99,
+        plus={"explore": 0},
+        common_random_numbers=False,
+    )
     assert ackley.quantile(result.x, 0.99) < 1.25 * ackley.optimum(0.99)[1]

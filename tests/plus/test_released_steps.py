@@ -16,7 +16,9 @@ def test_the_estimate_is_harrell_and_daviss():
 def test_a_small_lead_counts_only_on_a_shared_stream():
     first, second = np.random.default_rng(0).normal(size=(2, 2000))
     second += Verdict([first], 0.9).estimates()[0] - Verdict([second], 0.9).estimates()[0]
-    shared, independent = (Verdict([first, rival - 0.01], 0.9).handicaps(0)[1] for rival in (first, second))
+    shared, independent = (
+        Verdict([first, rival - 0.01], 0.9).handicaps(0)[1] for rival in (first, second)
+    )
     assert shared < 0.01 < independent
 
 

@@ -19,12 +19,18 @@ def test_the_true_quantile_is_the_simulators(problem):
     margin = 4 * np.sqrt(level * (1 - level) / n)
     for x in (problem.minimiser, *hypercube(problem.bounds, 2)):
         losses, truth = problem.simulate(x, n, np.random.default_rng(0)), problem.true_quantile(x)
-        assert (losses < truth - 1e-9).mean() - margin <= level <= (losses <= truth + 1e-9).mean() + margin
+        assert (
+            (losses < truth - 1e-9).mean() - margin
+            <= level
+            <= (losses <= truth + 1e-9).mean() + margin
+        )
 
 
 def test_no_nearby_or_random_point_is_clearly_better_than_the_minimiser(problem):
     low, high = np.array(problem.bounds).T
-    steps = np.geomspace(0.002, 0.05, 5)[:, None] * np.random.default_rng(0).standard_normal((5, len(low)))
+    steps = np.geomspace(0.002, 0.05, 5)[:, None] * np.random.default_rng(0).standard_normal(
+        (5, len(low))
+    )
     nearby = np.clip(problem.minimiser + np.vstack([steps, -steps]) * (high - low), low, high)
     assert min(map(problem.normalised_regret, nearby)) > -TOLERANCE
     anywhere = [problem.normalised_regret(x) for x in hypercube(problem.bounds, 11)]
@@ -33,7 +39,9 @@ def test_no_nearby_or_random_point_is_clearly_better_than_the_minimiser(problem)
 
 
 def test_one_replication_is_a_function_of_its_stream(problem):
-    first, again, other = (problem.simulate(problem.minimiser, 1, np.random.default_rng(seed)) for seed in (0, 0, 1))
+    first, again, other = (
+        problem.simulate(problem.minimiser, 1, np.random.default_rng(seed)) for seed in (0, 0, 1)
+    )
     assert first.shape == other.shape == (1,)
     assert first == again
 
@@ -53,7 +61,9 @@ def test_one_problem_of_each_half_draws_a_number_of_inputs_that_depends_on_x(hal
 def test_the_pensions_best_median_has_a_bad_tail():
     tail, median = PROBLEMS["pension"](), PROBLEMS["pension"](0.5)
     largest = np.array(tail.bounds)[:, 1]
-    assert median.true_quantile(largest) < min(map(median.true_quantile, [tail.minimiser, *hypercube(tail.bounds, 20)]))
+    assert median.true_quantile(largest) < min(
+        map(median.true_quantile, [tail.minimiser, *hypercube(tail.bounds, 20)])
+    )
     assert tail.normalised_regret(largest) > 1
 
 

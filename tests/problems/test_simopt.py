@@ -23,19 +23,25 @@ def test_draws_follow_the_generator_and_never_repeat():
 def test_the_newsvendor_profit_is_a_gain_with_a_known_ceiling():
     model = simopt.problem("CNTNEWS-1", [(0, 1)], purchase_price=5.0, sales_price=12.0)
     assert model.maximize
-    assert model.simulate([0.1], 50, np.random.default_rng(0)).max() == pytest.approx(0.1 * (12 - 5))
+    assert model.simulate([0.1], 50, np.random.default_rng(0)).max() == pytest.approx(
+        0.1 * (12 - 5)
+    )
 
 
 def test_discrete_variables_are_rounded():
     model = simopt.problem("EXAMPLE-2")
-    near, exact = (model.simulate(x, 5, np.random.default_rng(0)) for x in ([0.9, 2.2, 0, 0], [1, 2, 0, 0]))
+    near, exact = (
+        model.simulate(x, 5, np.random.default_rng(0)) for x in ([0.9, 2.2, 0, 0], [1, 2, 0, 0])
+    )
     np.testing.assert_array_equal(near, exact)
 
 
 def test_optimising_the_network_beats_its_starting_solution():
     model = simopt.problem("SAN-1")
     result = etsso.minimize(model.simulate, model.bounds, 0.9, 3000, "qml+")
-    assert result.interval[1] < np.quantile(model.simulate([8] * 13, 500, np.random.default_rng(0)), 0.5)
+    assert result.interval[1] < np.quantile(
+        model.simulate([8] * 13, 500, np.random.default_rng(0)), 0.5
+    )
 
 
 @pytest.mark.parametrize(
@@ -71,7 +77,10 @@ def test_a_factor_of_the_problem_is_accepted():
 
 @pytest.mark.parametrize("name", [*simopt.CONSTRAINTS, "IRONORE-1"])
 def test_simopt_itself_finds_every_point_feasible(name):
-    bounds = {"RMITD-1": [(0, 200)] * 3, "IRONORE-1": [(10, 150), (1000, 9000), (10, 150), (10, 150)]}.get(name)
+    bounds = {
+        "RMITD-1": [(0, 200)] * 3,
+        "IRONORE-1": [(10, 150), (1000, 9000), (10, 150), (10, 150)],
+    }.get(name)
     model, own = simopt.problem(name, bounds), simopt._build(name, {})
     requests = etsso.Optimizer(model.bounds, 0.9, 5000, **model.space).ask()
     assert all(own.check_deterministic_constraints(tuple(request.x)) for request in requests)

@@ -44,7 +44,11 @@ def test_budget_floor_and_levels_hold_under_any_settings(budget, options):
     assert history["tolerance"].is_monotonic_increasing
     assert len(np.unique(result.points)) == len(result.points) <= options["max_points"]
     for row in history.iloc[:-1].itertuples():  # the last iteration may be unable to pay
-        counts = result.allocations.query(f"iteration <= {row.iteration}").groupby("point")["replications"].sum()
+        counts = (
+            result.allocations.query(f"iteration <= {row.iteration}")
+            .groupby("point")["replications"]
+            .sum()
+        )
         assert counts.min() >= row.floor
         assert float(row.modelled.split()[-1]) == row.next_level
 
@@ -52,7 +56,10 @@ def test_budget_floor_and_levels_hold_under_any_settings(budget, options):
 def test_experiment1_leaves_the_low_quantiles_basin_for_the_targets():
     results = [solve(seed=seed) for seed in range(10)]
     assert sum(abs(result.x[0] - 0.2587) < 0.035 for result in results) >= 7
-    assert all(result.history["level"][1] == 0.6 and result.history["budget"][1] == 50 for result in results)
+    assert all(
+        result.history["level"][1] == 0.6 and result.history["budget"][1] == 50
+        for result in results
+    )
 
 
 def test_the_answer_is_the_smallest_estimate():
@@ -76,14 +83,18 @@ def test_effort_rule_forces_the_target_level():
 def test_cross_validation_raises_r0_only_for_a_model_that_fails():
     def start(simulate):
         options = PAPER | {"cross_validate": True, "initial_points": 20, "callback": lambda _: True}
-        return etsso.minimize(simulate, [(0, 1)], 0.95, 20_000, "qml", **options).history["floor"][0]
+        return etsso.minimize(simulate, [(0, 1)], 0.95, 20_000, "qml", **options).history["floor"][
+            0
+        ]
 
     assert start(lambda x, n, rng: x[0] + rng.normal(size=n)) == 50
     assert start(lambda x, n, rng: 30 * (0.5 <= x[0] < 0.55) + rng.normal(size=n)) > 50
 
 
 @pytest.mark.parametrize("method", ["qml", "q"])
-@pytest.mark.parametrize(("bounds", "grid"), [([(-10, 10)] * 4, 1), ([(0.5, 3), (7, 7), (-1, 1)], [0.5, 9, 0.25])])
+@pytest.mark.parametrize(
+    ("bounds", "grid"), [([(-10, 10)] * 4, 1), ([(0.5, 3), (7, 7), (-1, 1)], [0.5, 9, 0.25])]
+)
 def test_added_points_lie_exactly_on_the_grid(method, bounds, grid):
     def bowl(x, n, rng):
         return np.sum((x[[0, -1]] - 1) ** 2) + 0.1 * rng.standard_normal(n)
@@ -107,9 +118,16 @@ def test_a_grid_must_fit_the_box(grid):
 
 
 def test_with_no_tolerance_the_base_level_guides_for_exactly_the_effort():
-    options = {"tolerance_rule": "effort", "tolerance_scale": 0, "effort_counts_start": False, "effort": 0.3}
+    options = {
+        "tolerance_rule": "effort",
+        "tolerance_scale": 0,
+        "effort_counts_start": False,
+        "effort": 0.3,
+    }
     history = solve(**options).history
-    assert (history["next_level"] == 0.95).tolist() == (history["replications"] - 300 >= 300).tolist()
+    assert (history["next_level"] == 0.95).tolist() == (
+        history["replications"] - 300 >= 300
+    ).tolist()
 
 
 @pytest.mark.parametrize("noise", [{"noise_growth": 0.1}, {"noise_power": 2}])
@@ -117,19 +135,35 @@ def test_with_no_tolerance_the_base_level_guides_for_exactly_the_effort():
 def test_enormous_singular_noise_fails_no_fit(noise, seed):
     """Sections of ten cannot tell 0.95 from 0.99, and the far corners' losses pass 1e40."""
     levy = problem("levy", **noise)
-    options = {"levels": [0.6, 0.65, 0.7, 0.9, 0.95], "r0": 100, "initial_points": 6, "sections": 10, "confirmation": 0}
+    options = {
+        "levels": [0.6, 0.65, 0.7, 0.9, 0.95],
+        "r0": 100,
+        "initial_points": 6,
+        "sections": 10,
+        "confirmation": 0,
+    }
     options |= {"budget_rule": "printed", "level_points": "all", "sigma2_bounds": (1e-6, 0.1)}
-    assert etsso.minimize(levy.simulate, levy.bounds, 0.99, 5000, "qml", seed, **options).replications == 5000
+    assert (
+        etsso.minimize(levy.simulate, levy.bounds, 0.99, 5000, "qml", seed, **options).replications
+        == 5000
+    )
 
 
 def test_rounded_budgets_are_once_or_twice_r0_as_in_table_3():
-    budgets = np.concatenate([solve(seed=s, budget_rule="rounded").history["budget"][1:-1] for s in range(3)])
+    budgets = np.concatenate(
+        [solve(seed=s, budget_rule="rounded").history["budget"][1:-1] for s in range(3)]
+    )
     assert set(budgets) == {50, 100}
 
 
 def test_paced_levels_climb_evenly_over_the_effort_beside_the_base_level():
     levels = [0.5, 0.6, 0.7, 0.8, 0.95]
-    options = {"tolerance_rule": "paced", "effort": 0.4, "effort_counts_start": False, "budget_rule": "fixed"}
+    options = {
+        "tolerance_rule": "paced",
+        "effort": 0.4,
+        "effort_counts_start": False,
+        "budget_rule": "fixed",
+    }
     history = solve(budget=2000, levels=levels, **options).history
     expected = np.minimum((history["replications"] - 300) // 200, 4)
     assert history["next_level"].tolist() == [levels[h] for h in expected]

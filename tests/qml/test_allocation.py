@@ -18,7 +18,10 @@ def test_printed_ocba():
     assert shares[0] == pytest.approx(np.sqrt(shares[1] + shares[2]))
 
 
-@given(st.lists(st.tuples(st.floats(-1e9, 1e9), st.floats(0, 1e9)), min_size=1, max_size=9), st.integers(0, 10**7))
+@given(
+    st.lists(st.tuples(st.floats(-1e9, 1e9), st.floats(0, 1e9)), min_size=1, max_size=9),
+    st.integers(0, 10**7),
+)
 def test_ocba_spends_exactly_the_budget(points, budget):
     counts = etsso.ocba(*zip(*points, strict=True), budget)
     assert counts.sum() == budget
@@ -27,7 +30,12 @@ def test_ocba_spends_exactly_the_budget(points, budget):
 
 def test_budget_rules():
     rules = ("printed", "best", "flat", "fixed")
-    assert [next_budget(rule, 100, 20, np.array([1.0, 3.0]), 0, 1.0) for rule in rules] == [175, 150, 35, 40]
+    assert [next_budget(rule, 100, 20, np.array([1.0, 3.0]), 0, 1.0) for rule in rules] == [
+        175,
+        150,
+        35,
+        40,
+    ]
 
 
 def test_adapted_tolerance():
@@ -35,7 +43,9 @@ def test_adapted_tolerance():
     assert adapted_tolerance(5.0, 3.0, 100, 10, 1000, 100) == 5.0
 
 
-@given(st.lists(st.lists(st.sampled_from([0.0, 2.0]), min_size=4, max_size=4), min_size=1, max_size=6))
+@given(
+    st.lists(st.lists(st.sampled_from([0.0, 2.0]), min_size=4, max_size=4), min_size=1, max_size=6)
+)
 def test_level_sets_equal_the_papers_definition(variances):
     sets = [{i for i, row in enumerate(variances) if min(row[level:]) <= 1} for level in range(4)]
     guide = max((level for level in range(4) if sets[level]), default=0)

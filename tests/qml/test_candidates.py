@@ -45,7 +45,10 @@ def test_the_unused_candidate_with_the_largest_improvement_is_chosen():
     mean, _, spatial = model.predict(candidates[8:])
     best = log_expected_improvement(mean, np.sqrt(spatial), model.predict(x).mean.min())[0].argmax()
     peak = CandidateSearch(candidates)(model, x)
-    assert (peak.x.tolist(), peak.variance) == (candidates[8 + best].tolist(), pytest.approx(spatial[best]))
+    assert (peak.x.tolist(), peak.variance) == (
+        candidates[8 + best].tolist(),
+        pytest.approx(spatial[best]),
+    )
 
 
 def test_once_the_candidates_run_out_the_budget_goes_to_allocation():
@@ -65,7 +68,12 @@ def test_candidates_respect_constraints_whole_numbers_and_a_grid():
 
 @pytest.mark.parametrize("level_points", ["all", "accurate"])
 def test_a_resumed_run_equals_one_that_never_stopped(tmp_path, level_points):
-    options = {"tolerance_rule": "paced", "budget_rule": "rounded", "fit": "local", "level_points": level_points}
+    options = {
+        "tolerance_rule": "paced",
+        "budget_rule": "rounded",
+        "fit": "local",
+        "level_points": level_points,
+    }
     solve(checkpoint=tmp_path / "run", callback=lambda result: len(result.history) == 6, **options)
     resumed, whole = solve(checkpoint=tmp_path / "run", **options), solve(**options)
     assert resumed == whole

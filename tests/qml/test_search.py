@@ -11,9 +11,15 @@ def test_expected_improvement_equals_monte_carlo():
     draws = mean + sd * np.random.default_rng(0).standard_normal((1_000_000, 3))
     value, by_mean, by_sd = log_expected_improvement(mean, sd, 0.2)
     np.testing.assert_allclose(np.exp(value), np.maximum(0.2 - draws, 0).mean(axis=0), rtol=0.01)
-    np.testing.assert_allclose(by_mean, (log_expected_improvement(mean + 1e-7, sd, 0.2)[0] - value) / 1e-7, atol=1e-4)
-    np.testing.assert_allclose(by_sd, (log_expected_improvement(mean, sd + 1e-7, 0.2)[0] - value) / 1e-7, atol=1e-4)
-    assert np.all(np.diff(log_expected_improvement(np.array([50.0, 500, 5000]), np.ones(3), 0)[0]) < 0)
+    np.testing.assert_allclose(
+        by_mean, (log_expected_improvement(mean + 1e-7, sd, 0.2)[0] - value) / 1e-7, atol=1e-4
+    )
+    np.testing.assert_allclose(
+        by_sd, (log_expected_improvement(mean, sd + 1e-7, 0.2)[0] - value) / 1e-7, atol=1e-4
+    )
+    assert np.all(
+        np.diff(log_expected_improvement(np.array([50.0, 500, 5000]), np.ones(3), 0)[0]) < 0
+    )
 
 
 def test_search_finds_the_largest_improvement_on_a_grid():
@@ -41,7 +47,9 @@ def test_a_large_grid_is_searched_as_well_as_by_listing_it():
     rng, grid, gaps = np.random.default_rng(0), Grid(np.full(3, 0.05)), []
     for _ in range(10):
         x = rng.random((15, 3))
-        model = CoKriging(x, np.sin(5 * x).sum(axis=1)[:, None], np.full((15, 1, 1), 0.01), [[0.3] * 3], [1])
+        model = CoKriging(
+            x, np.sin(5 * x).sum(axis=1)[:, None], np.full((15, 1, 1), 0.01), [[0.3] * 3], [1]
+        )
         found = maximise_improvement(model, x, 256, rng, grid)
         mean, variance, _, _ = model.surface(np.vstack([found, grid.all()]))
         values = log_expected_improvement(mean, np.sqrt(variance), model.means(x).min())[0]

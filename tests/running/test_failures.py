@@ -37,7 +37,12 @@ def solve(method, simulate, budget=3000, quantile=0.9, **options):
 @pytest.mark.parametrize("simulate", [with_nan, raising])
 def test_rare_failures_are_paid_for_and_reported(method, simulate, on_failure):
     paid = []
-    result = solve(method, lambda x, n, rng: paid.append(n) or simulate(x, n, rng), on_failure=on_failure, quantile=0.7)
+    result = solve(
+        method,
+        lambda x, n, rng: paid.append(n) or simulate(x, n, rng),
+        on_failure=on_failure,
+        quantile=0.7,
+    )
     assert sum(paid) == result.replications == result.allocations["replications"].sum() <= 3000
     assert 0 < result.failures < 300 and f"failed: {result.failures}" in str(result)
     assert abs(result.x[0] - 0.3) < 0.15
@@ -48,7 +53,9 @@ def test_rare_failures_are_paid_for_and_reported(method, simulate, on_failure):
 def test_masked_entries_are_failures(form):
     with pytest.raises(etsso.SimulationError, match="masked"):
         solve("q", lambda *a: form(masked(*a)))
-    assert solve("q", lambda *a: form(masked(*a)), on_failure="redraw") == solve("q", with_nan, on_failure="redraw")
+    assert solve("q", lambda *a: form(masked(*a)), on_failure="redraw") == solve(
+        "q", with_nan, on_failure="redraw"
+    )
 
 
 def test_the_advice_after_a_failure_works(method, tmp_path):
@@ -88,13 +95,26 @@ def test_a_simulator_that_never_works_is_not_left_to_drain_the_budget():
 
 @pytest.mark.filterwarnings("ignore::etsso.EstimateWarning")
 def test_a_new_rule_leaves_old_failures_as_they_were(tmp_path):
-    options = {"simulate": lambda *a: with_nan(*a, 0.15), "budget": 500, "checkpoint": tmp_path / "run"}
-    assert solve("q", on_failure="redraw", **options).fun == solve("q", on_failure="worst", **options).fun < 1
+    options = {
+        "simulate": lambda *a: with_nan(*a, 0.15),
+        "budget": 500,
+        "checkpoint": tmp_path / "run",
+    }
+    assert (
+        solve("q", on_failure="redraw", **options).fun
+        == solve("q", on_failure="worst", **options).fun
+        < 1
+    )
 
 
 def test_one_passing_error_does_not_shrink_all_later_calls():
     sizes = []
-    solve("q", lambda x, n, rng: sizes.append(n) or bowl(x, n, rng) + 1 / (len(sizes) != 3), 600, on_failure="redraw")
+    solve(
+        "q",
+        lambda x, n, rng: sizes.append(n) or bowl(x, n, rng) + 1 / (len(sizes) != 3),
+        600,
+        on_failure="redraw",
+    )
     assert sizes[-1] > 1
 
 
@@ -122,14 +142,22 @@ def test_a_simulator_that_misuses_its_stream_is_named(method, simulate, cause):
 @pytest.mark.parametrize("penalty", [1e6, 1e300])
 @pytest.mark.parametrize("budget", [1000, 5000])
 def test_a_far_penalty_does_no_harm_or_is_named(method, penalty, budget):
-    result = solve(method, lambda x, n, rng: bowl(x, n, rng) + penalty * (x[0] < -0.5), budget, max_points=40)
-    assert abs(result.x[0] - 0.3) < 0.15 if method == "qml+" else any("penalty" in doubt for doubt in result.doubts)
+    result = solve(
+        method, lambda x, n, rng: bowl(x, n, rng) + penalty * (x[0] < -0.5), budget, max_points=40
+    )
+    assert (
+        abs(result.x[0] - 0.3) < 0.15
+        if method == "qml+"
+        else any("penalty" in doubt for doubt in result.doubts)
+    )
 
 
 def test_a_stopped_run_keeps_its_doubts(method):
     with pytest.warns(etsso.EstimateWarning) as caught:
         solve(method, bowl, quantile=0.999, callback=lambda so_far: True)
-    assert ["too few tail" in str(w.message) or "was stopped" in str(w.message) for w in caught].count(True) == 2
+    assert [
+        "too few tail" in str(w.message) or "was stopped" in str(w.message) for w in caught
+    ].count(True) == 2
 
 
 def test_ctrl_c_hands_over_the_work(method):
@@ -156,7 +184,9 @@ def test_a_request_from_another_optimiser_is_refused(method):
 
 
 def test_a_generator_serves_as_seed():
-    first, again, other = (solve("q", bowl, 400, seed=np.random.default_rng(seed)) for seed in (1, 1, 2))
+    first, again, other = (
+        solve("q", bowl, 400, seed=np.random.default_rng(seed)) for seed in (1, 1, 2)
+    )
     assert first == again != other
 
 

@@ -27,7 +27,9 @@ def solve(simulate, method, budget=1500, **options):
 @pytest.mark.parametrize("max_request", [None, 7])
 def test_paired_streams_give_a_shift_exactly_within_the_budget(method, max_request):
     result = solve(bowl, method, 1000, max_request=max_request, confirmation=0.101)
-    assert result.improvement == pytest.approx([5 * 0.7**2 - 5 * (result.x[0] - 0.3) ** 2] * 3, abs=0.2)
+    assert result.improvement == pytest.approx(
+        [5 * 0.7**2 - 5 * (result.x[0] - 0.3) ** 2] * 3, abs=0.2
+    )
     assert "the answer is better than the start" in repr(result)
     spent = result.allocations.groupby("point")["replications"].sum()
     assert spent.sum() == result.replications <= 1000 and spent[0] == len(result.losses(0))
@@ -40,7 +42,9 @@ def test_streams_that_do_not_pair_give_a_wider_interval(method):
 
 
 def test_the_search_keeps_its_budget_and_the_answer_its_interval(method):
-    plain, started = (etsso.Optimizer(BOX, 0.9, 10**4, method, x0=x0).settings for x0 in (None, [1]))
+    plain, started = (
+        etsso.Optimizer(BOX, 0.9, 10**4, method, x0=x0).settings for x0 in (None, [1])
+    )
     assert plain.search_budget == started.search_budget
     assert np.isfinite(solve(bowl, method, 300).interval).all()
 
@@ -65,13 +69,21 @@ def test_the_answer_may_be_the_start(method, high):
 
 @pytest.mark.parametrize("rule", ["worst", "redraw"])
 def test_a_start_that_fails(rule):
-    result = solve(lambda x, n, rng: bowl(x, n, rng) + (np.nan if x[0] == 1 else 0), "q", 800, on_failure=rule)
+    result = solve(
+        lambda x, n, rng: bowl(x, n, rng) + (np.nan if x[0] == 1 else 0), "q", 800, on_failure=rule
+    )
     assert result.improvement.low == (np.inf if rule == "worst" else -np.inf)
 
 
 def test_a_checkpoint_holds_the_settings_and_a_confirmation_under_way(method, tmp_path):
-    options, path = {"risk": "cvar", "log_axes": True, "x0": [1], "max_request": 30}, tmp_path / "run"
-    whole, optimizer = solve(bowl, method, 800, **options), etsso.Optimizer(BOX, 0.9, 800, method, **options)
+    options, path = (
+        {"risk": "cvar", "log_axes": True, "x0": [1], "max_request": 30},
+        tmp_path / "run",
+    )
+    whole, optimizer = (
+        solve(bowl, method, 800, **options),
+        etsso.Optimizer(BOX, 0.9, 800, method, **options),
+    )
     while optimizer.replications < 780:
         request = optimizer.ask()[0]
         optimizer.tell(request, bowl(request.x, request.n, request.rng))
@@ -87,6 +99,8 @@ def test_a_checkpoint_holds_the_settings_and_a_confirmation_under_way(method, tm
 
 
 def test_a_finished_run_from_before_keeps_its_result(tmp_path):
-    result = etsso.Optimizer.load(shutil.copy(ROOT / "tests/data/format2-x0.checkpoint", tmp_path)).result()
+    result = etsso.Optimizer.load(
+        shutil.copy(ROOT / "tests/data/format2-x0.checkpoint", tmp_path)
+    ).result()
     assert (result.x[0], result.fun) == pytest.approx((0.37506539, 1.1570481))
     assert result.improvement[1:] == (-np.inf, np.inf)

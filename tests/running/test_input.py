@@ -47,7 +47,9 @@ def test_a_failing_simulator_is_named_and_can_be_resumed(method, fault, cause):
     assert etsso.run(failure.value.optimizer, bowl) == solve(method, budget=500)
 
 
-@pytest.mark.parametrize("form", [list, pd.Series, np.float32, lambda v: v.astype(int), lambda v: v[:, None]])
+@pytest.mark.parametrize(
+    "form", [list, pd.Series, np.float32, lambda v: v.astype(int), lambda v: v[:, None]]
+)
 def test_any_container_of_numbers(method, form):
     def whole(x, n, rng):
         return np.round(100 * bowl(x, n, rng))
@@ -67,14 +69,24 @@ class TestDegenerateLosses:
         assert result.fun == (result.x[0] - 0.3) ** 2 < 1e-3
 
     def test_plateau_over_the_initial_design(self, method):
-        start = np.array([request.x[0] for request in etsso.Optimizer(BOX, 0.9, 2000, method, initial_points=3).ask()])
+        start = np.array(
+            [
+                request.x[0]
+                for request in etsso.Optimizer(BOX, 0.9, 2000, method, initial_points=3).ask()
+            ]
+        )
         result = solve(
-            method, lambda x, n, rng: np.full(n, 1.0 * (abs(x - start).min() < 0.1)), budget=2000, initial_points=3
+            method,
+            lambda x, n, rng: np.full(n, 1.0 * (abs(x - start).min() < 0.1)),
+            budget=2000,
+            initial_points=3,
         )
         assert result.fun == 0
 
     def test_counts(self, method):
-        result = solve(method, lambda x, n, rng: rng.poisson(0.05 + 8 * (x[0] - 0.3) ** 2, n), budget=2000)
+        result = solve(
+            method, lambda x, n, rng: rng.poisson(0.05 + 8 * (x[0] - 0.3) ** 2, n), budget=2000
+        )
         assert abs(result.x[0] - 0.3) < 0.25
         assert result.fun <= 1
 
@@ -83,7 +95,10 @@ class TestDegenerateLosses:
 def test_scaled_losses_in_a_lopsided_box(method, scale, shift):
     low, high = np.array([0, 1e-6]), np.array([2e6, 1e-5])
     result = solve(
-        method, lambda x, n, rng: shift + scale * bowl((x - low) / (high - low), n, rng), np.c_[low, high], budget=2000
+        method,
+        lambda x, n, rng: shift + scale * bowl((x - low) / (high - low), n, rng),
+        np.c_[low, high],
+        budget=2000,
     )
     assert np.sum(((result.x - low) / (high - low) - 0.3) ** 2) < 0.02
 
@@ -98,7 +113,9 @@ def test_fixed_coordinates(method):
 
 
 def test_optimum_on_the_boundary(method):
-    result = solve(method, lambda x, n, rng: -50 * x[0] + 0.1 * rng.standard_normal(n), [(-0.1, 0.2 + 1e-17)])
+    result = solve(
+        method, lambda x, n, rng: -50 * x[0] + 0.1 * rng.standard_normal(n), [(-0.1, 0.2 + 1e-17)]
+    )
     assert 0.19 < result.x[0] <= result.points.max() <= 0.2
 
 
@@ -150,20 +167,36 @@ def test_too_small_a_budget_names_the_least(method, options):
 def test_maximising(method):
     result = etsso.maximize(lambda *a: 5 - bowl(*a), BOX, 0.1, 1000, method, levels=[0.1, 0.4])
     mirror = solve(method, lambda *a: -(5 - bowl(*a)), levels=[0.6, 0.9])
-    assert (result.x, -result.fun, -result.interval[1]) == (mirror.x, mirror.fun, mirror.interval[0])
+    assert (result.x, -result.fun, -result.interval[1]) == (
+        mirror.x,
+        mirror.fun,
+        mirror.interval[0],
+    )
 
 
 def test_doubtful_answers_warn():
     with pytest.warns(etsso.EstimateWarning, match="too few tail samples"):
         solve("q", quantile=0.999)
     with pytest.warns(etsso.EstimateWarning, match="never reached the target level"):
-        solve("qml", lambda x, n, rng: rng.lognormal(0, 3, n), r0=200, budget=2000, tolerance_rule="fixed")
+        solve(
+            "qml",
+            lambda x, n, rng: rng.lognormal(0, 3, n),
+            r0=200,
+            budget=2000,
+            tolerance_rule="fixed",
+        )
 
 
 def test_interval_allows_for_selection(method):
     """On a flat problem the search picks the luckiest point."""
-    results = [solve(method, lambda x, n, rng: rng.random(n), quantile=0.6, budget=150, seed=s) for s in range(40)]
-    assert np.mean([low <= 0.6 <= high for low, high in (result.interval for result in results)]) >= 0.9
+    results = [
+        solve(method, lambda x, n, rng: rng.random(n), quantile=0.6, budget=150, seed=s)
+        for s in range(40)
+    ]
+    assert (
+        np.mean([low <= 0.6 <= high for low, high in (result.interval for result in results)])
+        >= 0.9
+    )
 
 
 def test_callback_progress_printing_and_plots(method, capsys):
@@ -171,7 +204,10 @@ def test_callback_progress_printing_and_plots(method, capsys):
     assert 500 < result.replications < 1000
     assert "stopped before the budget" in str(result)
     assert "/1000" in capsys.readouterr().err
-    assert etsso.plot_convergence(result).lines[0].get_xdata().tolist() == result.history["replications"].tolist()
+    assert (
+        etsso.plot_convergence(result).lines[0].get_xdata().tolist()
+        == result.history["replications"].tolist()
+    )
     x, mean = etsso.plot_model(result).lines[0].get_data()
     assert abs(x[mean.argmin()] - 0.3) < 0.2
     assert mean.min() == pytest.approx(0.3 * 1.2816, abs=0.2)

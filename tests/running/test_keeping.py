@@ -37,7 +37,9 @@ def by_minimize(simulator, method, checkpoint=None, **options):
 
 
 def by_run(simulator, method, checkpoint=None, **options):
-    return etsso.run(etsso.Optimizer(*ARGUMENTS, method, **QUICK | options), simulator, checkpoint=checkpoint)
+    return etsso.run(
+        etsso.Optimizer(*ARGUMENTS, method, **QUICK | options), simulator, checkpoint=checkpoint
+    )
 
 
 def begun(method, answers, simulator=simulate):
@@ -71,7 +73,11 @@ def test_promise_no_run_destroys_a_file(method, content, name):
 @pytest.mark.parametrize("route", [by_minimize, by_run])
 def test_a_finished_run_is_resumed_or_refused(method, route, tmp_path):
     result = route(simulate, method, tmp_path / "run", seed=3)
-    assert route(never, method, tmp_path / "run", seed=3) == route(never, method, tmp_path / "run", seed=None) == result
+    assert (
+        route(never, method, tmp_path / "run", seed=3)
+        == route(never, method, tmp_path / "run", seed=None)
+        == result
+    )
     before = contents(tmp_path)
     with pytest.raises(etsso.CheckpointError, match="seed=3") as refusal:
         route(never, method, tmp_path / "run", seed=4)
@@ -82,7 +88,9 @@ def test_a_finished_run_is_resumed_or_refused(method, route, tmp_path):
 
 def test_another_programs_database_keeps_its_unfinished_journal(tmp_path):
     with closing(sqlite3.connect(tmp_path / "theirs")) as database:
-        database.executescript("PRAGMA cache_size = 1; CREATE TABLE t (a); BEGIN; INSERT INTO t VALUES (zeroblob(1e6))")
+        database.executescript(
+            "PRAGMA cache_size = 1; CREATE TABLE t (a); BEGIN; INSERT INTO t VALUES (zeroblob(1e6))"
+        )
         for suffix in ("", "-journal"):  # as a crash leaves them
             shutil.copy(tmp_path / f"theirs{suffix}", tmp_path / f"run{suffix}")
     before = contents(tmp_path)
@@ -95,11 +103,24 @@ def test_another_programs_database_keeps_its_unfinished_journal(tmp_path):
 def test_a_run_goes_on_from_the_copy_that_holds_all_the_work(method, in_file, in_memory, tmp_path):
     begun(method, in_file).save(tmp_path / "run")
     with pytest.raises(etsso.CheckpointError, match="other losses"):
-        etsso.run(begun(method, in_memory, lambda *a: 1 + simulate(*a)), never, checkpoint=tmp_path / "run")
+        etsso.run(
+            begun(method, in_memory, lambda *a: 1 + simulate(*a)),
+            never,
+            checkpoint=tmp_path / "run",
+        )
     optimizer, paid = begun(method, in_memory), []
-    result = etsso.run(optimizer, lambda x, n, rng: paid.append(n) or simulate(x, n, rng), checkpoint=tmp_path / "run")
+    result = etsso.run(
+        optimizer,
+        lambda x, n, rng: paid.append(n) or simulate(x, n, rng),
+        checkpoint=tmp_path / "run",
+    )
     assert sum(paid) == result.replications - begun(method, 6).replications
-    assert result == optimizer.result() == etsso.Optimizer.load(tmp_path / "run").result() == by_run(simulate, method)
+    assert (
+        result
+        == optimizer.result()
+        == etsso.Optimizer.load(tmp_path / "run").result()
+        == by_run(simulate, method)
+    )
 
 
 class CtrlC:
@@ -125,7 +146,9 @@ class CtrlC:
             sys.settrace(before)
 
 
-@pytest.mark.parametrize("modules", [["checkpoint"], ["ledger", "stored", "snapshot"]], ids=["saving", "stepping"])
+@pytest.mark.parametrize(
+    "modules", [["checkpoint"], ["ledger", "stored", "snapshot"]], ids=["saving", "stepping"]
+)
 def test_promise_ctrl_c_at_any_line_loses_nothing(method, modules, tmp_path, monkeypatch):
     monkeypatch.setattr(driver, "SAVE_EVERY", 0)
     counter = CtrlC(modules)
@@ -147,7 +170,9 @@ def test_ctrl_c_just_after_a_commit_leaves_the_writer_its_file(saves, again, tmp
     class Interrupted(sqlite3.Connection):
         def execute(self, statement, *values):
             cursor = super().execute(statement, *values)
-            if statement == "COMMIT" and (commits.append(0) or saves <= len(commits) <= saves + again):
+            if statement == "COMMIT" and (
+                commits.append(0) or saves <= len(commits) <= saves + again
+            ):
                 raise KeyboardInterrupt
             return cursor
 
@@ -175,7 +200,10 @@ def test_a_save_that_fails_does_not_replace_ctrl_c(tmp_path):
 
     with pytest.raises(KeyboardInterrupt) as stop:
         by_minimize(interrupted, "q", tmp_path / "run")
-    assert "could not be saved" in stop.value.__notes__[0] and "error.optimizer, simulate" in stop.value.__notes__[1]
+    assert (
+        "could not be saved" in stop.value.__notes__[0]
+        and "error.optimizer, simulate" in stop.value.__notes__[1]
+    )
     assert (tmp_path / "run").read_text() == "a,b"
 
 
@@ -191,7 +219,11 @@ def test_promise_the_answer_was_simulated_in_the_problem_asked(method, seed, fac
     ]
     with tempfile.TemporaryDirectory() as folder:
         run = {"method": method, "checkpoint": f"{folder}/run", "seed": seed}
-        result = by_minimize(lambda x, *a: seen.append(x.tolist()) or simulate(x, *a), **run, constraints=disc(radius))
+        result = by_minimize(
+            lambda x, *a: seen.append(x.tolist()) or simulate(x, *a),
+            **run,
+            constraints=disc(radius),
+        )
         before = contents(folder)
         for route, change in zip([by_minimize, by_run] * 2, changes, strict=True):
             with pytest.raises(etsso.CheckpointError, match="belongs to a run with"):
@@ -226,7 +258,9 @@ def test_format_2_gives_the_points_that_were_simulated(name, constraints, upper,
         etsso.Optimizer.load(path, NonlinearConstraint(lambda x: 9 * x @ x, 0, 9))
     optimizer = etsso.Optimizer.load(path, constraints)
     result = etsso.run(optimizer, lambda x, n, rng: np.full(n, np.sum(x / upper)), checkpoint=path)
-    np.testing.assert_allclose(result.design["estimate"], np.sum(result.points / upper, axis=1), rtol=1e-12)
+    np.testing.assert_allclose(
+        result.design["estimate"], np.sum(result.points / upper, axis=1), rtol=1e-12
+    )
     assert etsso.Optimizer.load(path, constraints).result() == result
 
 

@@ -23,7 +23,9 @@ def test_given_and_initial_points_count_together(method):
         assert len(start(POINTS, initial_points=500, common_random_numbers=False).ask()) == 1000
     else:
         assert len(start(POINTS[:300], initial_points=200).ask()) == 500
-        with pytest.raises(etsso.SettingsError, match="500 points and 500 initial ones are above the limit"):
+        with pytest.raises(
+            etsso.SettingsError, match="500 points and 500 initial ones are above the limit"
+        ):
             start(POINTS, initial_points=500)
 
 
@@ -37,8 +39,15 @@ def test_points_times_levels_are_checked_before_simulating():
 @pytest.mark.parametrize(("budget", "max_request"), [(500_000, None), (10_000, 5)])
 def test_memory_stays_within_the_manuals_figures(method, budget, max_request):
     def solve(budget):
-        options = {"max_request": max_request, "max_points": 12, "r0": budget // 50, "plus": {"polish_rounds": 0}}
-        return etsso.minimize(lambda x, n, rng: x[0] + rng.random(n), [(0, 1)], 0.9, budget, method, **options)
+        options = {
+            "max_request": max_request,
+            "max_points": 12,
+            "r0": budget // 50,
+            "plus": {"polish_rounds": 0},
+        }
+        return etsso.minimize(
+            lambda x, n, rng: x[0] + rng.random(n), [(0, 1)], 0.9, budget, method, **options
+        )
 
     solve(500)  # loads what is loaded on first use
     tracemalloc.start()

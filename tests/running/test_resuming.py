@@ -61,7 +61,9 @@ def test_a_killed_run_resumes_and_pays_for_nothing_that_was_saved(method, tmp_pa
         return simulate(x, n, rng)
 
     def solve(limit=np.inf):
-        return etsso.minimize(lambda *a: counted(*a, limit), *ARGUMENTS, method, checkpoint=tmp_path / "run")
+        return etsso.minimize(
+            lambda *a: counted(*a, limit), *ARGUMENTS, method, checkpoint=tmp_path / "run"
+        )
 
     for limit in (30, 350):
         process = multiprocessing.get_context("fork").Process(target=solve, args=(limit,))
@@ -105,7 +107,13 @@ def saved(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "damage", [lambda b: b"", lambda b: b"text", lambda b: b[: len(b) // 2], lambda b: b.replace(b'"step"', b'"stop"')]
+    "damage",
+    [
+        lambda b: b"",
+        lambda b: b"text",
+        lambda b: b[: len(b) // 2],
+        lambda b: b.replace(b'"step"', b'"stop"'),
+    ],
 )
 def test_a_damaged_checkpoint_is_refused_and_left_alone(saved, damage):
     saved.write_bytes(content := damage(saved.read_bytes()))
@@ -149,22 +157,35 @@ def test_a_released_run_of_plus_keeps_its_losses_and_its_budget(stage):
     st.sampled_from(["worst", "redraw"]),
     st.sampled_from([None, 7]),
 )
-def test_any_interruptions_of_a_failing_simulator_change_nothing(method, stops, on_failure, max_request):
+def test_any_interruptions_of_a_failing_simulator_change_nothing(
+    method, stops, on_failure, max_request
+):
     calls = []
 
     def flaky(x, n, rng, stops=()):
         calls.append(n)
         if len(calls) in stops:
             raise KeyboardInterrupt
-        return np.where(rng.random(n) < 0.02, np.nan, simulate(x, n, rng)) + 1 / (rng.random() > 0.02)
+        return np.where(rng.random(n) < 0.02, np.nan, simulate(x, n, rng)) + 1 / (
+            rng.random() > 0.02
+        )
 
-    options = {"on_failure": on_failure, "max_request": max_request, "integrality": [False, True], "candidates": 16}
+    options = {
+        "on_failure": on_failure,
+        "max_request": max_request,
+        "integrality": [False, True],
+        "candidates": 16,
+    }
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         result = None
         while result is None:
             with suppress(KeyboardInterrupt):
                 result = etsso.minimize(
-                    lambda *a: flaky(*a, stops), *ARGUMENTS, method, checkpoint=f"{folder}/a", **options
+                    lambda *a: flaky(*a, stops),
+                    *ARGUMENTS,
+                    method,
+                    checkpoint=f"{folder}/a",
+                    **options,
                 )
         assert result == etsso.minimize(flaky, *ARGUMENTS, method, **options)
         assert result.replications <= ARGUMENTS[2]
@@ -176,7 +197,9 @@ def test_a_larger_budget_carries_on_with_a_fresh_confirmation(method, budgets, t
 
     def solve(budget):
         counted = lambda x, n, rng: paid.append(n) or simulate(x, n, rng)  # noqa: E731
-        return etsso.minimize(counted, *ARGUMENTS[:2], budget, method, checkpoint=tmp_path / "run", max_points=40)
+        return etsso.minimize(
+            counted, *ARGUMENTS[:2], budget, method, checkpoint=tmp_path / "run", max_points=40
+        )
 
     first, second = map(solve, budgets)
     assert 0.98 * budgets[1] <= sum(paid) == second.replications <= budgets[1]
@@ -189,7 +212,9 @@ def test_a_larger_budget_carries_on_with_a_fresh_confirmation(method, budgets, t
 
 def test_nonlinear_constraints_must_be_given_again(tmp_path):
     disc = NonlinearConstraint(lambda x: x @ x, 0, 1)
-    result = etsso.minimize(simulate, *ARGUMENTS, "q", constraints=disc, checkpoint=tmp_path / "run", candidates=16)
+    result = etsso.minimize(
+        simulate, *ARGUMENTS, "q", constraints=disc, checkpoint=tmp_path / "run", candidates=16
+    )
     assert etsso.Optimizer.load(tmp_path / "run", disc).result() == result
     with pytest.raises(etsso.CheckpointError, match="pass the same constraints"):
         etsso.Optimizer.load(tmp_path / "run")
@@ -200,7 +225,9 @@ def test_one_file_where_the_user_meant(typed, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("HOME", str(tmp_path))
     (tmp_path / "work").mkdir()
-    etsso.minimize(lambda *a: os.chdir(tmp_path / "work") or simulate(*a), *ARGUMENTS, "q", checkpoint=typed)
+    etsso.minimize(
+        lambda *a: os.chdir(tmp_path / "work") or simulate(*a), *ARGUMENTS, "q", checkpoint=typed
+    )
     assert [path.name for path in tmp_path.rglob("*") if path.is_file()] == ["run"]
     assert etsso.Optimizer.load(tmp_path / "run").done
 
@@ -259,4 +286,6 @@ def test_a_save_writes_only_what_is_new(tmp_path, monkeypatch):
     result = etsso.minimize(simulate, *ARGUMENTS, "q", checkpoint=tmp_path / "run")
     with closing(sqlite3.connect(tmp_path / "run")) as database:
         (stored,) = database.execute("SELECT sum(length(numbers)) FROM saves").fetchone()
-    assert stored == 8 * (result.replications + 2 * result.points.size)  # in the cube, and in the user's units
+    assert stored == 8 * (
+        result.replications + 2 * result.points.size
+    )  # in the cube, and in the user's units

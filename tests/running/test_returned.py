@@ -30,10 +30,16 @@ FORMS = {
     "durations": durations,
     "a frame of durations": lambda values: durations(values).to_frame(),
     "a list of durations": lambda values: list(durations(values).to_numpy()),
-    "durations and None": lambda values: [None if np.isnan(v) else np.timedelta64(int(v), "s") for v in values],
-    "masked durations": lambda values: np.ma.array(np.nan_to_num(values).astype("m8[s]"), mask=np.isnan(values)),
+    "durations and None": lambda values: [
+        None if np.isnan(v) else np.timedelta64(int(v), "s") for v in values
+    ],
+    "masked durations": lambda values: np.ma.array(
+        np.nan_to_num(values).astype("m8[s]"), mask=np.isnan(values)
+    ),
     "dates": lambda values: durations(values).to_numpy() + np.datetime64(0, "s"),
-    "zoned dates": lambda values: pd.Series(durations(values).to_numpy() + np.datetime64(0, "s")).dt.tz_localize("UTC"),
+    "zoned dates": lambda values: pd.Series(
+        durations(values).to_numpy() + np.datetime64(0, "s")
+    ).dt.tz_localize("UTC"),
     "nullable": lambda values: pd.Series(values, dtype="Int64"),
     "categories": lambda values: pd.Series(values, dtype="category"),
     "records": lambda values: np.rec.fromarrays([durations(values).to_numpy()]),
@@ -61,7 +67,8 @@ def solve(method, simulate, **options):
 @pytest.mark.parametrize("form", FORMS.values(), ids=FORMS)
 @settings(max_examples=10)
 @given(
-    st.lists(st.integers(-999, 999) | st.just(np.nan), min_size=4, max_size=4), st.sampled_from(["qml", "q", "qml+"])
+    st.lists(st.integers(-999, 999) | st.just(np.nan), min_size=4, max_size=4),
+    st.sampled_from(["qml", "q", "qml+"]),
 )
 def test_promise_missing_values_fail_and_the_others_are_read(form, values, method):
     values = np.array([*values, 7], dtype=float)
@@ -72,14 +79,20 @@ def test_promise_missing_values_fail_and_the_others_are_read(form, values, metho
             optimizer.tell(request, form(values))
         optimizer.adjust(on_failure="worst")
     optimizer.tell(request, form(values))
-    assert optimizer.result().losses(0).tolist() == np.where(np.isnan(values), np.inf, values).tolist()
+    assert (
+        optimizer.result().losses(0).tolist() == np.where(np.isnan(values), np.inf, values).tolist()
+    )
 
 
 def test_nat_never_wins(method):
     def raising(form):
-        return lambda x, n, rng: form(whole(x, n, rng) + 0 / (rng.random() > 0.2))  # so that calls are made singly
+        return lambda x, n, rng: form(
+            whole(x, n, rng) + 0 / (rng.random() > 0.2)
+        )  # so that calls are made singly
 
-    assert solve(method, raising(durations), on_failure="worst") == solve(method, raising(list), on_failure="worst")
+    assert solve(method, raising(durations), on_failure="worst") == solve(
+        method, raising(list), on_failure="worst"
+    )
 
 
 def test_a_unit_that_changes_between_calls_is_refused(method):
@@ -101,4 +114,6 @@ def test_a_unit_that_changes_between_calls_is_refused(method):
 )
 def test_what_is_no_losses_names_x(method, form):
     with pytest.raises(etsso.SimulationError, match=r"x = \[.*returned"):
-        solve(method, lambda x, n, rng: form(n), on_failure="worst", r0=10)  # one loss alone cannot be mixed
+        solve(
+            method, lambda x, n, rng: form(n), on_failure="worst", r0=10
+        )  # one loss alone cannot be mixed

@@ -21,7 +21,9 @@ import etsso
 from etsso.running import remote
 
 pytestmark = pytest.mark.filterwarnings("ignore")
-cloudpickle.register_pickle_by_value(sys.modules[__name__])  # Dask's workers need not import the tests
+cloudpickle.register_pickle_by_value(
+    sys.modules[__name__]
+)  # Dask's workers need not import the tests
 
 ARGUMENTS = ([(-1, 1), (0, 2)], 0.9, 120)
 BAD = [0.25, 1.5]  # the x at which a simulator dies or hangs
@@ -30,7 +32,9 @@ BUFFER, GENERATOR, BARRIER = np.empty(1000), np.random.default_rng(0), []
 
 
 def solve(simulator, method, **options):
-    return etsso.minimize(simulator, *ARGUMENTS, method, **{"candidates": 16, "plus": {"polish_rounds": 2}} | options)
+    return etsso.minimize(
+        simulator, *ARGUMENTS, method, **{"candidates": 16, "plus": {"polish_rounds": 2}} | options
+    )
 
 
 def simulate(x, n, rng):
@@ -55,7 +59,9 @@ class FrozenError(Exception):
 
 ERRORS = {
     "two arguments": lambda: TwoArgumentsError(7, "diverged"),
-    "holds a lock": lambda: ValueError("diverged", type("Lock", (), {"__repr__": lambda _: "", "__reduce__": None})()),
+    "holds a lock": lambda: ValueError(
+        "diverged", type("Lock", (), {"__repr__": lambda _: "", "__reduce__": None})()
+    ),
     "frozen": lambda: FrozenError(7),
 }
 
@@ -90,9 +96,15 @@ def without_bad(method):
 
 @pytest.fixture(scope="module")
 def client(tmp_path_factory):
-    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path_factory.mktemp("dask")}
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "local_directory": tmp_path_factory.mktemp("dask"),
+    }
     with (
-        dask.config.set({"distributed.scheduler.allowed-failures": 0}),  # each retry costs a new process
+        dask.config.set(
+            {"distributed.scheduler.allowed-failures": 0}
+        ),  # each retry costs a new process
         LocalCluster(n_workers=1, threads_per_worker=2, silence_logs=50, **options) as cluster,
         Client(cluster) as client,
     ):
@@ -104,14 +116,22 @@ def executor(request):
     if request.param == "dask":
         yield request.getfixturevalue("client")
     else:
-        with ThreadPoolExecutor(4) if request.param == "threads" else ProcessPoolExecutor(2, FORK) as pool:
+        with (
+            ThreadPoolExecutor(4)
+            if request.param == "threads"
+            else ProcessPoolExecutor(2, FORK) as pool
+        ):
             yield pool
 
 
 @pytest.mark.parametrize(("seed", "method"), list(enumerate(["qml", "q", "qml+"])))
 def test_promise_workers_give_the_serial_result(executor, seed, method):
     rng = np.random.default_rng([seed, len(type(executor).__name__)])
-    options = {"seed": seed, "on_failure": rng.choice(["worst", "redraw"]), "max_request": rng.integers(4, 12)}
+    options = {
+        "seed": seed,
+        "on_failure": rng.choice(["worst", "redraw"]),
+        "max_request": rng.integers(4, 12),
+    }
     run = partial(solve, partial(raising, list(ERRORS)[seed]), method, x0=[-0.5, 1], **options)
     assert run(executor=executor) == run()
 
@@ -147,7 +167,9 @@ def test_threads_that_overwrite_each_other_take_turns(method, container):
         return shared if n == 5 else shared[:n]
 
     with ThreadPoolExecutor(2) as pool:
-        assert solve(overwriting, method, executor=pool, max_request=5) == solve(simulate, method, max_request=5)
+        assert solve(overwriting, method, executor=pool, max_request=5) == solve(
+            simulate, method, max_request=5
+        )
 
 
 def test_a_refilled_array_does_not_hide_the_first_failures(method):
@@ -172,8 +194,12 @@ def test_a_simulator_that_only_keeps_its_losses_is_not_called_twice():
 
 def test_a_process_that_always_dies_at_one_x_is_named_and_the_advice_works(method, tmp_path):
     with ProcessPoolExecutor(2, FORK) as pool:
-        run = partial(solve, partial(at_bad, die), method, x0=BAD, executor=pool, checkpoint=tmp_path / "run")
-        with pytest.raises(etsso.SimulationError, match=r"x = \[0.25, 1.5\] ended its worker") as failure:
+        run = partial(
+            solve, partial(at_bad, die), method, x0=BAD, executor=pool, checkpoint=tmp_path / "run"
+        )
+        with pytest.raises(
+            etsso.SimulationError, match=r"x = \[0.25, 1.5\] ended its worker"
+        ) as failure:
             run()
         assert "on_failure='worst'" in failure.value.__notes__[0]
         assert run(on_failure="worst") == without_bad(method)
@@ -186,7 +212,9 @@ def test_a_pool_that_cannot_start_is_not_blamed_on_x():
 
 
 def test_dask_counts_an_x_that_always_kills_as_a_failure(client):
-    assert solve(partial(at_bad, die), "qml+", x0=BAD, on_failure="worst", executor=client) == without_bad("qml+")
+    assert solve(
+        partial(at_bad, die), "qml+", x0=BAD, on_failure="worst", executor=client
+    ) == without_bad("qml+")
 
 
 def test_dask_gives_the_serial_result_even_if_a_worker_is_killed(client, tmp_path):
@@ -204,18 +232,32 @@ def test_dask_gives_the_serial_result_even_if_a_worker_is_killed(client, tmp_pat
 @pytest.mark.parametrize("hang", [spin, partial(time.sleep, 60)], ids=["spins", "sleeps"])
 def test_a_call_that_never_returns_is_given_up(executor, hang):
     with pytest.raises(etsso.SimulationError, match=r"x = \[0.25, 1.5\].*timeout of 0.2 seconds"):
-        etsso.minimize(partial(at_bad, hang), np.c_[BAD, BAD], 0.9, 10, executor=executor, timeout=0.2)
+        etsso.minimize(
+            partial(at_bad, hang), np.c_[BAD, BAD], 0.9, 10, executor=executor, timeout=0.2
+        )
 
 
 def test_an_overrun_can_count_as_a_failure(method):
-    result = solve(partial(at_bad, partial(time.sleep, 60)), method, x0=BAD, on_failure="worst", timeout=0.3)
+    result = solve(
+        partial(at_bad, partial(time.sleep, 60)), method, x0=BAD, on_failure="worst", timeout=0.3
+    )
     assert np.isinf(result.losses(0)).all() and np.isfinite(result.fun)
 
 
 def test_a_process_that_is_stuck_in_compiled_code_is_ended(monkeypatch):
     monkeypatch.setattr(remote, "GRACE", 0.05)
-    with ProcessPoolExecutor(1, FORK) as pool, pytest.raises(etsso.SimulationError, match="ended its worker"):
-        etsso.minimize(partial(at_bad, hold_the_interpreter), np.c_[BAD, BAD], 0.9, 10, executor=pool, timeout=0.1)
+    with (
+        ProcessPoolExecutor(1, FORK) as pool,
+        pytest.raises(etsso.SimulationError, match="ended its worker"),
+    ):
+        etsso.minimize(
+            partial(at_bad, hold_the_interpreter),
+            np.c_[BAD, BAD],
+            0.9,
+            10,
+            executor=pool,
+            timeout=0.1,
+        )
 
 
 def from_global_state(x, n, rng):
@@ -247,16 +289,28 @@ def spread(simulator, x, n, rng):
         (reseeding, 5, False),
     ],
 )
-def test_draws_that_repeat_between_workers_are_named(method, simulator, max_request, repeats, recwarn):
+def test_draws_that_repeat_between_workers_are_named(
+    method, simulator, max_request, repeats, recwarn
+):
     BARRIER[:] = [FORK.Barrier(4)] * (4 if max_request else 1)
     with ProcessPoolExecutor(4, FORK) as pool:
-        solve(partial(spread, simulator), method, executor=pool, max_request=max_request, r0=20, initial_points=4)
+        solve(
+            partial(spread, simulator),
+            method,
+            executor=pool,
+            max_request=max_request,
+            r0=20,
+            initial_points=4,
+        )
     assert any("forked" in str(warning.message) for warning in recwarn) == repeats
 
 
 def test_small_requests_let_workers_share_a_point(method):
     """With enough workers, a step takes as long as its largest request."""
-    optimizer, longest = etsso.Optimizer(ARGUMENTS[0], 0.9, 20_000, method, max_request=5, candidates=16), []
+    optimizer, longest = (
+        etsso.Optimizer(ARGUMENTS[0], 0.9, 20_000, method, max_request=5, candidates=16),
+        [],
+    )
     while not optimizer.done:
         longest.append(max(request.n for request in optimizer.ask()))
         for request in optimizer.ask():

@@ -25,14 +25,18 @@ def planned(tmp_path):
         (folder / "parts").mkdir(parents=True)
         for name, text in (FILES | changes).items():
             (folder / name).write_text(text)
-        experiment = Experiment(simulator=f"{folder}/model.py:simulate", bounds=[0, 1], quantile=0.9, budget=500)
+        experiment = Experiment(
+            simulator=f"{folder}/model.py:simulate", bounds=[0, 1], quantile=0.9, budget=500
+        )
         return set(Plan({"own": experiment}, 0).tasks)
 
     return planned
 
 
 def test_moving_commenting_or_editing_a_bystander_keeps_the_runs(planned):
-    assert planned({}) == planned({"parts/rates.py": '"""Rates."""\nRATE  =  1  # a day\n', "unused.py": "A = 1"})
+    assert planned({}) == planned(
+        {"parts/rates.py": '"""Rates."""\nRATE  =  1  # a day\n', "unused.py": "A = 1"}
+    )
 
 
 def test_mending_a_module_at_any_depth_starts_anew(planned):

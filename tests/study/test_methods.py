@@ -19,7 +19,9 @@ WAVE = Experiment(problem="experiment1", quantile=0.95, budget=1000, r0=50, init
 def own(tmp_path):
     def own(*lines):
         body = "".join(f"    {line}\n" for line in lines)
-        (tmp_path / "my file.py").write_text(f"def search(simulate, bounds, quantile, budget, rng):\n{body}")
+        (tmp_path / "my file.py").write_text(
+            f"def search(simulate, bounds, quantile, budget, rng):\n{body}"
+        )
         return f"{tmp_path}/my file.py:search"
 
     return own
@@ -28,8 +30,13 @@ def own(tmp_path):
 def test_the_example_finds_the_optimum_from_the_same_start_as_ours():
     runs = {}
     for entry in ("q", f"{ROOT}/examples/compass.py:search"):
-        case = Experiment(problem="levy", bounds=[(-2, 2)] * 2, noise="normal", quantile=0.9, budget=20_000)
-        tables = {name: t.assign(reading="main", method="m") for name, t in one_run(case, entry, 5, 1).items()}
+        case = Experiment(
+            problem="levy", bounds=[(-2, 2)] * 2, noise="normal", quantile=0.9, budget=20_000
+        )
+        tables = {
+            name: t.assign(reading="main", method="m")
+            for name, t in one_run(case, entry, 5, 1).items()
+        }
         runs[entry] = measure(tables, case)["runs"].iloc[0]
     ours, example = runs.values()
     assert example.start == ours.start
@@ -83,8 +90,15 @@ def test_gains_constraints_whole_numbers_and_failures_reach_any_method(tmp_path,
         "    assert x.sum() <= 3 and not (x % 1).any()\n"
         "    return np.where(rng.random(n) < 0.05, np.nan, 2 * x[0] + x[1] + 0.1 * rng.random(n))\n"
     )
-    space = {"bounds": [[0, 4]] * 2, "integrality": True, "constraints": [{"A": [1, 1], "ub": 3}], "maximize": True}
-    case = Experiment(simulator=f"{tmp_path}/gain.py:f", quantile=0.2, budget=1500, on_failure="redraw", **space)
+    space = {
+        "bounds": [[0, 4]] * 2,
+        "integrality": True,
+        "constraints": [{"A": [1, 1], "ub": 3}],
+        "maximize": True,
+    }
+    case = Experiment(
+        simulator=f"{tmp_path}/gain.py:f", quantile=0.2, budget=1500, on_failure="redraw", **space
+    )
     tables = one_run(case, entry, 0, 0)
     assert tables["history"][["x1", "x2"]].iloc[-1].tolist() == [3, 0]
     assert tables["runs"]["replications"][0] <= 1500
@@ -98,15 +112,25 @@ def test_an_edit_in_a_shared_file_reruns_only_the_methods_that_it_can_affect(tmp
         (file := tmp_path / folder / "mine.py").parent.mkdir()
         file.write_text(text)
         own = Experiment(
-            simulator=f"{file}:f", bounds=[0, 1], quantile=0.9, budget=999, methods=["q", f"{file}:search"]
+            simulator=f"{file}:f",
+            bounds=[0, 1],
+            quantile=0.9,
+            budget=999,
+            methods=["q", f"{file}:search"],
         )
         return set(Plan({"own": own}, 0).tasks)
 
     def rerun(folder, old, new):
-        return {file.split("/")[1].split("-")[0] for file in files(folder, text.replace(old, new)) - before}
+        return {
+            file.split("/")[1].split("-")[0]
+            for file in files(folder, text.replace(old, new)) - before
+        }
 
     before = files("first", text)
-    assert (rerun("a", "yield 2", "yield 3"), rerun("b", "yield 1", "yield 3")) == ({"mine"}, {"q", "mine"})
+    assert (rerun("a", "yield 2", "yield 3"), rerun("b", "yield 1", "yield 3")) == (
+        {"mine"},
+        {"q", "mine"},
+    )
 
 
 def test_a_peer_without_its_package_says_what_to_install():

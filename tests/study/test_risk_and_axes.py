@@ -28,8 +28,13 @@ def aware(simulate, bounds, quantile, budget, rng, risk):
 @pytest.fixture
 def mine(tmp_path):
     (tmp_path / "mine.py").write_text(MINE)
-    own = {"simulator": f"{tmp_path}/mine.py:simulate", "true_quantile": f"{tmp_path}/mine.py:quantile"}
-    return Experiment(**own, bounds=[1e-7, 1], quantile=0.9, budget=1000, risk="cvar", log_axes=True, x0=[0.1])
+    own = {
+        "simulator": f"{tmp_path}/mine.py:simulate",
+        "true_quantile": f"{tmp_path}/mine.py:quantile",
+    }
+    return Experiment(
+        **own, bounds=[1e-7, 1], quantile=0.9, budget=1000, risk="cvar", log_axes=True, x0=[0.1]
+    )
 
 
 @pytest.mark.parametrize("noise", NOISES)
@@ -68,22 +73,38 @@ def test_ours_and_a_peer_search_the_decades(mine, entry):
 
 
 def test_a_peer_minimises_the_cvar():
-    breakdown = {"family": "applied", "parameters": {"name": "breakdown"}, "quantile": 0.9, "budget": 400_000}
+    breakdown = {
+        "family": "applied",
+        "parameters": {"name": "breakdown"},
+        "quantile": 0.9,
+        "budget": 400_000,
+    }
     for risk, minimiser in (("quantile", 0.2), ("cvar", 0.6)):
         case = Experiment(**breakdown, risk=risk, r0=5000)
         assert Subject.of(case).optimum()[0] == pytest.approx([minimiser])
-        assert one_run(case, "fixed nm", 0, 1)["history"]["x1"].iloc[-1] == pytest.approx(minimiser, abs=0.1)
+        assert one_run(case, "fixed nm", 0, 1)["history"]["x1"].iloc[-1] == pytest.approx(
+            minimiser, abs=0.1
+        )
 
 
 def test_a_users_method_is_told_the_risk_or_gets_the_level_that_stands_in(mine, tmp_path):
     for name, level in (("aware", 0.9), ("unaware", 1 - 0.1 / np.e)):
-        assert one_run(mine, f"{tmp_path}/mine.py:{name}", 0, 1)["history"]["x1"].iloc[-1] == pytest.approx(level)
+        assert one_run(mine, f"{tmp_path}/mine.py:{name}", 0, 1)["history"]["x1"].iloc[
+            -1
+        ] == pytest.approx(level)
 
 
 def test_another_risk_is_another_problem_with_its_own_default_and_caption():
-    plain = Experiment(problem="experiment2", quantile=0.95, budget=600, recommend="estimate", optimum=1)
+    plain = Experiment(
+        problem="experiment2", quantile=0.95, budget=600, recommend="estimate", optimum=1
+    )
     tail = plain.altered({"risk": "cvar"})
-    assert (tail.recommend, tail.optimum) == ("model", None) and tail.problem_key != plain.problem_key
+    assert (tail.recommend, tail.optimum) == (
+        "model",
+        None,
+    ) and tail.problem_key != plain.problem_key
     assert "0.95 CVaR" in captions.describe("experiment2", tail)
     trace = one_run(tail, "q", 0, 0)["trace"]
-    np.testing.assert_allclose(trace["true"], tail.test_problem().cvar(trace[["x"]].to_numpy(), 0.95))
+    np.testing.assert_allclose(
+        trace["true"], tail.test_problem().cvar(trace[["x"]].to_numpy(), 0.95)
+    )

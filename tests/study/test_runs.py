@@ -29,7 +29,13 @@ def test_measures_of_a_run_by_hand():
     }
     own = Experiment(simulator="a.py:f", bounds=[(0, 1)], quantile=0.9, budget=100, optimum=1)
     run = measure(tables, own)["runs"].iloc[0]
-    assert (run.S, run.reaches, run.ends_there, run.regret, run.lower_replications) == (50, True, False, 10, 10)
+    assert (run.S, run.reaches, run.ends_there, run.regret, run.lower_replications) == (
+        50,
+        True,
+        False,
+        10,
+        10,
+    )
     assert run.mean_G == pytest.approx((30 * 0.9 + 50 * 0.995) / 100)
 
     def final(tables, **changes):
@@ -47,9 +53,13 @@ def test_measures_of_a_run_by_hand():
 
 def test_intervals_equal_scipys():
     wilson = stats.binomtest(7, 40).proportion_ci(method="wilson")
-    assert metrics.share(np.arange(40) < 7)[1:] == pytest.approx((100 * wilson.low, 100 * wilson.high))
+    assert metrics.share(np.arange(40) < 7)[1:] == pytest.approx(
+        (100 * wilson.low, 100 * wilson.high)
+    )
     values = [1.0, 4, 2, 8]
-    assert metrics.mean(values)[1:] == pytest.approx(tuple(stats.ttest_1samp(values, 0).confidence_interval()))
+    assert metrics.mean(values)[1:] == pytest.approx(
+        tuple(stats.ttest_1samp(values, 0).confidence_interval())
+    )
 
 
 def test_more_macroreps_reuse_finished_runs(tmp_path, capsys):
@@ -64,7 +74,11 @@ def test_more_macroreps_reuse_finished_runs(tmp_path, capsys):
 
 def test_format_1_raw_runs_open():
     meta, tables = raw.read(Path(__file__).parents[1] / "data/format1-raw.zip")
-    assert Case.model_validate(meta["case"]).budget == tables["allocations"]["replications"].sum() == 300
+    assert (
+        Case.model_validate(meta["case"]).budget
+        == tables["allocations"]["replications"].sum()
+        == 300
+    )
     assert set(tables) == {"runs", "history", "design", "allocations", "trace"}
 
 
@@ -75,7 +89,13 @@ def test_an_experiment_takes_the_librarys_space_and_failures(tmp_path):
     )
     constraints = [{"fun": f"{tmp_path}/model.py:size", "ub": 13}, {"A": [1, -1], "lb": 0}]
     space = {"bounds": [[0, 5]] * 2, "integrality": True, "constraints": constraints, "x0": [1, 0]}
-    own = Experiment(simulator=f"{tmp_path}/model.py:simulate", quantile=0.7, budget=900, on_failure="redraw", **space)
+    own = Experiment(
+        simulator=f"{tmp_path}/model.py:simulate",
+        quantile=0.7,
+        budget=900,
+        on_failure="redraw",
+        **space,
+    )
     plan = Plan({"own": own.altered({"macroreps": 1, "methods": "qml+", "max_request": 5})}, 0)
     ((file, task),) = plan.tasks.items()
     simulate.simulate(str(tmp_path / file), json.loads(task))
@@ -85,18 +105,29 @@ def test_an_experiment_takes_the_librarys_space_and_failures(tmp_path):
 
 
 def test_g_is_measured_from_the_best_candidate_or_an_initial_point_that_beats_them_all():
-    settings = {"problem": "experiment2", "quantile": 0.95, "budget": 400, "r0": 20, "initial_points": 6}
+    settings = {
+        "problem": "experiment2",
+        "quantile": 0.95,
+        "budget": 400,
+        "r0": 20,
+        "initial_points": 6,
+    }
     experiment, beaten = Experiment(**settings, candidate_set=4, g_optimum="candidates"), set()
     test = experiment.test_problem()
     for seed in range(6):
         tables = {
-            n: t.assign(reading="main", method="q") for n, t in simulate.one_run(experiment, "q", seed, 1).items()
+            n: t.assign(reading="main", method="q")
+            for n, t in simulate.one_run(experiment, "q", seed, 1).items()
         }
         run = measure(tables, experiment)["runs"].iloc[0]
         with pytest.warns(etsso.EstimateWarning):
-            candidates = etsso.minimize(test.simulate, **experiment.arguments("q", seed), callback=bool).candidates
+            candidates = etsso.minimize(
+                test.simulate, **experiment.arguments("q", seed), callback=bool
+            ).candidates
         best = test.quantile(candidates, 0.95).min()
-        assert (run.g_target, run.regret) == pytest.approx((min(best, run.start), run.true - test.optimum(0.95)[1]))
+        assert (run.g_target, run.regret) == pytest.approx(
+            (min(best, run.start), run.true - test.optimum(0.95)[1])
+        )
         if best > run.start:
             assert np.isclose(run.true, run.start) == run.G
         else:
@@ -106,11 +137,23 @@ def test_g_is_measured_from_the_best_candidate_or_an_initial_point_that_beats_th
 
 
 def test_runs_on_one_problem_share_its_optimum_across_readings_and_experiments(tmp_path):
-    (tmp_path / "m.py").write_text("def f(x, n, rng):\n    return (x[0] - 0.3) ** 2 + 0.1 * rng.random(n)\n")
-    own = {"simulator": f"{tmp_path}/m.py:f", "bounds": [0, 1], "quantile": 0.8, "methods": "random", "macroreps": 1}
+    (tmp_path / "m.py").write_text(
+        "def f(x, n, rng):\n    return (x[0] - 0.3) ** 2 + 0.1 * rng.random(n)\n"
+    )
+    own = {
+        "simulator": f"{tmp_path}/m.py:f",
+        "bounds": [0, 1],
+        "quantile": 0.8,
+        "methods": "random",
+        "macroreps": 1,
+    }
     experiments = {
         "a": Experiment(
-            **own, budget=40, r0=20, initial_points=1, variants={"median": {"quantile": 0.5}, "more": {"budget": 80}}
+            **own,
+            budget=40,
+            r0=20,
+            initial_points=1,
+            variants={"median": {"quantile": 0.5}, "more": {"budget": 80}},
         ),
         "b": Experiment(**own, budget=2000, r0=20, initial_points=1),
     }
@@ -118,9 +161,15 @@ def test_runs_on_one_problem_share_its_optimum_across_readings_and_experiments(t
     for file, task in plan.tasks.items():
         simulate.simulate(str(tmp_path / file), json.loads(task))
     for name in experiments:
-        aggregate(str(tmp_path / f"results/experiments/{name}/settings.json"), str(tmp_path), plan.summary(name))
+        aggregate(
+            str(tmp_path / f"results/experiments/{name}/settings.json"),
+            str(tmp_path),
+            plan.summary(name),
+        )
     runs = Loader(tmp_path, ["a", "b"]).frame("runs").set_index(["experiment", "reading"])
     (optimum,) = set(runs["optimum"].drop(("a", "median")))
     assert optimum <= runs["true"].drop(("a", "median")).min()
     assert runs["regret"].drop(("a", "median")).max() > 0
-    assert runs["optimum"]["a", "median"] != runs["optimum"]["a", "main"]  # another quantile is another problem
+    assert (
+        runs["optimum"]["a", "median"] != runs["optimum"]["a", "main"]
+    )  # another quantile is another problem

@@ -23,7 +23,9 @@ OWN += "quantile: 0.9, budget: 999, %s}}\n"
 @pytest.fixture
 def load(tmp_path):
     def load(content):
-        (tmp_path / "mine.yaml").write_bytes(content.encode() if isinstance(content, str) else content)
+        (tmp_path / "mine.yaml").write_bytes(
+            content.encode() if isinstance(content, str) else content
+        )
         return resolve(ROOT, [syntax.read(tmp_path / "mine.yaml")])[0]
 
     return load
@@ -32,9 +34,15 @@ def load(tmp_path):
 @pytest.mark.parametrize(
     "content",
     [
-        *(CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")),
+        *(
+            CLEAN.encode(encoding)
+            for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")
+        ),
         CLEAN.replace("\n", "\r\n"),
-        *(CLEAN.replace("1000000", number) for number in ("1e6", "1_000_000", '"1000000"', '"1e6"', "1.0E+6")),
+        *(
+            CLEAN.replace("1000000", number)
+            for number in ("1e6", "1_000_000", '"1000000"', '"1e6"', "1.0E+6")
+        ),
         CLEAN.replace("[qml]", "QML").replace("[experiment2]", "Experiment2"),
     ],
 )
@@ -52,11 +60,17 @@ def test_read_as_meant(load, content):
         ("experiments: {akley: {r0: 9}}", "experiments.akley.*'ackley'"),
         ("experiments: {levy: {macrorep: 9}}", "experiments.levy.macrorep.*'macroreps'"),
         ("experiments: {levy: {methods: [qlm]}}", "experiments.levy.methods.0.*Did you mean"),
-        ("experiments: {levy: {variants: {a: {bugdet: 9}}}}", "experiments.levy.variants.a.bugdet.*'budget'"),
+        (
+            "experiments: {levy: {variants: {a: {bugdet: 9}}}}",
+            "experiments.levy.variants.a.bugdet.*'budget'",
+        ),
         ("experiments: {new: {problem: levi, quantile: 0.9, budget: 999}}", "problem.*mean 'levy'"),
         ("theory: {repeat: 2}", "theory.repeat.*'repeats'"),
         ("sensitivity: {sweeps: {table4: {macrorep: 1}}}", "table4.macrorep.*'macroreps'"),
-        ("experiments:\n  levy:\n    r0: 5\n    r0: 6", "line 4: experiments.levy.r0 is given twice"),
+        (
+            "experiments:\n  levy:\n    r0: 5\n    r0: 6",
+            "line 4: experiments.levy.r0 is given twice",
+        ),
         ("experiments:\n\tlevy: {}", "line 2.*tabs"),
         ("experiments:\n  levy:\n    quantile: 0,95", "quantile.*comma"),
         ("experiments: {levy: {quantile: 0,95}}", "quantile has a comma"),
@@ -74,7 +88,10 @@ def test_read_as_meant(load, content):
         ("sweep: {r0: []}", "r0 needs a list of values"),
         ("sweep: {r0: [20], budget: [999], sections: [2]}", "one or two keys"),
         ("experiments: {levy: {sweep: {r0: [20, 1]}}}", "levy.sweep.r0 = 1.r0"),
-        ("experiments: {levy: {sweep: {r0: [20]}, variants: {a: {r0: 9}}}}", "either a sweep or variants"),
+        (
+            "experiments: {levy: {sweep: {r0: [20]}, variants: {a: {r0: 9}}}}",
+            "either a sweep or variants",
+        ),
         ("methods: [absent.py:search]", "methods: expected an existing file"),
         (OWN % "g_optimum: candidates", "needs a candidate_set"),
         (OWN % "g_optimum: candidates, candidate_set: 9", "needs a true_quantile"),
@@ -83,7 +100,10 @@ def test_read_as_meant(load, content):
         ("outdir: $NO_SUCH_VARIABLE/x", "NO_SUCH_VARIABLE is not set"),
         ("outdir: reference", "overwrite the committed"),
         ("outdir: .\nseed: 5", "overwrite the committed"),
-        ("run: [m]\nexperiments: {m: {simulator: no.py:f, bounds: [[0, 1]], quantile: 0.9, budget: 999}}", "no.py"),
+        (
+            "run: [m]\nexperiments: {m: {simulator: no.py:f, bounds: [[0, 1]], quantile: 0.9, budget: 999}}",
+            "no.py",
+        ),
     ],
 )
 def test_faults_are_named(load, content, message):
@@ -91,7 +111,9 @@ def test_faults_are_named(load, content, message):
         load(content)
 
 
-@pytest.mark.parametrize("item", ["experiments.levy.macroreps=3", "experiments={levy: {macroreps: 3}}"])
+@pytest.mark.parametrize(
+    "item", ["experiments.levy.macroreps=3", "experiments={levy: {macroreps: 3}}"]
+)
 def test_nested_values_on_the_command_line(item):
     assert resolve(ROOT, [syntax.assignment(item)])[0].experiments["levy"].macroreps == 3
 
@@ -129,7 +151,9 @@ def test_an_own_experiment_may_maximise_beside_the_papers(load):
 
 
 def test_words_on_the_command_line_continue_their_item():
-    study = resolve(ROOT, syntax.assignments(["macroreps=5", "levels=0.6", "0.9", "run=levy", "ackley"]))[0]
+    study = resolve(
+        ROOT, syntax.assignments(["macroreps=5", "levels=0.6", "0.9", "run=levy", "ackley"])
+    )[0]
     assert (study.run, study.experiments["levy"].levels) == (("levy", "ackley"), (0.6, 0.9))
     assert {experiment.macroreps for experiment in study.experiments.values()} == {5}
 
@@ -152,7 +176,12 @@ def test_a_new_quantile_trims_the_levels_and_resolving_is_idempotent(load):
 
 
 def test_new_bounds_drop_an_inherited_grid_that_is_too_coarse():
-    assert resolve(ROOT, [{"run": "levy", "grid": 1}, {"bounds": [0, 0.5]}])[0].experiments["levy"].grid is None
+    assert (
+        resolve(ROOT, [{"run": "levy", "grid": 1}, {"bounds": [0, 0.5]}])[0]
+        .experiments["levy"]
+        .grid
+        is None
+    )
 
 
 def resolved(*items):
@@ -162,7 +191,9 @@ def resolved(*items):
     return study
 
 
-@pytest.mark.parametrize("item", ["experiments.experiment2.r0=", "r0= ", "outdir=", "run=", "sweep.r0=", "grid="])
+@pytest.mark.parametrize(
+    "item", ["experiments.experiment2.r0=", "r0= ", "outdir=", "run=", "sweep.r0=", "grid="]
+)
 def test_an_empty_value_is_refused(item):
     with pytest.raises(SettingsError, match="has no value"):
         resolved(item)
@@ -170,20 +201,33 @@ def test_an_empty_value_is_refused(item):
 
 def test_a_users_value_reaches_every_reading_but_a_variant_beside_it_may_differ(load):
     readings = (
-        resolved("macroreps=3", "experiments.experiment2.allocation=cumulative").experiments["experiment2"].readings()
+        resolved("macroreps=3", "experiments.experiment2.allocation=cumulative")
+        .experiments["experiment2"]
+        .readings()
     )
     assert {(r.macroreps, r.allocation) for r in readings.values()} == {(3, "cumulative")}
     readings = (
-        load("experiments: {levy: {r0: 200, variants: {closest: {}, mine: {r0: 300}}}}").experiments["levy"].readings()
+        load("experiments: {levy: {r0: 200, variants: {closest: {}, mine: {r0: 300}}}}")
+        .experiments["levy"]
+        .readings()
     )
-    assert {name: r.r0 for name, r in readings.items()} == {"main": 200, "printed": 200, "closest": 200, "mine": 300}
+    assert {name: r.r0 for name, r in readings.items()} == {
+        "main": 200,
+        "printed": 200,
+        "closest": 200,
+        "mine": 300,
+    }
 
 
 def test_a_sweep_runs_each_value_and_nothing_else():
-    study = resolved("experiments.experiment2.sweep.r0=[10,20,40]", "experiments.experiment2.sweep.budget=[500]")
+    study = resolved(
+        "experiments.experiment2.sweep.r0=[10,20,40]", "experiments.experiment2.sweep.budget=[500]"
+    )
     assert study.run == ("experiment2",)
     readings = study.experiments["experiment2"].readings()
-    assert {name: r.r0 for name, r in readings.items()} == {f"r0 = {r0}, budget = 500": r0 for r0 in (10, 20, 40)}
+    assert {name: r.r0 for name, r in readings.items()} == {
+        f"r0 = {r0}, budget = 500": r0 for r0 in (10, 20, 40)
+    }
     assert resolved("sweep={r0: [100]}", "run=levy").run == ("levy",)
     assert resolved("run=levy ackley", "experiments.levy.sweep={r0: [100]}").run == ("levy",)
 
@@ -197,11 +241,22 @@ def test_a_sensitivity_sweep_of_the_users_runs_alone_and_keeps_every_value(load)
 
 
 def test_any_name_is_kept_as_text(load):
-    variants = "{100: {r0: 10}, 1.10: {r0: 11}, true: {r0: 12}, null: {r0: 13}, 2026-01-01: {r0: 14}}"
-    study = load(
-        "run: [007]\nexperiments: {007: {problem: levy, quantile: 0.9, budget: 999, variants: " + variants + "}}"
+    variants = (
+        "{100: {r0: 10}, 1.10: {r0: 11}, true: {r0: 12}, null: {r0: 13}, 2026-01-01: {r0: 14}}"
     )
-    assert list(study.experiments["007"].readings()) == ["main", "100", "1.10", "true", "null", "2026-01-01"]
+    study = load(
+        "run: [007]\nexperiments: {007: {problem: levy, quantile: 0.9, budget: 999, variants: "
+        + variants
+        + "}}"
+    )
+    assert list(study.experiments["007"].readings()) == [
+        "main",
+        "100",
+        "1.10",
+        "true",
+        "null",
+        "2026-01-01",
+    ]
 
 
 @pytest.mark.parametrize("item", ["dimension=3", "bounds=[-2, 2]", "experiments.levy.budget=-1"])
@@ -220,8 +275,14 @@ def test_the_papers_r0_reaches_other_methods_only_if_the_user_sets_it():
 @pytest.mark.parametrize(
     ("items", "note"),
     [
-        ("dimension=3", "under reconstructed, inherited choices go against.*candidate_set = 2500.*g_optimum = cand"),
-        ("tolerance_rule=effort tolerance_scale=0 levels=[0.6,0.9,0.99]", "levels has no effect, since with tol"),
+        (
+            "dimension=3",
+            "under reconstructed, inherited choices go against.*candidate_set = 2500.*g_optimum = cand",
+        ),
+        (
+            "tolerance_rule=effort tolerance_scale=0 levels=[0.6,0.9,0.99]",
+            "levels has no effect, since with tol",
+        ),
         ("candidates=99", "under reconstructed, candidates has no effect"),
         ("effort=0.3", "under printed, effort has no effect, since tolerance_rule is adaptive"),
         ("methods=q penalty=3", "penalty has no effect, since q does not take it"),
@@ -237,7 +298,9 @@ def test_inherited_and_idle_settings_are_named(items, note):
 
 
 def test_settings_that_act_are_not_called_idle():
-    layers = syntax.assignments(["run=ackley", "r0=300", "levels=0.6 0.9", "penalty=3", "candidate_set=99"])
+    layers = syntax.assignments(
+        ["run=ackley", "r0=300", "levels=0.6 0.9", "penalty=3", "candidate_set=99"]
+    )
     text = "\n".join(announce.plan(resolve(ROOT, layers)[0], ["ackley"], layers))
     assert "eTSSO-QML and eTSSO-Q, 40 runs of 1,000,000 replications" in text
     assert "no effect" not in text and "candidate_set" not in text
@@ -249,7 +312,9 @@ def test_only_affected_runs_get_new_files(load):
         return set(Plan(study.experiments, study.seed).tasks)
 
     base = files("{}")
-    assert {file.split("-")[0] for file in files("experiments: {levy: {penalty: 3}}") - base} == {"levy/qml"}
+    assert {file.split("-")[0] for file in files("experiments: {levy: {penalty: 3}}") - base} == {
+        "levy/qml"
+    }
     assert files("defaults: {threshold: 0.9}") == base
     assert files("experiments: {levy: {macroreps: 50}}") > base
 
@@ -263,4 +328,6 @@ def test_shipped_configurations_are_valid(file):
 
 def test_every_key_is_documented():
     text = (ROOT / "docs/configuration.md").read_text()
-    assert [key for key in [*Study.model_fields, *Experiment.model_fields] if f"`{key}`" not in text] == []
+    assert [
+        key for key in [*Study.model_fields, *Experiment.model_fields] if f"`{key}`" not in text
+    ] == []

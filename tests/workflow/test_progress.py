@@ -32,7 +32,9 @@ def test_a_terminal_gets_one_bar_that_names_the_work_and_weighs_the_jobs(monkeyp
 
 def test_a_job_gives_the_same_output_and_status_with_and_without_the_warm_process():
     def job(*arguments):
-        done = subprocess.run([sys.executable, "-IS", warm.__file__, *arguments], capture_output=True, text=True)
+        done = subprocess.run(
+            [sys.executable, "-IS", warm.__file__, *arguments], capture_output=True, text=True
+        )
         return done.returncode, done.stdout, done.stderr
 
     calls = [["--version"], ["compare", "no such folder"]]

@@ -43,7 +43,11 @@ def simulate(x, n, rng):
     calls.append(shift := float(open("shift").read()))
     return shift + rng.random(n) + 1 / (len(calls) < 5 or not shift)
 """
-SMALL = ["--config", "run=experiment2", "experiments.experiment2={macroreps: 1, budget: 300, methods: q, variants: {}}"]
+SMALL = [
+    "--config",
+    "run=experiment2",
+    "experiments.experiment2={macroreps: 1, budget: 300, methods: q, variants: {}}",
+]
 
 
 def contents(root, *folders):
@@ -68,19 +72,30 @@ def test_own_simulator_killed_and_resumed(checkout):
     process.communicate()
     (root / "hold").unlink()
     checkout.reproduce("answers", "figure4", "table6", "comparison", *arguments)
-    checkout.reproduce("report", "runs/my results", command=("etsso", "step"))  # without the slow notebooks
+    checkout.reproduce(
+        "report", "runs/my results", command=("etsso", "step")
+    )  # without the slow notebooks
 
     calls = [int(n) for n in (root / "calls").read_text().split()]
-    assert sum(n for n in calls if n != 500) == 500 + calls[8]  # scoring takes 500 a point; one call was cut short
+    assert (
+        sum(n for n in calls if n != 500) == 500 + calls[8]
+    )  # scoring takes 500 a point; one call was cut short
     outputs = Outputs(root / "runs/my results")
     assert abs(outputs.frame("runs")["x1"][0] - 0.4) < 0.15
-    assert f"{NAME},main,eTSSO-QML,1,0,0,–," in (outputs.folder / "paper_tables/table6.csv").read_text()
+    assert (
+        f"{NAME},main,eTSSO-QML,1,0,0,–,"
+        in (outputs.folder / "paper_tables/table6.csv").read_text()
+    )
     page = re.sub('"data:[^"]*"', "", (outputs.folder / "results/report.html").read_text())
     assert "$a$ &lt;b&gt;" in page
     assert not re.search(r"(?i)\bnan\b|https?:|Figure 1", page)
     assert page.index("recommended x") < page.index("<img")
     (answer,) = outputs.table("answers").to_dict("records")
-    assert answer["low"] < 9 * (float(answer["recommended x"][1:-1]) - 0.4) ** 2 + 0.2 * 1.2816 < answer["high"]
+    assert (
+        answer["low"]
+        < 9 * (float(answer["recommended x"][1:-1]) - 0.4) ** 2 + 0.2 * 1.2816
+        < answer["high"]
+    )
     assert contents(root, "figures", "paper_tables") == committed
 
     graph = checkout.reproduce("--dag", *arguments, stderr=subprocess.DEVNULL)
@@ -132,15 +147,34 @@ def test_a_single_target_and_what_reruns_after_it(checkout):
             (source / file).write_text((source / file).read_text().replace(old, new, 1))
         return planned(checkout, *arguments) - {"table4", "comparison"}
 
-    remarks = {"qml/search.py": ('"""Where', '# A remark.\n"""Now where'), "plus/gap.py": ("KNEE = ", "KNEE  =  ")}
+    remarks = {
+        "qml/search.py": ('"""Where', '# A remark.\n"""Now where'),
+        "plus/gap.py": ("KNEE = ", "KNEE  =  "),
+    }
     assert after(remarks | {"paper/show/tables.py": ("true selections", "hits")}) == {"table"}
-    assert after({"paper/show/captions.py": ("Experiment 2", "Second")}) == {"table", "compare", "settings"}
-    assert after({"qml/search.py": ("1e-6", "1e-5")}) == {"simulate", "aggregate", "table", "compare", "settings"}
+    assert after({"paper/show/captions.py": ("Experiment 2", "Second")}) == {
+        "table",
+        "compare",
+        "settings",
+    }
+    assert after({"qml/search.py": ("1e-6", "1e-5")}) == {
+        "simulate",
+        "aggregate",
+        "table",
+        "compare",
+        "settings",
+    }
 
 
 def test_a_study_with_an_own_simulator_method_and_sweep_and_what_a_change_leaves_of_it(checkout):
     root = checkout.root
-    arguments = ["--configfile", "config/examples/sweep.yaml", "--config", "macroreps=1", "score_replications=200"]
+    arguments = [
+        "--configfile",
+        "config/examples/sweep.yaml",
+        "--config",
+        "macroreps=1",
+        "score_replications=200",
+    ]
     output = checkout.reproduce("sweep", "table6", *arguments, "sweep.budget=[300, 900]")
     assert "budget = 900: eTSSO-QML and compass.py:search, 1 run of 900 replications" in output
     assert re.search(r"(\d+) of \1 jobs done", output) and "\r" not in output
@@ -153,9 +187,14 @@ def test_a_study_with_an_own_simulator_method_and_sweep_and_what_a_change_leaves
     assert outputs.table("table6")["method"].tolist() == 2 * methods
     assert outputs.frame("runs")["optimum"].nunique() == 1
     for axes, budget in zip(progress.figure4(outputs)[0].axes, (300, 900), strict=True):
-        assert [axes.get_xlim()[1], *(line.get_xdata()[-1] for line in axes.lines[:2])] == [budget] * 3
+        assert [axes.get_xlim()[1], *(line.get_xdata()[-1] for line in axes.lines[:2])] == [
+            budget
+        ] * 3
     for method in outputs.methods:
-        assert "no model" in inspection.iteration(outputs, "newsvendor", -1, method).texts[0].get_text()
+        assert (
+            "no model"
+            in inspection.iteration(outputs, "newsvendor", -1, method).texts[0].get_text()
+        )
 
     with open(root / "examples/compass.py", "a") as file:
         print("EDITED = True", file=file)
@@ -166,7 +205,9 @@ def test_a_study_with_an_own_simulator_method_and_sweep_and_what_a_change_leaves
     (folder / "results/report.html").write_text("of the two budgets")
     assert "Removed" in checkout.reproduce("table6", *arguments, "sweep.budget=[300]")
     left = {
-        path.stem for pattern in ("figures/*", "paper_tables/*", "results/**/*.html") for path in folder.glob(pattern)
+        path.stem
+        for pattern in ("figures/*", "paper_tables/*", "results/**/*.html")
+        for path in folder.glob(pattern)
     }
     assert left == {"table6", "settings"}
     assert set(Outputs(folder).frame("runs")["reading"]) == {"budget = 300"}
@@ -202,12 +243,16 @@ def test_wrong_settings_give_no_traceback(checkout):
     """Through the entry point of release 0.1."""
     command = ["etsso.paper.launch", checkout.root]
     output = checkout.reproduce("--config", "experiments.levy.bugdet=5", code=1, command=command)
-    assert output.splitlines()[1:] == ["experiments.levy.bugdet: unknown setting. Did you mean 'budget'?"]
+    assert output.splitlines()[1:] == [
+        "experiments.levy.bugdet: unknown setting. Did you mean 'budget'?"
+    ]
 
 
 def test_snakemake_finds_fault_only_with_the_absence_of_conda():
     """Jobs run in the environment that holds Snakemake; a copy of it for each rule could not hold etsso."""
-    lint = subprocess.run([sys.executable, "-m", "snakemake", "--lint"], cwd=ROOT, capture_output=True, text=True)
+    lint = subprocess.run(
+        [sys.executable, "-m", "snakemake", "--lint"], cwd=ROOT, capture_output=True, text=True
+    )
     titles = re.findall(r"^ +\* (.*):$", lint.stdout + lint.stderr, re.MULTILINE)
     assert set(titles) == {"Specify a conda environment or container for each rule."}
 
@@ -217,7 +262,9 @@ def test_the_slurm_profile_never_groups_simulations():
 
 
 def test_the_docs_show_the_workflows_graph():
-    assert set(re.findall(r"<title>(\w+)&#45;&gt;(\w+)", graph.PICTURE.read_text())) == graph.edges()
+    assert (
+        set(re.findall(r"<title>(\w+)&#45;&gt;(\w+)", graph.PICTURE.read_text())) == graph.edges()
+    )
     assert "(workflow.svg)" in (ROOT / "docs/outputs.md").read_text()
 
 
@@ -225,12 +272,18 @@ def test_the_wheel_reproduces_in_an_empty_folder(tmp_path):
     (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
     with zipfile.ZipFile(wheel) as archive:
         archive.extractall(tmp_path / "site")
-        assert not [name for name in archive.namelist() if "maintenance" in name or not name.startswith("etsso")]
+        assert not [
+            name
+            for name in archive.namelist()
+            if "maintenance" in name or not name.startswith("etsso")
+        ]
     (tmp_path / "empty").mkdir()
 
     def python(*arguments):
         environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
-        return subprocess.check_output([sys.executable, *arguments], cwd=tmp_path / "empty", env=environment, text=True)
+        return subprocess.check_output(
+            [sys.executable, *arguments], cwd=tmp_path / "empty", env=environment, text=True
+        )
 
     def etsso(*arguments):
         return python("-m", "etsso", *arguments)

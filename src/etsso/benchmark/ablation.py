@@ -28,7 +28,10 @@ def table(runs: pd.DataFrame, benchmark: Benchmark) -> pd.DataFrame:
         cells = [cell for name, *cell in ablated if name == group]
         means = {
             method: _geometric_means(
-                [by_cell.get_group((method, problem, budget)).to_numpy()[:count] for problem, budget, count in cells],
+                [
+                    by_cell.get_group((method, problem, budget)).to_numpy()[:count]
+                    for problem, budget, count in cells
+                ],
                 benchmark.floor,
             )
             for method in (OURS, *benchmark.ablation.variants)
@@ -37,5 +40,15 @@ def table(runs: pd.DataFrame, benchmark: Benchmark) -> pd.DataFrame:
             ratio = mean / means[OURS]
             low, high = np.quantile(ratio[1:], ENDS)
             verdict = "worse" if low > 1 else "better" if high < 1 else "unclear"
-            rows.append((group, method, 100 * mean[0], ratio[0], low, high, None if method == OURS else verdict))
+            rows.append(
+                (
+                    group,
+                    method,
+                    100 * mean[0],
+                    ratio[0],
+                    low,
+                    high,
+                    None if method == OURS else verdict,
+                )
+            )
     return pd.DataFrame(rows, columns=COLUMNS)

@@ -17,7 +17,12 @@ COLOURS = [*style.COLOURS[1:], "0.5"]  # of the peers
 MARKERS = "s^Dv<>PX*"
 OUR_LOOKS: dict[str, dict[str, Any]] = {
     LABELS[OURS]: {"linewidth": 2.4, "markersize": 5.5},
-    LABELS[BASELINE]: {"linewidth": 1.5, "markersize": 5.5, "linestyle": "--", "markerfacecolor": "white"},
+    LABELS[BASELINE]: {
+        "linewidth": 1.5,
+        "markersize": 5.5,
+        "linestyle": "--",
+        "markerfacecolor": "white",
+    },
 }
 HALVES = {"held out": True, "tuning": False}
 TITLES = {"held out": "Held-out problems", "tuning": "Tuning problems"}
@@ -31,10 +36,15 @@ def medians(runs: pd.DataFrame, benchmark: Benchmark) -> pd.DataFrame:
         cases = {name: case for name, case in benchmark.lead.items() if case.held_out == held_out}
         budgets = sorted({budget for case in cases.values() for budget in case.compared_budgets})
         for method in (OURS, BASELINE, *benchmark.peers):
-            means = {b: np.mean([logarithms.get((method, b, name), np.nan) for name in cases]) for b in budgets}
+            means = {
+                b: np.mean([logarithms.get((method, b, name), np.nan) for name in cases])
+                for b in budgets
+            }
             if values := {b: 100 * np.exp(mean) for b, mean in means.items() if np.isfinite(mean)}:
                 rows.append({"problems": half, "method": LABELS[method]} | values)
-    table = pd.DataFrame(rows, columns=["problems", "method", *sorted({b for row in rows for b in list(row)[2:]})])
+    table = pd.DataFrame(
+        rows, columns=["problems", "method", *sorted({b for row in rows for b in list(row)[2:]})]
+    )
     return table.rename(columns=lambda column: column if isinstance(column, str) else f"{column:,}")
 
 
@@ -43,7 +53,10 @@ def draw(table: pd.DataFrame, stem: Path) -> None:
     names = list(table.columns[2:])
     budgets = [int(name.replace(",", "")) for name in names]
     peers = [label for label in table["method"].unique() if label not in OUR_LOOKS]
-    looks = {label: look | {"color": style.COLOURS[0], "marker": "o", "zorder": 3} for label, look in OUR_LOOKS.items()}
+    looks = {
+        label: look | {"color": style.COLOURS[0], "marker": "o", "zorder": 3}
+        for label, look in OUR_LOOKS.items()
+    }
     for i, label in enumerate(peers):
         looks[label] = {"color": COLOURS[i % len(COLOURS)], "marker": MARKERS[i], "linewidth": 0.9}
     for axes, half in zip(panels, HALVES, strict=True):
@@ -58,7 +71,9 @@ def draw(table: pd.DataFrame, stem: Path) -> None:
         axes.margins(x=0.1)
         axes.minorticks_off()
         axes.grid(axis="y", color="0.92")
-    panels[0].set_ylabel("Regret, as a share of a typical point's\n(geometric mean of the problems' medians)")
+    panels[0].set_ylabel(
+        "Regret, as a share of a typical point's\n(geometric mean of the problems' medians)"
+    )
     if len(table):
         style.legend(figure)
     style.save(figure, stem)

@@ -18,7 +18,10 @@ from etsso.study import files, metrics
 
 KEYS, CELL = ["problem", "method"], ["problem", "budget"]
 MEDIAN = "median regret (%)"
-POOR, GOOD = 0.2, 0.05  # normalised regrets above which a warning is due, and below which it is false
+POOR, GOOD = (
+    0.2,
+    0.05,
+)  # normalised regrets above which a warning is due, and below which it is false
 TOO_SMALL = "too small"  # in the text of the warning about the budget
 TIMED_BUDGET = 10**6
 
@@ -29,7 +32,9 @@ def with_regret(rows: pd.DataFrame) -> pd.DataFrame:
     closed = metrics.gap_closed(rows["value"], rows["start"], minimum)
     regret = np.maximum(rows["value"] - minimum, 0)  # the minimum is itself found numerically
     normalised = {"normalised regret": regret / (rows.get("typical", np.nan) - minimum)}
-    return rows.assign(regret=regret, G=np.where(rows["start"].isna(), np.nan, closed), **normalised)
+    return rows.assign(
+        regret=regret, G=np.where(rows["start"].isna(), np.nan, closed), **normalised
+    )
 
 
 def final_runs(rows: pd.DataFrame, threshold: float) -> pd.DataFrame:
@@ -37,7 +42,17 @@ def final_runs(rows: pd.DataFrame, threshold: float) -> pd.DataFrame:
     keys = [key for key in (*CELL, "method", "run") if key in rows]
     first = rows[rows["G"] >= threshold].groupby(keys)["replications"].min().rename("S")
     last = rows.drop_duplicates(keys, keep="last").join(first, on=keys)
-    measures = ["batch", "value", "minimum", "regret", "normalised regret", "G", "S", "seconds", "wall seconds"]
+    measures = [
+        "batch",
+        "value",
+        "minimum",
+        "regret",
+        "normalised regret",
+        "G",
+        "S",
+        "seconds",
+        "wall seconds",
+    ]
     return last.reindex(columns=[*keys, *measures, "low", "high", "doubts"])
 
 
@@ -50,7 +65,9 @@ def verdict(ours: pd.Series, theirs: pd.Series) -> str:
 
 
 def _columns(name: str, estimate: metrics.Estimate, least: float = -np.inf) -> dict[str, float]:
-    return dict(zip((name, f"{name} low", f"{name} high"), np.maximum(estimate, least), strict=True))
+    return dict(
+        zip((name, f"{name} low", f"{name} high"), np.maximum(estimate, least), strict=True)
+    )
 
 
 def results(runs: pd.DataFrame) -> pd.DataFrame:
@@ -77,7 +94,9 @@ def summary(table: pd.DataFrame, benchmark: Benchmark) -> pd.DataFrame:
 def losses(table: pd.DataFrame, runs: pd.DataFrame) -> pd.DataFrame:
     """Every clear loss of eTSSO-QML+, with its regret there."""
     ours = 100 * runs[runs["method"] == OURS].groupby(CELL)["normalised regret"].median()
-    lost = table.loc[table["against qml+"] == "better", [*CELL, "method", MEDIAN]].join(ours, on=CELL)
+    lost = table.loc[table["against qml+"] == "better", [*CELL, "method", MEDIAN]].join(
+        ours, on=CELL
+    )
     return lost.set_axis([*CELL, "peer", "its regret (%)", "our regret (%)"], axis=1)
 
 
@@ -106,13 +125,29 @@ def honesty(runs: pd.DataFrame, benchmark: Benchmark) -> pd.DataFrame:
     covered = (ours["low"] - margin <= ours["value"]) & (ours["value"] <= ours["high"] + margin)
     regret, timed = ours["normalised regret"], ours[ours["budget"] == TIMED_BUDGET]
     rows = [("Intervals that hold the truth (%)", covered, metrics.share)]
-    for kind, warned in zip(("the budget warning", "any warning"), _warned(ours).values(), strict=True):
-        rows.append((f"Runs with regret above {POOR:.0%} that lack {kind} (%)", ~warned[regret > POOR], metrics.share))
-        rows.append((f"Runs with regret below {GOOD:.0%} that get {kind} (%)", warned[regret < GOOD], metrics.share))
+    for kind, warned in zip(
+        ("the budget warning", "any warning"), _warned(ours).values(), strict=True
+    ):
+        rows.append(
+            (
+                f"Runs with regret above {POOR:.0%} that lack {kind} (%)",
+                ~warned[regret > POOR],
+                metrics.share,
+            )
+        )
+        rows.append(
+            (
+                f"Runs with regret below {GOOD:.0%} that get {kind} (%)",
+                warned[regret < GOOD],
+                metrics.share,
+            )
+        )
     times = {"wall seconds": timed["wall seconds"], "optimiser seconds": timed["seconds"]}
     table = [(name, len(values), *measure(values)) for name, values, measure in rows if len(values)]
     for name, seconds in times.items() if len(timed) else ():
-        table.append((f"Mean {name} at a budget of {TIMED_BUDGET:,}", len(seconds), *metrics.mean(seconds)))
+        table.append(
+            (f"Mean {name} at a budget of {TIMED_BUDGET:,}", len(seconds), *metrics.mean(seconds))
+        )
     return pd.DataFrame(table, columns=["measure", "runs", "value", "low", "high"])
 
 
@@ -129,18 +164,32 @@ def targets(runs: pd.DataFrame, threshold: float) -> pd.DataFrame:
 def render(config: str, outdir: str) -> None:
     benchmark, folder = load(config), Path(outdir, "benchmark")
     cases, threshold = benchmark.problems, benchmark.threshold
-    raw = pd.concat([pd.read_csv(Path(outdir, f"results/benchmark/{job}.csv")) for job in benchmark.jobs()])
-    typical = {name: Task.build(name, case, benchmark.score_replications).typical for name, case in cases.items()}
+    raw = pd.concat(
+        [pd.read_csv(Path(outdir, f"results/benchmark/{job}.csv")) for job in benchmark.jobs()]
+    )
+    typical = {
+        name: Task.build(name, case, benchmark.score_replications).typical
+        for name, case in cases.items()
+    }
     rows = raw[raw["phase"] == "report"].astype({"run": int}).reset_index()
     runs = final_runs(with_regret(rows.assign(typical=rows["problem"].map(typical))), threshold)
     cells = pd.MultiIndex.from_frame(runs[CELL])
-    shared = cells.isin([(name, budget) for name, case in cases.items() for budget in case.compared_budgets])
+    shared = cells.isin(
+        [(name, budget) for name, case in cases.items() for budget in case.compared_budgets]
+    )
     section62 = cells.isin(
-        [(name, c.budget) for name, c in cases.items() if c.family == "paper" and c.quantile == 0.99]
+        [
+            (name, c.budget)
+            for name, c in cases.items()
+            if c.family == "paper" and c.quantile == 0.99
+        ]
     )
     compared = runs["method"].isin([OURS, *benchmark.peers])
     baseline = pd.read_csv(files.PROJECT / RELEASED).assign(method=curves.BASELINE)
-    table, lead = results(runs[shared & compared]), curves.medians(pd.concat([runs, baseline]), benchmark)
+    table, lead = (
+        results(runs[shared & compared]),
+        curves.medians(pd.concat([runs, baseline]), benchmark),
+    )
     intervals = "Low and high bound 95% intervals."
     scale = "Regret is in percent of that of a typical point."
     means = f"The geometric mean over problems of the median regret, which counts as at least {benchmark.floor:.2%}."
@@ -168,11 +217,18 @@ def render(config: str, outdir: str) -> None:
     for name, (frame, caption) in tables.items():
         _write_csv(frame, folder / f"{name}.csv")
         short = frame.map(
-            lambda value: float(f"{value:.3g}") if isinstance(value, float) and abs(value) < 1000 else value
+            lambda value: (
+                float(f"{value:.3g}") if isinstance(value, float) and abs(value) < 1000 else value
+            )
         )
         files.write(folder / f"{name}.md", f"{caption}\n\n{tabular.markdown(short)}")
-    _write_csv(runs.assign(**_warned(runs)).drop(columns=["minimum", "doubts"]), folder / "runs.csv")
-    _write_csv(raw.loc[raw["phase"] == "tuning", [*CELL, "method", "batch", "value"]], folder / "tuning.csv")
+    _write_csv(
+        runs.assign(**_warned(runs)).drop(columns=["minimum", "doubts"]), folder / "runs.csv"
+    )
+    _write_csv(
+        raw.loc[raw["phase"] == "tuning", [*CELL, "method", "batch", "value"]],
+        folder / "tuning.csv",
+    )
     curves.draw(lead, folder / "regret")
 
 

@@ -21,8 +21,12 @@ from etsso.study.settings import MAIN, Experiment
 from etsso.study.simulate import simulate
 from etsso.study.subject import Subject
 
-START_POINTS = 50  # x_0, from which G is measured, is the truly best of so many Latin hypercube points
-SIMULATED_POINTS = 15  # for the typical value, where each point costs thousands of slow replications
+START_POINTS = (
+    50  # x_0, from which G is measured, is the truly best of so many Latin hypercube points
+)
+SIMULATED_POINTS = (
+    15  # for the typical value, where each point costs thousands of slow replications
+)
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,9 @@ class Task:
     def build(cls, name: str, case: Case, score_replications: int) -> "Task":
         values: dict[str, Any] = {"family": case.family, "parameters": case.arguments}
         if case.family == "paper":
-            values = {"problem" if key == "name" else key: value for key, value in case.arguments.items()}
+            values = {
+                "problem" if key == "name" else key: value for key, value in case.arguments.items()
+            }
         scoring = {
             "score_replications": case.score_replications or score_replications,
             "scored_answers": 1,
@@ -74,7 +80,9 @@ class Task:
     def truth(self, x: Array) -> float:
         return float(Subject.of(self.experiment).score(np.array([x]))[0])
 
-    def run(self, method: str, master: int, number: int, options: dict[str, Any], count: int = 1) -> pd.DataFrame:
+    def run(
+        self, method: str, master: int, number: int, options: dict[str, Any], count: int = 1
+    ) -> pd.DataFrame:
         """A row per scored recommendation of `count` runs. The seeds, and so x_0, are the same for every method."""
         changes = options | {"first_run": number, "macroreps": count}
         experiment = Experiment.model_validate(overlay(self.experiment.model_dump(), changes))
@@ -90,15 +98,31 @@ class Task:
             columns=["run", "start", "optimiser_seconds", "wall_seconds", "low", "high", "doubts"]
         )
         rows = rows.merge(runs)
-        rows = rows.rename(columns={"true": "value", "optimiser_seconds": "seconds", "wall_seconds": "wall seconds"})
+        rows = rows.rename(
+            columns={
+                "true": "value",
+                "optimiser_seconds": "seconds",
+                "wall_seconds": "wall seconds",
+            }
+        )
         return rows.assign(minimum=self.minimum, batch=options.get("r0"))
 
 
-def tune(task: Task, method: str, seed: int, runs: int, evaluations: list[int | None]) -> pd.DataFrame:
+def tune(
+    task: Task, method: str, seed: int, runs: int, evaluations: list[int | None]
+) -> pd.DataFrame:
     """The mean final value with each batch size, best first."""
-    sizes = dict.fromkeys(count and max(task.case.budget // count, LEAST_BATCH) for count in evaluations)
+    sizes = dict.fromkeys(
+        count and max(task.case.budget // count, LEAST_BATCH) for count in evaluations
+    )
     rows = [
-        (size, task.run(method, seed, 0, peer_options(size), runs).groupby("run")["value"].last().mean())
+        (
+            size,
+            task.run(method, seed, 0, peer_options(size), runs)
+            .groupby("run")["value"]
+            .last()
+            .mean(),
+        )
         for size in sizes
     ]
     return pd.DataFrame(rows, columns=["batch", "value"]).sort_values("value", kind="stable")
@@ -122,12 +146,16 @@ def job(
     options: dict[str, Any] | None = None,
 ) -> None:
     """`output` is results/benchmark/<problem>/<label>.csv, and the raw runs go to results/raw."""
-    task = replace(Task.build(name, Case(**case), score_replications), store=Path(output).parents[2] / "raw")
+    task = replace(
+        Task.build(name, Case(**case), score_replications), store=Path(output).parents[2] / "raw"
+    )
     options, parts = dict(options or {}), []
     if tuning:
         parts.append(tune(task, method, **tuning).assign(phase="tuning"))
         options = peer_options(parts[0]["batch"].iloc[0])
-    if options.pop("target_only", False):  # the ablation without lower levels; a block must see the target
+    if options.pop(
+        "target_only", False
+    ):  # the ablation without lower levels; a block must see the target
         options |= {"levels": [task.case.quantile], "r0": round(2 / (1 - task.case.quantile))}
     parts.append(task.run(method, seed, 0, options, runs).assign(phase="report"))
     rows = pd.concat(parts).assign(problem=name, budget=task.case.budget, method=label)

@@ -14,8 +14,12 @@ from etsso.study.files import PROJECT
 
 OURS, INDEPENDENT = "qml+", "qml+ independent"
 RELEASED = "benchmark/released.csv"  # written by maintenance/released.py
-FLOOR = 1e-3  # on a median normalised regret in a geometric mean, which a zero would otherwise decide
-PeerName = Literal["qml", "q", "random", "cma", "tpe", "bads", "fixed nm", "fixed cma", "fixed cobyqa"]
+FLOOR = (
+    1e-3  # on a median normalised regret in a geometric mean, which a zero would otherwise decide
+)
+PeerName = Literal[
+    "qml", "q", "random", "cma", "tpe", "bads", "fixed nm", "fixed cma", "fixed cobyqa"
+]
 
 
 class Case(BenchmarkCaseKeys):
@@ -28,7 +32,9 @@ class Case(BenchmarkCaseKeys):
     peer_runs: PositiveInt
     tuning_runs: PositiveInt  # for each batch size of each peer, at each budget
     held_out: bool = False  # played no part in choosing eTSSO-QML+'s defaults
-    peer_budgets: tuple[Budget, ...] = ()  # others at which the peers run too; they put it in the lead figure
+    peer_budgets: tuple[
+        Budget, ...
+    ] = ()  # others at which the peers run too; they put it in the lead figure
     budgets: tuple[Budget, ...] = ()  # others at which only eTSSO-QML+ runs
     budget_runs: PositiveInt = 5
     independent_runs: int = 0  # of eTSSO-QML+ without common random numbers
@@ -68,7 +74,9 @@ class Benchmark(Strict):
     def _groups_name_problems(self) -> Self:
         for name, group in self.ablation.groups.items():
             if unknown := set(group.problems) - set(self.problems):
-                raise ValueError(f"the ablation's group {name} names {', '.join(sorted(unknown))}, not among problems")
+                raise ValueError(
+                    f"the ablation's group {name} names {', '.join(sorted(unknown))}, not among problems"
+                )
         return self
 
     @property
@@ -78,7 +86,11 @@ class Benchmark(Strict):
 
     def ablated(self) -> list[tuple[str, str, int, int]]:
         """The group, problem, budget and runs of each cell of the ablation."""
-        alone = {name: Group(problems=(name,), runs=runs) for name, runs in self.ablation.runs.items() if runs}
+        alone = {
+            name: Group(problems=(name,), runs=runs)
+            for name, runs in self.ablation.runs.items()
+            if runs
+        }
         return [
             (name, problem, group.budget or self.problems[problem].budget, group.runs)
             for name, group in (alone | self.ablation.groups).items()
@@ -111,7 +123,11 @@ class Benchmark(Strict):
                 if budget == case.budget or method not in self.main_budget_only:
                     runs = max(case.tuning_runs, self.least_tuning_runs.get(method, 0))
                     tuning = {"seed": self.tuning_seed, "runs": runs, "evaluations": evaluations}
-                    cells[method, budget] = {"method": method, "runs": case.peer_runs, "tuning": tuning}
+                    cells[method, budget] = {
+                        "method": method,
+                        "runs": case.peer_runs,
+                        "tuning": tuning,
+                    }
         for budget in case.budgets:
             ours(OURS, budget, case.budget_runs)
         if case.independent_runs:

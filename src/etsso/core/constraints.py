@@ -65,7 +65,9 @@ class Constraint(Strict):
                 raise ValueError("give lb, ub or both, or scipy's type: 'eq' or 'ineq'")
             return _from_older_form(given) if "type" in given else dict(given)
         if not (hasattr(given, "lb") and hasattr(given, "ub")):
-            raise ValueError(f"must be scipy's LinearConstraint or NonlinearConstraint, not {type(given).__name__}")
+            raise ValueError(
+                f"must be scipy's LinearConstraint or NonlinearConstraint, not {type(given).__name__}"
+            )
         limits = {"lb": given.lb, "ub": given.ub}
         if hasattr(given, "A"):
             return {"A": given.A.toarray() if hasattr(given.A, "toarray") else given.A} | limits

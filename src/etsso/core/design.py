@@ -42,7 +42,9 @@ class Design:
         self.x: Array = np.empty((0, dimension))
         self.losses: list[Array] = []
         self.counts: Counts = np.empty(0, dtype=np.int64)
-        self.blocks: dict[int, Counts] = {}  # of the points that replay a pool: the numbers of their blocks
+        self.blocks: dict[
+            int, Counts
+        ] = {}  # of the points that replay a pool: the numbers of their blocks
         self._key: tuple = ()  # the levels, sections and kind of the stored estimates
 
     def __len__(self) -> int:
@@ -61,17 +63,28 @@ class Design:
     def record(self, point: int, losses: Array, blocks: Sequence[int] | Counts = ()) -> None:
         if len(blocks):
             self.blocks[point] = np.concatenate([self.blocks.get(point, self.counts[:0]), blocks])
-        self.losses[point] = np.concatenate([self.losses[point], losses]) if self.counts[point] else losses
+        self.losses[point] = (
+            np.concatenate([self.losses[point], losses]) if self.counts[point] else losses
+        )
         self.counts[point] += len(losses)
 
-    def estimates(self, levels: Sequence[float], sections: int, tally: type[Tally] = Tally) -> tuple[Array, Array]:
+    def estimates(
+        self, levels: Sequence[float], sections: int, tally: type[Tally] = Tally
+    ) -> tuple[Array, Array]:
         """Estimates (n, m) and noise covariances (n, m, m). Only points with new losses are redone."""
         if self._key != (levels, sections, tally):
             self._key, self._seen = (levels, sections, tally), np.empty(0, dtype=np.int64)
-            self._y, self._noise = np.empty((0, len(levels))), np.empty((0, len(levels), len(levels)))
+            self._y, self._noise = (
+                np.empty((0, len(levels))),
+                np.empty((0, len(levels), len(levels))),
+            )
             self._tallies: list[Tally] = []
         if new := len(self) - len(self._seen):
-            self._seen, self._y, self._noise = _grown(self._seen, new), _grown(self._y, new), _grown(self._noise, new)
+            self._seen, self._y, self._noise = (
+                _grown(self._seen, new),
+                _grown(self._y, new),
+                _grown(self._noise, new),
+            )
             self._tallies += [tally(tuple(levels), sections) for _ in range(new)]
         for point in np.flatnonzero(self._seen != self.counts).tolist():
             self._y[point], self._noise[point] = self._tallies[point].update(self.losses[point])
@@ -83,7 +96,9 @@ class Design:
             variance = noise[:, j, j]
             tied = variance == 0
             if tied.all():
-                variance[:] = np.mean([(losses - losses[0]).var() for losses in self.losses]) / self.counts
+                variance[:] = (
+                    np.mean([(losses - losses[0]).var() for losses in self.losses]) / self.counts
+                )
             else:
                 variance[tied] = np.median((variance * self.counts)[~tied]) / self.counts[tied]
         return self._y.copy(), noise

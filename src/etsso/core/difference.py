@@ -31,9 +31,13 @@ def difference(measure: Measure, first: Array, second: Array) -> Difference:
     samples = [losses[~np.isnan(losses)] for losses in (first, second)]
     if not all(map(len, samples)):
         return UNKNOWN
-    (a, a_low, a_high), (b, b_low, b_high) = ((measure.estimate(s), *measure.interval(s)) for s in samples)
+    (a, a_low, a_high), (b, b_low, b_high) = (
+        (measure.estimate(s), *measure.interval(s)) for s in samples
+    )
     if np.isinf([a, b]).any():  # failures count as infinite losses, which have no spread to combine
-        return Difference(a - b, float(np.fmax(a_low - b_high, -np.inf)), float(np.fmin(a_high - b_low, np.inf)))
+        return Difference(
+            a - b, float(np.fmax(a_low - b_high, -np.inf)), float(np.fmin(a_high - b_low, np.inf))
+        )
     pairs = np.array([first[: len(second)], second[: len(first)]])
     pairs = pairs[:, ~np.isnan(pairs).any(axis=0)]
     r = _correlation(measure, pairs) * pairs.shape[1] / np.sqrt(len(samples[0]) * len(samples[1]))
@@ -48,7 +52,9 @@ def _reach(along: tuple[float, float], against: tuple[float, float], r: float) -
         return np.inf
     # Estimates that move as one err to the same side, so only the excess of one reach over the other is left.
     together = max(along[0] - along[1], against[1] - against[0], 0)
-    return float(np.hypot(np.sqrt(1 - r) * apart, np.sqrt(r) * together) if r > 0 else np.sqrt(1 - r) * apart)
+    return float(
+        np.hypot(np.sqrt(1 - r) * apart, np.sqrt(r) * together) if r > 0 else np.sqrt(1 - r) * apart
+    )
 
 
 def _correlation(measure: Measure, pairs: Array) -> float:
@@ -57,6 +63,9 @@ def _correlation(measure: Measure, pairs: Array) -> float:
     if not n:
         return 0.0
     rows = min(max(AT_ONCE // n, 1), RESAMPLES)
-    parts = [measure.estimates(pairs[:, rng.integers(n, size=(rows, n))]) for _ in range(RESAMPLES // rows)]
+    parts = [
+        measure.estimates(pairs[:, rng.integers(n, size=(rows, n))])
+        for _ in range(RESAMPLES // rows)
+    ]
     with np.errstate(all="ignore"):
         return float(np.nan_to_num(np.asarray(np.corrcoef(np.hstack(parts)))[0, 1]))

@@ -68,7 +68,9 @@ def sectioning(losses: ArrayLike, levels: ArrayLike, sections: int) -> tuple[Arr
     if levels.ndim != 1 or not ((levels > 0) & (levels < 1)).all():
         raise ValueError(f"levels must lie strictly between 0 and 1, not {levels.tolist()}")
     if not 2 <= sections <= len(losses) or sections != int(sections):
-        raise ValueError(f"sections must be a whole number from 2 to the {len(losses)} losses, not {sections}")
+        raise ValueError(
+            f"sections must be a whole number from 2 to the {len(losses)} losses, not {sections}"
+        )
     return sectioned(losses, levels, int(sections))
 
 

@@ -24,7 +24,9 @@ INFEASIBLE = 2  # milp's status
 EMPTY = "constraints: no point within the bounds is feasible"
 
 
-def tightened(low: Array, high: Array, whole: Mask, matrix: Array, lb: Array, ub: Array) -> tuple[Array, Array]:
+def tightened(
+    low: Array, high: Array, whole: Mask, matrix: Array, lb: Array, ub: Array
+) -> tuple[Array, Array]:
     """The box, shrunk to the constraints' reach, so that a thin region fills more of it."""
     for _ in range(ROUNDS if len(matrix) else 0):
         width = high - low
@@ -59,17 +61,27 @@ def corners(rows: Rows, needed: bool) -> Array:
     """Points that meet the linear rows to HiGHS's tolerance. It tries harder if one is `needed`."""
     unit = np.where(rows.whole, 1, rows.width)
     entries = np.ma.masked_equal(np.abs(rows.matrix * unit), 0)
-    scale = np.sqrt(entries.min(axis=1) * entries.max(axis=1)).filled(1)  # keeps both far from HiGHS's limits
+    scale = np.sqrt(entries.min(axis=1) * entries.max(axis=1)).filled(
+        1
+    )  # keeps both far from HiGHS's limits
     linear = slice(len(rows.matrix))
     problem = {
-        "constraints": _scaled(rows.matrix, rows.lb[linear], rows.ub[linear], rows.low, unit, scale),
+        "constraints": _scaled(
+            rows.matrix, rows.lb[linear], rows.ub[linear], rows.low, unit, scale
+        ),
         "bounds": Bounds(0, (rows.high - rows.low) / unit),
         "integrality": rows.whole,
     }
     points, nodes, deadline = [], NODES if needed else SPARE_NODES, time.monotonic() + SECONDS
-    for cost in np.random.default_rng(0).standard_normal((2 * len(unit), len(unit))) * unit / rows.width:
+    for cost in (
+        np.random.default_rng(0).standard_normal((2 * len(unit), len(unit))) * unit / rows.width
+    ):
         # Any feasible point will do, so no gap to the optimum is too large.
-        limits = {"node_limit": nodes, "time_limit": max(deadline - time.monotonic(), 0), "mip_rel_gap": np.inf}
+        limits = {
+            "node_limit": nodes,
+            "time_limit": max(deadline - time.monotonic(), 0),
+            "mip_rel_gap": np.inf,
+        }
         found = milp(cost, **problem, options=limits)
         if found.x is None:
             break
@@ -80,7 +92,11 @@ def corners(rows: Rows, needed: bool) -> Array:
     return rows.rounded(np.reshape(points, (-1, len(unit))))
 
 
-def _scaled(matrix: Array, lb: Array, ub: Array, origin: Array, unit: Array, scale: Array) -> LinearConstraint:
+def _scaled(
+    matrix: Array, lb: Array, ub: Array, origin: Array, unit: Array, scale: Array
+) -> LinearConstraint:
     """The rows in terms of (x - origin) / unit, each divided by its `scale`."""
     offset = matrix @ origin
-    return LinearConstraint(matrix * unit / scale[:, None], (lb - offset) / scale, (ub - offset) / scale)
+    return LinearConstraint(
+        matrix * unit / scale[:, None], (lb - offset) / scale, (ub - offset) / scale
+    )

@@ -52,7 +52,9 @@ def projected(rows: Rows, x: Array, movable: Mask) -> Array:
     return x
 
 
-def _newton_step(rows: Rows, x: Array, values: Array, slopes: Array, active: Mask, free: Mask) -> Array:
+def _newton_step(
+    rows: Rows, x: Array, values: Array, slopes: Array, active: Mask, free: Mask
+) -> Array:
     units = rows.units(x)
     slopes = slopes * units[:, None, :]
     largest = np.abs(slopes).max(axis=2)
@@ -61,7 +63,9 @@ def _newton_step(rows: Rows, x: Array, values: Array, slopes: Array, active: Mas
     largest = np.where(active, largest, np.inf)
     values = np.where(active, values, 0)
     with np.errstate(over="ignore"):
-        wanted = np.nan_to_num((values.clip(rows.lb + inset, rows.ub - inset) - values) / largest, posinf=0, neginf=0)
+        wanted = np.nan_to_num(
+            (values.clip(rows.lb + inset, rows.ub - inset) - values) / largest, posinf=0, neginf=0
+        )
         inverse = np.linalg.pinv(slopes / largest[:, :, None] * free[:, None, :], SINGULAR)
         return np.vecdot(inverse, wanted[:, None, :]) * units * free
 
@@ -80,7 +84,10 @@ def _walked(rows: Rows, x: Array) -> Array:
         breaches[possible] = rows.breach(around[possible])
         gains = breaches.min(axis=1) < breach[walking]
         walking, around, breaches = walking[gains], around[gains], breaches[gains]
-        x[walking], breach[walking] = around[np.arange(len(walking)), breaches.argmin(axis=1)], breaches.min(axis=1)
+        x[walking], breach[walking] = (
+            around[np.arange(len(walking)), breaches.argmin(axis=1)],
+            breaches.min(axis=1),
+        )
         walking = walking[breach[walking] > 0]
     if not rows.functions and (rows.whole | (rows.low == rows.high)).all() and breach.any():
         x[breach > 0] = _traded(rows, x[breach > 0], moves)
@@ -92,7 +99,9 @@ def _traded(rows: Rows, x: Array, moves: Array) -> Array:
     effects = moves @ rows.matrix.T
     pairs = effects[:, None] + effects
     for i, values in enumerate(rows.values(x)):
-        possible = np.flatnonzero(((x[i] + moves >= rows.low) & (x[i] + moves <= rows.high)).all(axis=1))
+        possible = np.flatnonzero(
+            ((x[i] + moves >= rows.low) & (x[i] + moves <= rows.high)).all(axis=1)
+        )
         breaches = (rows.gaps(values + pairs[np.ix_(possible, possible)]) / rows.scale).sum(axis=2)
         np.fill_diagonal(breaches, np.inf)  # the same move twice may leave the box
         first, second = np.unravel_index(breaches.argmin(), breaches.shape)

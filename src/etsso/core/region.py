@@ -21,10 +21,16 @@ KNOWN = 200  # draws that are moved into the region at the start, as fallbacks
 FEW = 20  # feasible points, below which a search among them says little
 HALVINGS = 12
 # Moving one whole-number point calls a function about ten times for each coordinate, so only some are moved.
-MOVED_COORDINATES, SET_UP_COORDINATES = 400, 2000  # points times coordinates: in one batch, and at the start
+MOVED_COORDINATES, SET_UP_COORDINATES = (
+    400,
+    2000,
+)  # points times coordinates: in one batch, and at the start
 POPULATION, GENERATIONS = 150, 100  # of the last resort
 LEEWAY = 10  # times the slack, for points that were worked out elsewhere
-PROBES, PROBE_DISTANCE = 40, 1e-3  # points beside the border; how far, as a share of the way to a draw
+PROBES, PROBE_DISTANCE = (
+    40,
+    1e-3,
+)  # points beside the border; how far, as a share of the way to a draw
 NOT_FOUND = (
     "constraints: no feasible point was found within the bounds. If you know any, give them as x0; "
     "otherwise widen an equality to a range, or tighten the bounds around the region"
@@ -47,13 +53,21 @@ class Region:
         logs: ArrayLike = False,
     ) -> None:
         self.whole = whole
-        self.low, self.high = linear.tightened(low, high, whole, *linear_rows(constraints, len(low)))
+        self.low, self.high = linear.tightened(
+            low, high, whole, *linear_rows(constraints, len(low))
+        )
         self.x0 = np.reshape(x0, (-1, len(low))).astype(float)
-        self.rows = Rows(self.low, self.high, whole, constraints, self.x0.clip(self.low, self.high), logs)
-        self.linear = Rows(self.low, self.high, whole, [c for c in constraints if c.A], self.x0, logs)
+        self.rows = Rows(
+            self.low, self.high, whole, constraints, self.x0.clip(self.low, self.high), logs
+        )
+        self.linear = Rows(
+            self.low, self.high, whole, [c for c in constraints if c.A], self.x0, logs
+        )
         self.width = self.rows.width
         self.costly = bool(self.rows.functions) and bool((whole & (self.low < self.high)).any())
-        self.scarce = False  # whether the search has hardly more than the known points to choose from
+        self.scarce = (
+            False  # whether the search has hardly more than the known points to choose from
+        )
 
     def holds(self, x: Array, leeway: float = 1) -> Mask:
         """Whether the constraints do; NaN counts as a breach."""
@@ -76,7 +90,9 @@ class Region:
         """Some feasible points, spread over the region. Refuses a region in which none is found."""
         x = self._found() if self.points is None else self.points
         if not len(x) and len(self.x0):
-            raise SettingsError(f"x0: {self.x0[0].tolist()} breaks a constraint, and no feasible point was found")
+            raise SettingsError(
+                f"x0: {self.x0[0].tolist()} breaks a constraint, and no feasible point was found"
+            )
         if not len(x):
             raise SettingsError(NOT_FOUND)
         return x
@@ -101,14 +117,18 @@ class Region:
         if len(outside):
             tree = self._listed_tree if self.points is not None else KDTree(inside / self.width)
             inside = inside[tree.query(x[outside] / self.width)[1]]
-            result[outside] = inside if self.points is not None else self._bisected(inside, result[outside])
+            result[outside] = (
+                inside if self.points is not None else self._bisected(inside, result[outside])
+            )
         return result
 
     def probes(self) -> tuple[Array, Array]:
         """Points just inside the border and just outside it, by which a changed function shows."""
         outside = self._draws[~self.holds(self._draws)][:PROBES]
         border = self.nearest(outside)
-        beyond = border + np.where(self.whole, np.sign(outside - border), PROBE_DISTANCE * (outside - border))
+        beyond = border + np.where(
+            self.whole, np.sign(outside - border), PROBE_DISTANCE * (outside - border)
+        )
         beyond = self.rounded(np.vstack([beyond, outside]))
         return np.vstack([border, self.known[:PROBES]]), beyond[~self.holds(beyond, LEEWAY**2)]
 
@@ -118,12 +138,18 @@ class Region:
 
     @cached_property
     def _draws(self) -> Array:
-        return self.rounded(np.random.default_rng(0).uniform(self.low, self.high, (KNOWN, len(self.low))))
+        return self.rounded(
+            np.random.default_rng(0).uniform(self.low, self.high, (KNOWN, len(self.low)))
+        )
 
     def _affordable(self, items: np.ndarray, coordinates: int) -> np.ndarray:
         """All of them, or as many as can be moved, evenly spread."""
         most = coordinates // len(self.low)
-        return items[np.linspace(0, len(items) - 1, most).astype(int)] if self.costly and len(items) > most else items
+        return (
+            items[np.linspace(0, len(items) - 1, most).astype(int)]
+            if self.costly and len(items) > most
+            else items
+        )
 
     def _found(self) -> Array:
         x = moved(self.rows, self._affordable(self._draws, SET_UP_COORDINATES))
@@ -136,7 +162,9 @@ class Region:
         x = np.vstack([x, given[self.holds(given)]])
         if not len(x) or not (arrived or self.rows.functions):
             x = np.vstack([x, self._searched(needed=not len(x))])
-        self.scarce = arrived < FEW and bool(self.rows.equal.any()) and len(np.unique(x, axis=0)) < FEW
+        self.scarce = (
+            arrived < FEW and bool(self.rows.equal.any()) and len(np.unique(x, axis=0)) < FEW
+        )
         return x
 
     def _loosen_if_needed(self, x: Array) -> None:
@@ -155,7 +183,9 @@ class Region:
         going = np.arange(len(inside))
         for _ in range(HALVINGS):
             middle = self.rounded((inside[going] + outside[going]) / 2)
-            if self.costly and self.linear.equal.any():  # rounding breaks a total, and mending that calls nothing
+            if (
+                self.costly and self.linear.equal.any()
+            ):  # rounding breaks a total, and mending that calls nothing
                 middle = moved(self.linear, middle)
             new = (middle != inside[going]).any(axis=1) & (middle != outside[going]).any(axis=1)
             going, middle = going[new], middle[new]

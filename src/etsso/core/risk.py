@@ -13,7 +13,14 @@ import numpy as np
 from scipy.special import betainc, betaincinv, gammaincinv
 
 from etsso.core.arrays import Array
-from etsso.core.estimators import LEAST_TAIL, TailTally, Tally, quantile_interval, quantiles, tail_means
+from etsso.core.estimators import (
+    LEAST_TAIL,
+    TailTally,
+    Tally,
+    quantile_interval,
+    quantiles,
+    tail_means,
+)
 
 NEGLIGIBLE = 1e-12  # of the weight: what lies further from the level is left out
 THRESHOLDS = 5  # values of t that the lower end of the CVaR's interval tries
@@ -115,7 +122,9 @@ class CVaR(Measure):
         low = min(t + _likely_sum(ordered[ordered > t] - t, n, risk / 2) / tail for t in thresholds)
         if tail < LEAST_TAIL - NEGLIGIBLE:
             return float(low), np.inf
-        excesses = np.append(ordered[ordered > quantile] - quantile, UNSEEN * (ordered[-1] - quantile))
+        excesses = np.append(
+            ordered[ordered > quantile] - quantile, UNSEEN * (ordered[-1] - quantile)
+        )
         return float(low), float(quantile + _likely_sum(excesses, n + 1, 1 - risk / 2) / tail)
 
     @property
@@ -129,7 +138,9 @@ class CVaR(Measure):
         return np.cumsum(falling * masses) / np.cumsum(masses)
 
     def _cumulative(self, shares: Array, a: float, b: float) -> Array:
-        return shares * betainc(a, b, shares) - self.level * betainc(a + 1, b, shares)  # E(share − level)⁺
+        return shares * betainc(a, b, shares) - self.level * betainc(
+            a + 1, b, shares
+        )  # E(share − level)⁺
 
     def _far_weight(self, n: int) -> float:
         return 1 / n

@@ -17,7 +17,9 @@ from etsso.core.validation import SettingsError
 EPSILON = np.finfo(float).eps
 ROUNDING = 4 * EPSILON  # every row holds to this share of its terms' size, since 0.1 + 0.2 > 0.3
 EQUAL = 1e-10  # and an equality to this
-EQUAL_WHOLE = 1e-13  # for the terms of whole numbers, where a total of 10¹⁰ must not be missed by one
+EQUAL_WHOLE = (
+    1e-13  # for the terms of whole numbers, where a total of 10¹⁰ must not be missed by one
+)
 CLEAR = 1e4  # times the largest tolerance in the sample: a breach beyond this needs no closer look
 DIFFERENCE = 1e-7  # of the box: the step that gives a function's slopes
 DRAWS = 200  # points at which a function gets a chance to be defined
@@ -41,7 +43,9 @@ class Rows:
         self.logs = np.broadcast_to(np.array(logs, dtype=bool), low.shape) & (high > low)
         self.width = np.where(high > low, high - low, 1)
         self.reach = np.maximum(np.abs(low), np.abs(high))
-        draws = np.vstack([x0, self.rounded(np.random.default_rng(0).uniform(low, high, (DRAWS, len(low))))])
+        draws = np.vstack(
+            [x0, self.rounded(np.random.default_rng(0).uniform(low, high, (DRAWS, len(low))))]
+        )
         self.matrix, *linear = linear_rows(constraints, len(low))
         self.functions = [_Function(c, draws) for c in constraints if c.A is None]
         self.lb, self.ub = np.hstack([linear, *(function.limits for function in self.functions)])
@@ -49,15 +53,21 @@ class Rows:
         # A continuous coordinate cannot be placed more finely than the rounding of its bounds.
         self.floor = np.zeros(len(self.lb))
         self.floor[: len(self.matrix)] = ROUNDING * np.abs(self.matrix) @ (self.reach * ~whole)
-        self._measure(np.vstack([draws[-SAMPLE:], *(function.defined_at for function in self.functions)]))
+        self._measure(
+            np.vstack([draws[-SAMPLE:], *(function.defined_at for function in self.functions)])
+        )
 
     def _measure(self, sample: Array) -> None:
         """Set `scale`, by how much each row varies over the box, and `clear`."""
         values = self.values(sample)
         slopes = self.slopes(sample, values)
-        self.clear = CLEAR * self.slack(np.tile(self.reach, (len(sample), 1)), values, slopes).max(axis=0)
+        self.clear = CLEAR * self.slack(np.tile(self.reach, (len(sample), 1)), values, slopes).max(
+            axis=0
+        )
         varies = np.median(np.abs(slopes) @ (self.high - self.low), axis=0)
-        size = np.nan_to_num(np.abs(values), posinf=0).max(axis=0)  # serves for steps, which have no slope
+        size = np.nan_to_num(np.abs(values), posinf=0).max(
+            axis=0
+        )  # serves for steps, which have no slope
         self.scale = np.where(varies > 0, varies, np.where(size > 0, size, 1))
 
     def loosen(self) -> None:
@@ -67,7 +77,9 @@ class Rows:
         self.clear = np.maximum(self.clear, CLEAR * self.floor)
 
     def rounded(self, x: Array) -> Array:
-        return np.where(self.whole, np.round(x) + 0.0, x).clip(self.low, self.high)  # adding 0 turns -0 into 0
+        return np.where(self.whole, np.round(x) + 0.0, x).clip(
+            self.low, self.high
+        )  # adding 0 turns -0 into 0
 
     def units(self, x: Array) -> Array:
         """At each row of x, the changes of the coordinates that count as equally large."""
@@ -77,16 +89,26 @@ class Rows:
 
     def values(self, x: Array) -> Array:
         """Of every row, at each row of x."""
-        linear = np.vecdot(x[:, None, :], self.matrix)  # unlike a matrix product, rounds alike in any batch
-        return np.hstack([linear, *(function(x) for function in self.functions)]) if self.functions else linear
+        linear = np.vecdot(
+            x[:, None, :], self.matrix
+        )  # unlike a matrix product, rounds alike in any batch
+        return (
+            np.hstack([linear, *(function(x) for function in self.functions)])
+            if self.functions
+            else linear
+        )
 
     def slopes(self, x: Array, values: Array) -> Array:
         """(points, rows, coordinates). Those of functions are differences towards the middle of the box."""
         slopes = np.zeros((*values.shape, x.shape[1]))
-        steps = np.maximum(DIFFERENCE * self.units(x), ROUNDING * np.where(self.logs, x, self.reach))
+        steps = np.maximum(
+            DIFFERENCE * self.units(x), ROUNDING * np.where(self.logs, x, self.reach)
+        )
         for j in np.flatnonzero(self.low < self.high) if self.functions else ():
             beside = x.copy()
-            beside[:, j] += np.where(x[:, j] < self.low[j] + self.width[j] / 2, steps[:, j], -steps[:, j])
+            beside[:, j] += np.where(
+                x[:, j] < self.low[j] + self.width[j] / 2, steps[:, j], -steps[:, j]
+            )
             with np.errstate(all="ignore"):
                 slopes[:, :, j] = (self.values(beside) - values) / (beside - x)[:, j, None]
         slopes[:, : len(self.matrix)] = self.matrix
@@ -95,12 +117,17 @@ class Rows:
     def gaps(self, values: Array) -> Array:
         """How far each value lies beyond its limits. NaN lies infinitely far."""
         with np.errstate(invalid="ignore"):
-            gaps = np.where(values < self.lb, self.lb - values, np.where(values > self.ub, values - self.ub, 0))
+            gaps = np.where(
+                values < self.lb, self.lb - values, np.where(values > self.ub, values - self.ub, 0)
+            )
         return np.where(np.isnan(values), np.inf, gaps)
 
     def slack(self, x: Array, values: Array, slopes: Array) -> Array:
         """The largest gap that counts as none."""
-        slopes, size = np.abs(slopes), np.abs(x) + EPSILON * self.reach  # so that x_j = 0 can be met
+        slopes, size = (
+            np.abs(slopes),
+            np.abs(x) + EPSILON * self.reach,
+        )  # so that x_j = 0 can be met
         limit = np.nan_to_num(np.abs(values.clip(self.lb, self.ub)), posinf=0)
         rounding = ROUNDING * (np.vecdot(slopes, size[:, None, :]) + limit)
         # A narrow box far from zero must not lie within the tolerance as a whole.
@@ -111,7 +138,9 @@ class Rows:
         """The sum of each point's gaps, in their rows' scales; 0 if all are within `leeway` times their slack."""
         values = self.values(x)
         gaps = self.gaps(values)
-        close = gaps.any(axis=1) & (gaps <= self.clear).all(axis=1)  # slopes are costly, and matter only here
+        close = gaps.any(axis=1) & (gaps <= self.clear).all(
+            axis=1
+        )  # slopes are costly, and matter only here
         if close.any():
             slack = self.slack(x[close], values[close], self.slopes(x[close], values[close]))
             gaps[close] *= gaps[close] > leeway * slack
@@ -127,7 +156,9 @@ def linear_rows(constraints: Sequence[Constraint], dimension: int) -> tuple[Arra
     linear = [c for c in constraints if c.A]
     rows = [row for c in linear for row in c.A or ()]
     if any(len(row) != dimension for row in rows):
-        raise SettingsError(f"constraints: each row of A needs {dimension} entries, one for each coordinate")
+        raise SettingsError(
+            f"constraints: each row of A needs {dimension} entries, one for each coordinate"
+        )
     lb, ub = np.hstack([np.empty((2, 0)), *(c.limits(len(c.A or ())) for c in linear)])
     return np.reshape(rows, (-1, dimension)).astype(float), lb, ub
 
@@ -173,7 +204,9 @@ class _Function:
                 if len(values) == self.size:
                     result[i] = values
                 elif np.isfinite(values).any():
-                    counts = f"{len(values)} values at x = {point.tolist()}, and {self.size} elsewhere"
+                    counts = (
+                        f"{len(values)} values at x = {point.tolist()}, and {self.size} elsewhere"
+                    )
                     raise SettingsError(f"constraints: fun returned {counts}")
         return result
 

@@ -35,7 +35,9 @@ def _ordered(pair: tuple[float, float]) -> tuple[float, float]:
 
 
 def _no_decimal_commas(levels: Any) -> Any:
-    if isinstance(levels, list | tuple) and any(a == 0 and isinstance(b, int) for a, b in pairwise(levels)):
+    if isinstance(levels, list | tuple) and any(
+        a == 0 and isinstance(b, int) for a, b in pairwise(levels)
+    ):
         raise ValueError(f"{list(levels)} looks like decimal commas; write 0.95, not 0,95")
     return levels
 
@@ -57,13 +59,21 @@ def _flags(flags: Any) -> Any:
 
 def _axes(flags: Any) -> Any:
     """A lone 0 would pass for False, though it is meant as the first coordinate."""
-    if isinstance(flags, list | tuple) and list(flags) == [0] and not isinstance(flags[0], bool | np.bool_):
+    if (
+        isinstance(flags, list | tuple)
+        and list(flags) == [0]
+        and not isinstance(flags[0], bool | np.bool_)
+    ):
         raise ValueError("give True or False for each coordinate, not the numbers of coordinates")
     return () if flags is None else _flags(flags)
 
 
 Level = Annotated[float, AfterValidator(_probability)]
-Levels = Annotated[tuple[Level, ...], Field(min_length=1, max_length=MAX_LEVELS), BeforeValidator(_no_decimal_commas)]
+Levels = Annotated[
+    tuple[Level, ...],
+    Field(min_length=1, max_length=MAX_LEVELS),
+    BeforeValidator(_no_decimal_commas),
+]
 Range = Annotated[tuple[float, float], AfterValidator(_ordered)]
 Positive = Annotated[float, Field(gt=0)]
 PositiveRange = Annotated[tuple[Positive, Positive], AfterValidator(_ordered)]
@@ -79,9 +89,15 @@ class CommonOptions(Strict):
     r0: Annotated[Whole, Field(ge=2)] | None = None
     initial_points: Annotated[Whole, Field(ge=1, le=MAX_POINTS)] | None = None
     confirmation: Annotated[float, Field(ge=0, le=0.5)] | None = None
-    x0: Annotated[tuple[tuple[float, ...], ...], Field(max_length=MAX_POINTS), BeforeValidator(_points)] = ()
-    integrality: Annotated[tuple[bool, ...], Field(min_length=1), BeforeValidator(_flags)] = (False,)
-    log_axes: Annotated[tuple[bool, ...], BeforeValidator(_axes)] = ()  # empty if the user has not said
+    x0: Annotated[
+        tuple[tuple[float, ...], ...], Field(max_length=MAX_POINTS), BeforeValidator(_points)
+    ] = ()
+    integrality: Annotated[tuple[bool, ...], Field(min_length=1), BeforeValidator(_flags)] = (
+        False,
+    )
+    log_axes: Annotated[
+        tuple[bool, ...], BeforeValidator(_axes)
+    ] = ()  # empty if the user has not said
     constraints: Constraints = ()
     on_failure: Annotated[Literal["raise", "worst", "redraw"], Caseless] = "raise"
     max_request: Annotated[Whole, Field(ge=1)] | None = None
@@ -104,11 +120,22 @@ class RunSettings(CommonOptions):
             return given
         bounds, x0 = given.get("bounds", ()), given.get("x0", ())
         if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
-            pairs = np.column_stack(np.broadcast_arrays(np.ravel(bounds.lb), np.ravel(bounds.ub))).tolist()
-            coordinates = np.shape(x0)[-1] if np.ndim(x0) and np.size(x0) else np.size(given.get("integrality", False))
+            pairs = np.column_stack(
+                np.broadcast_arrays(np.ravel(bounds.lb), np.ravel(bounds.ub))
+            ).tolist()
+            coordinates = (
+                np.shape(x0)[-1]
+                if np.ndim(x0) and np.size(x0)
+                else np.size(given.get("integrality", False))
+            )
             return given | {"bounds": pairs * coordinates if len(pairs) == 1 else pairs}
         # With one pair in a list, a flat x0 is several points. Nobody gives the same point twice, though.
-        if isinstance(bounds, Sized) and len(bounds) == 1 and np.ndim(x0) == 1 and len(np.unique(x0)) < np.size(x0):
+        if (
+            isinstance(bounds, Sized)
+            and len(bounds) == 1
+            and np.ndim(x0) == 1
+            and len(np.unique(x0)) < np.size(x0)
+        ):
             raise ValueError(
                 f"bounds: there is one pair, but x0 looks like a point with {np.size(x0)} coordinates; give a pair "
                 "for each, or for several points in one dimension write x0=[[a], [b]]"
@@ -119,10 +146,18 @@ class RunSettings(CommonOptions):
     def _levels_lead_to_the_target(self) -> Self:
         levels = self.levels or (self.quantile,)
         if any(a >= b for a, b in pairwise(levels)):
-            raise ValueError(f"levels must be sorted in increasing order without repeats, not {list(levels)}")
-        if levels[0] < self.quantile - 1e-12 if self.maximize else levels[-1] > self.quantile + 1e-12:
+            raise ValueError(
+                f"levels must be sorted in increasing order without repeats, not {list(levels)}"
+            )
+        if (
+            levels[0] < self.quantile - 1e-12
+            if self.maximize
+            else levels[-1] > self.quantile + 1e-12
+        ):
             side = "below" if self.maximize else "above"
-            raise ValueError(f"levels {list(levels)} go {side} the target quantile {self.quantile:g}")
+            raise ValueError(
+                f"levels {list(levels)} go {side} the target quantile {self.quantile:g}"
+            )
         return self
 
     @model_validator(mode="after")
@@ -132,12 +167,16 @@ class RunSettings(CommonOptions):
             if len(getattr(self, name)) not in (0, 1, d):
                 raise ValueError(f"{name}: give one value, or one for each of the {d} coordinates")
         for j in np.flatnonzero(self.logarithmic & (np.array(self.bounds)[:, 0] <= 0)):
-            raise ValueError(f"bounds.{j}: {self.bounds[j]} must be positive, since log_axes makes it logarithmic")
+            raise ValueError(
+                f"bounds.{j}: {self.bounds[j]} must be positive, since log_axes makes it logarithmic"
+            )
         if self.x0 and d > 1 and len(self.x0[0]) != d:
             raise ValueError(f"x0: a point needs {d} coordinates, not {len(self.x0[0])}")
         low, high, _ = box(self.bounds, self.integrality)
         for j in np.flatnonzero(low > high):
-            raise ValueError(f"bounds.{j}: {self.bounds[j]} holds no whole number, which integrality asks for")
+            raise ValueError(
+                f"bounds.{j}: {self.bounds[j]} holds no whole number, which integrality asks for"
+            )
         return self
 
     @property
@@ -153,7 +192,9 @@ class RunSettings(CommonOptions):
     def space(self) -> Space:
         """Refuses an infeasible x0, and constraints that no point meets."""
         grid = getattr(self, "grid", None)
-        return Space(self.bounds, grid, self.integrality, self.constraints, self.x0, self.logarithmic)
+        return Space(
+            self.bounds, grid, self.integrality, self.constraints, self.x0, self.logarithmic
+        )
 
     @property
     def dimension(self) -> int:

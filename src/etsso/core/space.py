@@ -36,7 +36,9 @@ class Space:
         self.x0 = np.reshape(x0, (-1, len(self.low))).astype(float)
         logs = np.broadcast_to(np.array(log_axes, dtype=bool), self.low.shape)
         restricted = whole.any() or constraints
-        self.region = Region(self.low, self.high, whole, constraints, self.x0, logs) if restricted else None
+        self.region = (
+            Region(self.low, self.high, whole, constraints, self.x0, logs) if restricted else None
+        )
         if self.region:
             self.low, self.high = self.region.low, self.region.high
         self.whole, self.logs = whole[self.free], logs[self.free]
@@ -44,7 +46,11 @@ class Space:
         self.width = (self.high - self.low)[self.free] + self.whole
         self._ends = np.array([self.origin, self.high[self.free] + self.whole / 2])[:, self.logs]
         self.cells = self.cells_at(np.ones(self.dimension))  # the smallest
-        self.steps = None if grid is None else np.broadcast_to(np.array(grid, float), self.low.shape)[self.free]
+        self.steps = (
+            None
+            if grid is None
+            else np.broadcast_to(np.array(grid, float), self.low.shape)[self.free]
+        )
         self.anchor = np.array(bounds, dtype=float)[self.free, 0]  # of the grid
         self._check(self.x0)
         self.starts = self.to_unit(self.x0)
@@ -64,12 +70,16 @@ class Space:
         values = self._values(unit)
         if self.steps is not None:
             nearest = self.anchor + np.round((values - self.anchor) / self.steps) * self.steps
-            values = np.where(np.abs(values - nearest) < ON_GRID * self._slopes(values), nearest, values)
+            values = np.where(
+                np.abs(values - nearest) < ON_GRID * self._slopes(values), nearest, values
+            )
         x = np.tile(self.low, (len(unit), 1))
         x[:, self.free] = values
         for given, start in zip(self.x0, self.starts, strict=True):
             x[(unit == start).all(axis=1)] = given
-        return self.region.rounded(x) if self.region else np.minimum(x, self.high)  # rounding can pass high
+        return (
+            self.region.rounded(x) if self.region else np.minimum(x, self.high)
+        )  # rounding can pass high
 
     def to_unit(self, x: Array) -> Array:
         return self._unit(x[:, self.free])
@@ -92,14 +102,18 @@ class Space:
         values = self.origin + unit * self.width
         if self.logs.any():
             (low, high), share = self._ends, unit[..., self.logs].clip(0, 1)
-            values[..., self.logs] = np.clip(low ** (1 - share) * high**share, low, high)  # exact at both ends
+            values[..., self.logs] = np.clip(
+                low ** (1 - share) * high**share, low, high
+            )  # exact at both ends
         return values
 
     def _unit(self, values: Array) -> Array:
         unit = (values - self.origin) / self.width
         if self.logs.any():
             low, high = np.log(self._ends)
-            unit[..., self.logs] = (np.log(values[..., self.logs].clip(*self._ends)) - low) / (high - low)
+            unit[..., self.logs] = (np.log(values[..., self.logs].clip(*self._ends)) - low) / (
+                high - low
+            )
         return unit
 
     def _slopes(self, values: Array) -> Array:
@@ -116,7 +130,9 @@ class Space:
         unrounded = x.copy()
         unrounded[:, self.free] = np.where(self.whole, self._values(unit), x[:, self.free])
         nearest = self.region.nearest(unrounded)
-        kept = (nearest == x)[:, self.free] & ~self.whole  # so that a feasible point maps to the very same x again
+        kept = (nearest == x)[
+            :, self.free
+        ] & ~self.whole  # so that a feasible point maps to the very same x again
         return np.where(kept, unit, self.to_unit(nearest))
 
     def points(self, unit: Array) -> Array:
@@ -131,9 +147,13 @@ class Space:
             return np.vstack([self.starts, drawn])
         # Points that were moved all lie on the border, so each goes part of the way to another.
         unit = self.feasible(drawn)
-        moved = (np.abs(unit - drawn) > self.cells_at(np.minimum(unit, drawn)) / 2 + 1e-9).any(axis=1, keepdims=True)
+        moved = (np.abs(unit - drawn) > self.cells_at(np.minimum(unit, drawn)) / 2 + 1e-9).any(
+            axis=1, keepdims=True
+        )
         shares = moved * rng.uniform(0, 0.5, (n, 1))
-        unit = np.vstack([self.starts, self.feasible(unit + shares * (rng.permutation(unit) - unit))])
+        unit = np.vstack(
+            [self.starts, self.feasible(unit + shares * (rng.permutation(unit) - unit))]
+        )
         return unit[np.sort(np.unique(unit, axis=0, return_index=True)[1])]
 
 

@@ -6,7 +6,14 @@ from difflib import get_close_matches
 from typing import Annotated, Any, TypeVar, get_args
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -18,7 +25,11 @@ class SettingsError(ValueError, TypeError):
 def _whole(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError(f"must be a whole number, not {value}")
-    return float(value) if isinstance(value, str) and re.fullmatch(r"[\d._]+[eE]\+?\d+", value) else value
+    return (
+        float(value)
+        if isinstance(value, str) and re.fullmatch(r"[\d._]+[eE]\+?\d+", value)
+        else value
+    )
 
 
 Whole = Annotated[int, BeforeValidator(_whole)]
@@ -36,7 +47,11 @@ class Strict(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _accept_numpy(cls, values: Any) -> Any:
-        return {key: _plain(value) for key, value in values.items()} if isinstance(values, dict) else values
+        return (
+            {key: _plain(value) for key, value in values.items()}
+            if isinstance(values, dict)
+            else values
+        )
 
     @field_validator("*", mode="wrap")
     @classmethod
@@ -66,7 +81,9 @@ def _keys_at(annotation: Any, path: tuple) -> list[str]:
 def _hint(model: type[BaseModel], path: tuple) -> str:
     if len(path) > 1 or not (foreign := getattr(model, "FOREIGN", None)):
         return nearest(path[-1], _keys_at(model, path[:-1]))
-    return foreign.get(path[0]) or nearest(path[0], [*model.model_fields, *getattr(model, "NEIGHBOURS", ())])
+    return foreign.get(path[0]) or nearest(
+        path[0], [*model.model_fields, *getattr(model, "NEIGHBOURS", ())]
+    )
 
 
 def validate(model: type[Model], values: Any, where: tuple[str, ...] = ()) -> Model:
@@ -84,7 +101,9 @@ def validate(model: type[Model], values: Any, where: tuple[str, ...] = ()) -> Mo
             message = f"unknown setting. {_hint(model, path)}".strip()
         elif kind == "literal_error":
             choices = error["ctx"]["expected"]
-            message = f"{value!r} is not one of {choices}. " + nearest(value, re.findall("'(.+?)'", choices))
+            message = f"{value!r} is not one of {choices}. " + nearest(
+                value, re.findall("'(.+?)'", choices)
+            )
         elif kind == "value_error":
             message = str(error["ctx"]["error"])
         elif kind == "less_than_equal":

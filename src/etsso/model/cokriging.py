@@ -55,7 +55,9 @@ class CoKriging:
         for name, shape in {"theta": (m, d), "sigma2": (m,), "rho": (m - 1,)}.items():
             value = getattr(self, name)
             if value.shape != shape or not np.isfinite(value).all():
-                raise ValueError(f"{name} must be finite and of shape {shape}; its shape is {value.shape}")
+                raise ValueError(
+                    f"{name} must be finite and of shape {shape}; its shape is {value.shape}"
+                )
         if (self.theta <= 0).any() or (self.sigma2 <= 0).any():
             raise ValueError("theta and sigma2 must be positive")
         self._system = System(data, self.parameters)
@@ -80,7 +82,11 @@ class CoKriging:
         `options` are the fields of `FitOptions`; `penalty=0` gives plain maximum likelihood.
         """
         data, _ = prepare(x, y, noise, depth)
-        box = np.c_[data.x.min(axis=0), data.x.max(axis=0)] if bounds is None else np.array(bounds, dtype=float)
+        box = (
+            np.c_[data.x.min(axis=0), data.x.max(axis=0)]
+            if bounds is None
+            else np.array(bounds, dtype=float)
+        )
         found = estimate(data, box, FitOptions(**options), warm, np.random.default_rng(seed))
         return cls(x, y, noise, *found, depth=depth)
 
@@ -97,10 +103,15 @@ class CoKriging:
     def fitted(self) -> Array:
         """The top level's mean at the model's own points, in the order given."""
         system, (prior_mean, processes) = self._system, self.processes()
-        if min(system.data.sizes) < len(system.data.x):  # the packed kernels lack some of the correlations
+        if min(system.data.sizes) < len(
+            system.data.x
+        ):  # the packed kernels lack some of the correlations
             parts = [correlation(processes[0].x, p.x, p.theta) @ p.weights for p in processes]
         else:
-            parts = [dspmv(len(p.x), 1.0, a, p.weights) for a, p in zip(system.kernels, processes, strict=True)]
+            parts = [
+                dspmv(len(p.x), 1.0, a, p.weights)
+                for a, p in zip(system.kernels, processes, strict=True)
+            ]
         return prior_mean + np.sum(parts, axis=0)
 
     def processes(self) -> tuple[float, list[Process]]:
@@ -110,23 +121,33 @@ class CoKriging:
         for j, (size, block) in enumerate(zip(data.sizes, data.blocks, strict=True)):
             given = np.argsort(data.order[:size])
             weights = p[j] * self.sigma2[j] * system.weights[block][given]
-            processes.append(Process(self.theta[j], data.x[given], weights, p[j] ** 2 * self.sigma2[j]))
+            processes.append(
+                Process(self.theta[j], data.x[given], weights, p[j] ** 2 * self.sigma2[j])
+            )
         return p @ system.beta + self._shift, processes
 
     def predict(self, x: ArrayLike, level: int = -1) -> Prediction:
         """Predict one level, counted from 0, at the rows of x."""
         system, x = self._system, self._points(x)
         if not -len(self.sigma2) <= level < len(self.sigma2):
-            raise ValueError(f"level {level} is not an index into the model's {len(self.sigma2)} levels")
+            raise ValueError(
+                f"level {level} is not an index into the model's {len(self.sigma2)} levels"
+            )
         p = system.products[level]
         t = np.hstack([p_j * c for p_j, c in zip(p, system.covariances(x), strict=True)])
-        explained = np.sum(solve_triangular(system.factor, t.T, lower=True, check_finite=False) ** 2, axis=0)
+        explained = np.sum(
+            solve_triangular(system.factor, t.T, lower=True, check_finite=False) ** 2, axis=0
+        )
         zeta = p - t @ system.solved_trend
-        variance = p**2 @ self.sigma2 - explained + np.sum(zeta @ system.trend_covariance * zeta, axis=1)  # (3)
+        variance = (
+            p**2 @ self.sigma2 - explained + np.sum(zeta @ system.trend_covariance * zeta, axis=1)
+        )  # (3)
         mean, spatial_variance, _, _ = self.surface(x, level)
         return Prediction(mean, np.maximum(variance, 0), spatial_variance)
 
-    def surface(self, x: Array, level: int = -1, slopes: bool = False) -> tuple[Array, Array, Array, Array]:
+    def surface(
+        self, x: Array, level: int = -1, slopes: bool = False
+    ) -> tuple[Array, Array, Array, Array]:
         """The mean (2) and spatial variance (7), then their gradients, which are zero without `slopes`."""
         mean, variance, chain = self.at_level(level)(x)
         if not slopes:
@@ -144,7 +165,9 @@ class CoKriging:
         """Each observation's standardised error when predicted from all the others."""
         system = self._system
         inverse = cho_solve((system.factor, True), np.eye(len(system.factor))).diagonal()
-        precision = inverse - np.sum(system.solved_trend @ system.trend_covariance * system.solved_trend, axis=1)
+        precision = inverse - np.sum(
+            system.solved_trend @ system.trend_covariance * system.solved_trend, axis=1
+        )
         # A lone observation cannot be predicted: its precision and its weight are both zero.
         return system.weights / np.sqrt(np.maximum(precision, 1e-12 * inverse))
 

@@ -7,7 +7,14 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from etsso.core.arrays import Array
-from etsso.model.likelihood import curvatures, negative_log_likelihood, objective, pack, penalised_likelihood, unpack
+from etsso.model.likelihood import (
+    curvatures,
+    negative_log_likelihood,
+    objective,
+    pack,
+    penalised_likelihood,
+    unpack,
+)
 from etsso.model.system import Data, Parameters, System
 
 
@@ -18,10 +25,16 @@ class FitOptions:
     sigma2_bounds: tuple[float, float] = (1e-6, 1e4)  # relative to the squared spread of a level
     rho_bounds: tuple[float, float] = (-10.0, 10.0)
     starts: int = 2  # fresh starts of each level's own fit
-    local: bool = False  # in their place and that of a warm start, one descent from a customary guess
+    local: bool = (
+        False  # in their place and that of a warm start, one descent from a customary guess
+    )
     iterations: int = 100  # of L-BFGS-B, in each descent
-    tolerance: float = 1e-5  # a descent ends when a step gains less log likelihood than this, per parameter
-    rounds: int = 8  # of fitting; each after the first adds a probe where curves still cross, and doubles λ
+    tolerance: float = (
+        1e-5  # a descent ends when a step gains less log likelihood than this, per parameter
+    )
+    rounds: int = (
+        8  # of fitting; each after the first adds a probe where curves still cross, and doubles λ
+    )
 
 
 def _descend(
@@ -40,8 +53,14 @@ def _descend(
         return value, gradient / scale
 
     gain = options.tolerance * len(vector)
-    stop = {"maxfun": options.iterations, "ftol": gain / max(abs(first[0]), 1), "gtol": np.sqrt(gain)}
-    found = minimize(scaled, origin, jac=True, method="L-BFGS-B", bounds=Bounds(*limits.T * scale), options=stop)
+    stop = {
+        "maxfun": options.iterations,
+        "ftol": gain / max(abs(first[0]), 1),
+        "gtol": np.sqrt(gain),
+    }
+    found = minimize(
+        scaled, origin, jac=True, method="L-BFGS-B", bounds=Bounds(*limits.T * scale), options=stop
+    )
     return found.fun, unpack(found.x / scale, data)
 
 
@@ -73,7 +92,11 @@ def _customary_guess(part: Data) -> Parameters:
 
 
 def _level_by_level(
-    data: Data, spreads: Array, options: FitOptions, warm: Parameters | None, rng: np.random.Generator
+    data: Data,
+    spreads: Array,
+    options: FitOptions,
+    warm: Parameters | None,
+    rng: np.random.Generator,
 ) -> Parameters:
     d, fits = data.x.shape[1], []
     for j in range(len(data.sizes)):
@@ -87,7 +110,11 @@ def _level_by_level(
         if warm is not None:
             start = Parameters(warm.theta[[j]], warm.sigma2[[j]], warm.rho[max(j - 1, 0) : j])
             # A warm start is near a minimum already, and the joint fit, if there is one, goes the rest of the way.
-            found.append(_judge(start, limits, part) if len(data.sizes) > 1 else _descend(start, limits, options, part))
+            found.append(
+                _judge(start, limits, part)
+                if len(data.sizes) > 1
+                else _descend(start, limits, options, part)
+            )
         for attempt in range(options.starts):
             theta = 0.1 * d if attempt == 0 else d * 10 ** rng.uniform(-2.5, -1.0)
             start = Parameters(np.full((1, d), theta), variance, np.ones(part.given))
@@ -107,10 +134,14 @@ def closest_approach(system: System, rng: np.random.Generator) -> tuple[float, A
     return float(gaps.min()), x[gaps.argmin()]
 
 
-def _jointly(data: Data, start: Parameters, limits: Array, options: FitOptions, rng: np.random.Generator) -> Parameters:
+def _jointly(
+    data: Data, start: Parameters, limits: Array, options: FitOptions, rng: np.random.Generator
+) -> Parameters:
     if not options.penalty:
         return _descend(start, limits, options, data)[1]
-    probes = np.vstack([closest_approach(System(data, start), rng)[1], rng.random((64, data.x.shape[1]))])
+    probes = np.vstack(
+        [closest_approach(System(data, start), rng)[1], rng.random((64, data.x.shape[1]))]
+    )
     value, best = _descend(start, limits, options, data, options.penalty, probes)
     if System(data, best).gaps(probes).min() < 0:
         # Stuck on the wrong side. Parallel curves do not cross, so try from there too.
@@ -128,14 +159,21 @@ def _jointly(data: Data, start: Parameters, limits: Array, options: FitOptions, 
 
 
 def estimate(
-    data: Data, bounds: Array, options: FitOptions, warm: Parameters | None, rng: np.random.Generator
+    data: Data,
+    bounds: Array,
+    options: FitOptions,
+    warm: Parameters | None,
+    rng: np.random.Generator,
 ) -> Parameters:
     """The penalised maximum likelihood estimate, found on the unit cube and with losses of order one."""
     width = np.where(bounds[:, 1] > bounds[:, 0], bounds[:, 1] - bounds[:, 0], 1.0)
     m, top = len(data.sizes), data.sizes[-1]
     # A level without spread still needs a scale: that of its noise, or any at all.
     spreads = np.array(
-        [_spread(data.y[:k, j]) or np.sqrt(data.noise[:k, j, j].mean()) for j, k in enumerate(data.sizes)]
+        [
+            _spread(data.y[:k, j]) or np.sqrt(data.noise[:k, j, j].mean())
+            for j, k in enumerate(data.sizes)
+        ]
     )
     spreads = np.where(spreads > 0, spreads, spreads.max() or 1.0)
     unit = (float(np.median(np.abs(np.diff(data.y[:top])))) if m > 1 else 0.0) or spreads[0]
@@ -144,5 +182,7 @@ def estimate(
         warm = Parameters(warm.theta / width**2, warm.sigma2 / unit**2, warm.rho)
     found = _level_by_level(data, spreads / unit, options, warm, rng)
     if m > 1:
-        found = _jointly(data, found, _limits(options, spreads / unit, len(width), m - 1), options, rng)
+        found = _jointly(
+            data, found, _limits(options, spreads / unit, len(width), m - 1), options, rng
+        )
     return Parameters(found.theta * width**2, found.sigma2 * unit**2, found.rho)

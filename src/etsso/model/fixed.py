@@ -35,7 +35,8 @@ class Rows:
         known = len(self.x)
         if len(x) > len(self._correlations):
             self._correlations, self._whitened = (
-                _with_rows(table[:known], len(x) + SPARE_ROWS) for table in (self._correlations, self._whitened)
+                _with_rows(table[:known], len(x) + SPARE_ROWS)
+                for table in (self._correlations, self._whitened)
             )
         self._correlations[known : len(x)] = correlation(x[known:], self.targets, self.theta)
         for n, with_design in enumerate(correlation(x[known:], x, self.theta), known):
@@ -44,7 +45,9 @@ class Rows:
 
     def _add_row(self, n: int, with_earlier: Array) -> None:
         row = dtpsv(n, self._factor, with_earlier, trans=1) if n else with_earlier
-        pivot = np.sqrt(max(1 - row @ row, 0) + JITTER)  # rounding can explain more than all of the variance
+        pivot = np.sqrt(
+            max(1 - row @ row, 0) + JITTER
+        )  # rounding can explain more than all of the variance
         whitened = self._whitened[n] = (self._correlations[n] - row @ self._whitened[:n]) / pivot
         one = (1 - row @ self._ones) / pivot
         self._factor = np.concatenate([self._factor, row, [pivot]])
@@ -79,7 +82,9 @@ class FixedSurface:
         mean, variance = np.full(len(self.targets), prior_mean), np.zeros(len(self.targets))
         earlier, self._rows = self._rows, []
         for theta, x, weights, prior_variance in processes:
-            rows = next((rows for rows in earlier if rows.lead_to(theta, x)), None) or Rows(self.targets, theta)
+            rows = next((rows for rows in earlier if rows.lead_to(theta, x)), None) or Rows(
+                self.targets, theta
+            )
             rows.extend(x)
             self._rows.append(rows)
             mean += rows.weighted(weights)  # (2)

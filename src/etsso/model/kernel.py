@@ -9,7 +9,9 @@ from etsso.core.arrays import Array
 
 JITTER = 1e-10  # on the diagonal of every correlation matrix: close points make it singular
 FARTHEST = 40.0  # correlations below e^-40 change nothing, and their products underflow to denormals, which are slow
-LEAF = 64  # rows of the largest triangle that LAPACK inverts faster than two halves and their product
+LEAF = (
+    64  # rows of the largest triangle that LAPACK inverts faster than two halves and their product
+)
 
 
 def decay(distance: Array) -> Array:
@@ -53,7 +55,9 @@ def invert_triangle(upper: Array) -> Array:
     first, second = invert_triangle(upper[:half, :half]), invert_triangle(upper[half:, half:])
     inverse = np.zeros(upper.shape, order="F")
     inverse[:half, :half], inverse[half:, half:] = first, second
-    inverse[:half, half:] = dtrmm(-1.0, second, dtrmm(1.0, first, upper[:half, half:]), side=1, overwrite_b=True)
+    inverse[:half, half:] = dtrmm(
+        -1.0, second, dtrmm(1.0, first, upper[:half, half:]), side=1, overwrite_b=True
+    )
     return inverse
 
 

@@ -20,12 +20,18 @@ MARGIN = 0.02
 
 
 def pack(parameters: Parameters) -> Array:
-    return np.concatenate([np.log(parameters.theta).ravel(), np.log(parameters.sigma2), parameters.rho])
+    return np.concatenate(
+        [np.log(parameters.theta).ravel(), np.log(parameters.sigma2), parameters.rho]
+    )
 
 
 def unpack(vector: Array, data: Data) -> Parameters:
     m, d = len(data.sizes), data.x.shape[1]
-    return Parameters(np.exp(vector[: m * d]).reshape(m, d), np.exp(vector[m * d : m * d + m]), vector[m * d + m :])
+    return Parameters(
+        np.exp(vector[: m * d]).reshape(m, d),
+        np.exp(vector[m * d : m * d + m]),
+        vector[m * d + m :],
+    )
 
 
 def negative_log_likelihood(system: System) -> float:
@@ -34,7 +40,9 @@ def negative_log_likelihood(system: System) -> float:
     return float(np.log(system.factor.diagonal()).sum() + residual @ system.weights / 2)
 
 
-def objective(vector: Array, data: Data, penalty: float = 0.0, probes: Array | None = None) -> tuple[float, Array]:
+def objective(
+    vector: Array, data: Data, penalty: float = 0.0, probes: Array | None = None
+) -> tuple[float, Array]:
     """Q and its gradient at packed parameters."""
     return penalised_likelihood(System(data, unpack(vector, data)), penalty, probes)
 
@@ -43,11 +51,15 @@ def curvatures(system: System) -> Array:
     """Roughly, the second derivative of -l in each packed parameter: the diagonal of the average information."""
     data, (theta, sigma2, rho) = system.data, system.parameters
     m, d = theta.shape
-    changes = np.zeros((m * d + m + len(rho), len(system.weights)))  # dR' weights / √2 or, for ρ, d(L y)
+    changes = np.zeros(
+        (m * d + m + len(rho), len(system.weights))
+    )  # dR' weights / √2 or, for ρ, d(L y)
     for j, (size, block) in enumerate(zip(data.sizes, data.blocks, strict=True)):
         kernel, weights = system.kernels[j], system.weights[block] * sigma2[j] / np.sqrt(2)
         for axis, squares in enumerate(data.squares[j]):
-            changes[j * d + axis, block] = dspmv(size, 1 / theta[j, axis], squares * kernel, weights)
+            changes[j * d + axis, block] = dspmv(
+                size, 1 / theta[j, axis], squares * kernel, weights
+            )
         changes[m * d + j, block] = dspmv(size, 1.0, kernel, weights)
         if (below := j + data.given - 1) >= 0:
             changes[m * d + m + below, block] = data.y[:size, below]
@@ -56,7 +68,9 @@ def curvatures(system: System) -> Array:
     return np.maximum(whole - np.vecdot(along_trend @ system.trend_covariance, along_trend), 0)
 
 
-def penalised_likelihood(system: System, penalty: float = 0.0, probes: Array | None = None) -> tuple[float, Array]:
+def penalised_likelihood(
+    system: System, penalty: float = 0.0, probes: Array | None = None
+) -> tuple[float, Array]:
     """Q and its gradient, with φ the smallest gap between neighbouring levels at `probes`."""
     data, (theta, sigma2, _) = system.data, system.parameters
     value = negative_log_likelihood(system)
@@ -98,7 +112,11 @@ def penalised_likelihood(system: System, penalty: float = 0.0, probes: Array | N
         w_points, a_points = np.zeros(data.pairs.shape), np.zeros(data.seen.T.shape)
         w_points[data.pairs] = flat[data.cells]
         a_points[data.seen.T] = a
-        spread = (w_points + w_points.transpose(0, 2, 1)).reshape(-1, len(sigma2)) @ system.difference
+        spread = (w_points + w_points.transpose(0, 2, 1)).reshape(
+            -1, len(sigma2)
+        ) @ system.difference
         by_point = spread.reshape(len(data.x), len(sigma2), -1) @ data.noise
         d_difference += by_point.sum(axis=0) + a_points @ data.y
-    return value, np.concatenate([d_theta.ravel(), d_sigma2, -d_difference.diagonal(data.given - 1)])
+    return value, np.concatenate(
+        [d_theta.ravel(), d_sigma2, -d_difference.diagonal(data.given - 1)]
+    )

@@ -35,7 +35,9 @@ class Surface:
             self.linear[j, :size, TREND] = -self.trend[j] * (whitener @ ones)
             self.linear[j, :size, MEAN] = p[j] * sigma2[j] * system.weights[block]
         self.prior_mean, self.prior_variance = p @ system.beta + shift, p**2 @ sigma2
-        self.signs = np.append(np.full(n, -1.0), [1.0, 0.0])  # with which each column's square enters (7)
+        self.signs = np.append(
+            np.full(n, -1.0), [1.0, 0.0]
+        )  # with which each column's square enters (7)
         self.rates = 2 * system.rates.T
 
     def __call__(self, x: Array) -> tuple[Array, Array, Chain]:

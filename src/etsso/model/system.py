@@ -40,16 +40,26 @@ class Data:
     """
 
     def __init__(
-        self, x: Array, y: Array, noise: Array, sizes: list[int], given: int = 0, order: Counts | None = None
+        self,
+        x: Array,
+        y: Array,
+        noise: Array,
+        sizes: list[int],
+        given: int = 0,
+        order: Counts | None = None,
     ) -> None:
         self.x, self.y, self.noise, self.sizes, self.given = x, y, noise, sizes, given
         self.order = np.arange(len(x)) if order is None else order
         edges = np.cumsum([0, *sizes])
-        self.blocks = [slice(start, start + size) for start, size in zip(edges.tolist(), sizes, strict=False)]
+        self.blocks = [
+            slice(start, start + size) for start, size in zip(edges.tolist(), sizes, strict=False)
+        ]
         self.seen = np.arange(len(x))[:, None] < sizes  # (n, m)
         self.pairs = self.seen[:, :, None] & self.seen[:, None, :]  # (n, m, m)
         point, a, b = np.nonzero(self.pairs)
-        self.cells = edges[a] + point + edges[-1] * (edges[b] + point)  # of each noise covariance in R', flattened
+        self.cells = (
+            edges[a] + point + edges[-1] * (edges[b] + point)
+        )  # of each noise covariance in R', flattened
         self.trend = np.repeat(np.eye(len(sizes)), sizes, axis=1).T  # H
         self.variances = noise.diagonal(0, 1, 2).T.copy()
         self.columns = x.T.copy()
@@ -57,7 +67,10 @@ class Data:
     @cached_property
     def squares(self) -> list[Array]:
         """Per level, the squared coordinate distances of its points, packed: (d, size (size + 1) / 2)."""
-        packed = np.array([dtrttp(np.subtract.outer(column, column).T)[0] for column in self.columns]) ** 2
+        packed = (
+            np.array([dtrttp(np.subtract.outer(column, column).T)[0] for column in self.columns])
+            ** 2
+        )
         return [packed[:, : size * (size + 1) // 2] for size in self.sizes]
 
     def level(self, index: int) -> "Data":
@@ -67,7 +80,9 @@ class Data:
         return Data(self.x[:size], self.y[:size, span], noise, [size], min(index, 1))
 
 
-def prepare(x: ArrayLike, y: ArrayLike, noise: ArrayLike, depth: ArrayLike | None) -> tuple[Data, float]:
+def prepare(
+    x: ArrayLike, y: ArrayLike, noise: ArrayLike, depth: ArrayLike | None
+) -> tuple[Data, float]:
     """Check the model's inputs. Returns them with a shift taken out of y, and that shift."""
     x, y, noise = (np.asarray(a, dtype=float) for a in (x, y, noise))
     if x.ndim != 2 or y.ndim != 2 or not x.size or not y.size or len(x) != len(y):
@@ -76,12 +91,16 @@ def prepare(x: ArrayLike, y: ArrayLike, noise: ArrayLike, depth: ArrayLike | Non
     if noise.shape != (n, m, m):
         raise ValueError(f"noise must have shape {(n, m, m)}, not {noise.shape}")
     if n * m > MAX_OBSERVATIONS:
-        raise ValueError(f"{n} points at {m} levels exceed the limit of {MAX_OBSERVATIONS} observations")
+        raise ValueError(
+            f"{n} points at {m} levels exceed the limit of {MAX_OBSERVATIONS} observations"
+        )
     if not all(np.isfinite(a).all() for a in (x, y, noise)) or (noise.diagonal(0, 1, 2) < 0).any():
         raise ValueError("x, y and noise must be finite, and no noise variance negative")
     depth = np.full(n, m) if depth is None else np.asarray(depth)
     if depth.shape != (n,) or depth.min() < 1 or depth.max() != m:
-        raise ValueError(f"depth must give each of the {n} points 1 to {m} levels, and some point all {m}")
+        raise ValueError(
+            f"depth must give each of the {n} points 1 to {m} levels, and some point all {m}"
+        )
     order, shift = np.argsort(-depth, kind="stable"), float(np.median(y[:, 0]))
     sizes = [int((depth > j).sum()) for j in range(m)]
     return Data(x[order], y[order] - shift, noise[order], sizes, order=order), shift
@@ -101,19 +120,29 @@ class System:
         theta, sigma2, rho = parameters
         self.difference = difference = _differences(rho)[data.given :]  # L
         self.rates = -1 / theta
-        self.kernels = [exponential(r @ squares) for r, squares in zip(self.rates, data.squares, strict=True)]  # A_l
+        self.kernels = [
+            exponential(r @ squares) for r, squares in zip(self.rates, data.squares, strict=True)
+        ]  # A_l
         matrix = np.zeros((len(data.trend),) * 2, order="F")
-        for size, block, kernel, variance in zip(data.sizes, data.blocks, self.kernels, sigma2, strict=True):
+        for size, block, kernel, variance in zip(
+            data.sizes, data.blocks, self.kernels, sigma2, strict=True
+        ):
             matrix[block, block] = dtpttr(size, variance * kernel)[0]
         flat = matrix.reshape(-1, order="F")
-        both_sides = (difference[:, None, :, None] * difference[:, None, :]).reshape(len(difference) ** 2, -1)  # L⊗L
-        flat[data.cells] += (data.noise.reshape(len(data.x), -1) @ both_sides.T)[data.pairs.reshape(len(data.x), -1)]
+        both_sides = (difference[:, None, :, None] * difference[:, None, :]).reshape(
+            len(difference) ** 2, -1
+        )  # L⊗L
+        flat[data.cells] += (data.noise.reshape(len(data.x), -1) @ both_sides.T)[
+            data.pairs.reshape(len(data.x), -1)
+        ]
         # Where two levels share an enormous noise, their difference's variance can round to below zero.
         guard = JITTER * sigma2[:, None] + ROUNDING * difference**2 @ data.variances
         flat[:: len(matrix) + 1] += guard[data.seen.T]
         self.upper = factorise(matrix)
         self.solved_trend = dpotrs(self.upper, data.trend)[0]  # R'⁻¹ H
-        self.trend_covariance = dpotrs(factorise(data.trend.T @ self.solved_trend), np.eye(len(sigma2)))[0]
+        self.trend_covariance = dpotrs(
+            factorise(data.trend.T @ self.solved_trend), np.eye(len(sigma2))
+        )[0]
         self.observed = (difference @ data.y.T)[data.seen.T]
         self.weights, self.beta = self.solve(self.observed)
 
@@ -145,7 +174,9 @@ class System:
 
     def means(self, covariances: list[Array]) -> Array:
         """Every level's predictor, equation (2): (len(x), m)."""
-        parts = [c @ self.weights[block] for c, block in zip(covariances, self.data.blocks, strict=True)]
+        parts = [
+            c @ self.weights[block] for c, block in zip(covariances, self.data.blocks, strict=True)
+        ]
         return (np.transpose(parts) + self.beta) @ self.products.T
 
     def gaps(self, x: Array) -> Array:

@@ -40,24 +40,40 @@ FILES = {"figure": ("figures", ("pdf", "png")), "table": ("paper_tables", ("csv"
 def needs(study: Study) -> dict[str, list[str]]:
     """The outputs that read runs, each with its experiments."""
     experiments = {name: study.experiments[name] for name in study.run}
-    methods = {name: list(map(method_of, experiment.methods)) for name, experiment in experiments.items()}
-    papers: list[str] = [name for name, experiment in experiments.items() if experiment.problem == name]
+    methods = {
+        name: list(map(method_of, experiment.methods)) for name, experiment in experiments.items()
+    }
+    papers: list[str] = [
+        name for name, experiment in experiments.items() if experiment.problem == name
+    ]
     swept = [name for name, experiment in experiments.items() if experiment.sweep]
     one, two = list(set(papers) & {"experiment1"}), list(set(papers) & {"experiment2"})
     rest = [name for name in experiments if name not in one + two]
     # The paper has no curves for Experiments 1 and 2, but a sweep or a further method calls for them.
-    extended = [name for name in one + two if name in swept or not all(m.of_the_paper for m in methods[name])]
-    compared = [name for name in papers if name not in one + swept and any(m.of_the_paper for m in methods[name])]
+    extended = [
+        name
+        for name in one + two
+        if name in swept or not all(m.of_the_paper for m in methods[name])
+    ]
+    compared = [
+        name
+        for name in papers
+        if name not in one + swept and any(m.of_the_paper for m in methods[name])
+    ]
     wanted: dict[str, list[str]] = {
         "answers": [name for name, experiment in experiments.items() if not experiment.problem],
         "sweep": swept,
         "finding": compared,
-        "table3": [name for name in one if any(method.keeps_all_points for method in methods[name])],
+        "table3": [
+            name for name in one if any(method.keeps_all_points for method in methods[name])
+        ],
         "table4_paper": [name for name in compared if name in two],
         "table4": two,
         "table5": two,
         "figure4": extended + rest,
-        "figure4_printed": [name for name in extended + rest if experiments[name].variants.get(PRINTED)],
+        "figure4_printed": [
+            name for name in extended + rest if experiments[name].variants.get(PRINTED)
+        ],
         "g_curves": extended + rest,
         "table6_paper": [name for name in compared if name in rest],
         "table6": extended + rest,

@@ -38,8 +38,12 @@ class Outputs(Loader):
     @cached_property
     def captions(self) -> dict[str, str]:
         """The figures and tables that were built, in the paper's order, with their captions."""
-        paths = {item: self.folder / f"results/captions/{item}.txt" for item in subjects(self.study)}
-        return {item: path.read_text(encoding="utf-8") for item, path in paths.items() if path.exists()}
+        paths = {
+            item: self.folder / f"results/captions/{item}.txt" for item in subjects(self.study)
+        }
+        return {
+            item: path.read_text(encoding="utf-8") for item, path in paths.items() if path.exists()
+        }
 
     def figure(self, name: str) -> Path:
         """The PNG file of a figure, such as "figure4"."""

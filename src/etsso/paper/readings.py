@@ -33,7 +33,9 @@ ALLOWED: dict[str, set] = {
 
 
 def contradicts(settings: dict[str, Any]) -> bool:
-    given = {key: tuple(value) if isinstance(value, list) else value for key, value in settings.items()}
+    given = {
+        key: tuple(value) if isinstance(value, list) else value for key, value in settings.items()
+    }
     return any(given[key] not in values for key, values in ALLOWED.items() if key in given)
 
 
@@ -47,7 +49,10 @@ def standing(settings: Experiment) -> str:
     bounds = (settings.theta_bounds, WIDE_THETA), (settings.sigma2_bounds, WIDE_SIGMA2)
     narrowed = any(low > least or high < most for (low, high), (least, most) in bounds)
     added = (
-        settings.grid or settings.tolerance_scale != 1 or settings.allocation != "printed" or settings.fit == "local"
+        settings.grid
+        or settings.tolerance_scale != 1
+        or settings.allocation != "printed"
+        or settings.fit == "local"
     )
     return OPEN if narrowed or added else STATED
 
@@ -59,6 +64,10 @@ def distance(problem: str, method: str, runs: pd.DataFrame) -> float:
     counts at most 1, as it does when no run gives a value.
     """
     paper = PUBLISHED[problem]
-    share, mean, published = ("selected", "initial_mse", "error") if "selected" in paper else ("reaches", "S", "S")
+    share, mean, published = (
+        ("selected", "initial_mse", "error") if "selected" in paper else ("reaches", "S", "S")
+    )
     ratio = runs[mean].mean() / paper[published][method]
-    return abs(runs[share].astype(float).mean() - paper[share][method] / 100) + float(np.fmin(abs(np.log10(ratio)), 1))
+    return abs(runs[share].astype(float).mean() - paper[share][method] / 100) + float(
+        np.fmin(abs(np.log10(ratio)), 1)
+    )

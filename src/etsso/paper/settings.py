@@ -25,17 +25,23 @@ class Theory(Strict):
 class Noiseless(Strict):
     runs: Count = 12  # for each problem and scale
     initial_points: Count = 20
-    iterations: Count = 480  # what 10⁶ replications buy at r_0 = 2,000, if every one of them goes to a new point
+    iterations: Count = (
+        480  # what 10⁶ replications buy at r_0 = 2,000, if every one of them goes to a new point
+    )
 
     @model_validator(mode="after")
     def _fits_a_design(self) -> Self:
         if self.initial_points + self.iterations > MAX_POINTS:
-            raise ValueError(f"initial_points and iterations add up to more than the limit of {MAX_POINTS} points")
+            raise ValueError(
+                f"initial_points and iterations add up to more than the limit of {MAX_POINTS} points"
+            )
         return self
 
 
 class Study(Strict):
-    outdir: Annotated[str, BeforeValidator(lambda v: str(v) if type(v) in (int, date) else v)] | None = None
+    outdir: (
+        Annotated[str, BeforeValidator(lambda v: str(v) if type(v) in (int, date) else v)] | None
+    ) = None
     seed: Seed
     run: Names
     illustration_levels: Levels

@@ -26,7 +26,9 @@ class Statistics(NamedTuple):
 
     deviation: Array  # (b,) mean absolute deviation from the median
     levels: Array  # (b, w) window statistics
-    errors: Array  # (b, w) half the difference of the halves' statistics, which varies as `levels` does
+    errors: (
+        Array  # (b, w) half the difference of the halves' statistics, which varies as `levels` does
+    )
     largest: Array  # (b, k) the losses that can lie beyond the target quantile
 
 
@@ -35,7 +37,9 @@ def window_means(ordered: Array, windows: Sequence[Window]) -> Array:
     edges = np.linspace(0, 1, ordered.shape[1] + 1)
     overlaps = [np.diff(np.clip(edges, low, high)) for low, high in windows]
     # A plain sum, unlike a matrix product, rounds alike however rows are batched, as resuming needs.
-    return np.column_stack([(ordered * (overlap / overlap.sum())).sum(axis=1) for overlap in overlaps])
+    return np.column_stack(
+        [(ordered * (overlap / overlap.sum())).sum(axis=1) for overlap in overlaps]
+    )
 
 
 def point_means(values: Array, counts: Counts) -> Array:
@@ -48,9 +52,13 @@ class Blocks:
 
     def __init__(self, size: int, quantile: float, levels: Sequence[float] | None = None) -> None:
         self.size = size
-        self.windows = [(max(level - 1 / size, 0), level) for level in levels] if levels else WINDOWS
+        self.windows = (
+            [(max(level - 1 / size, 0), level) for level in levels] if levels else WINDOWS
+        )
         self.counts: Counts = np.zeros(0, dtype=np.int64)  # (n,) blocks at each point
-        self.levels = np.zeros((0, len(self.windows)))  # (n, w) window statistics, averaged over blocks
+        self.levels = np.zeros(
+            (0, len(self.windows))
+        )  # (n, w) window statistics, averaged over blocks
         self._largest = int(2 * (1 - quantile) * size) + 4
         self._batches: list[Statistics] = []
 
@@ -65,7 +73,9 @@ class Blocks:
         median = ordered[:, [half]]
         ordered -= median
         levels = window_means(ordered, self.windows)
-        errors = window_means(np.sort(blocks[:, :half]) - np.sort(blocks[:, -half:]), self.windows) / 2
+        errors = (
+            window_means(np.sort(blocks[:, :half]) - np.sort(blocks[:, -half:]), self.windows) / 2
+        )
         largest = ordered[:, -self._largest :].copy()
         self._batches.append(Statistics(np.abs(ordered).mean(axis=1), levels, errors, largest))
         self.levels = np.vstack([self.levels, point_means(median + levels, counts)])

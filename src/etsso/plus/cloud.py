@@ -13,10 +13,20 @@ import numpy as np
 from etsso.core.arrays import Array
 from etsso.core.risk import Measure
 
-LOWER, LOWER_LEAST = 4, 3  # losses above the lower level: times as many as above the target, and at least
-BULK = 0.25  # the lower level near a jump, and the largest share of losses that count as having jumped
-GAP, GAP_SHARE = (0.15, 0.4), 0.7  # of the losses above the first part of a jump, this share is above the second
-CAP_MISFIT = 0.05  # of its spread, by which the quadratic may miss a cap, which is seen without noise
+LOWER, LOWER_LEAST = (
+    4,
+    3,
+)  # losses above the lower level: times as many as above the target, and at least
+BULK = (
+    0.25  # the lower level near a jump, and the largest share of losses that count as having jumped
+)
+GAP, GAP_SHARE = (
+    (0.15, 0.4),
+    0.7,
+)  # of the losses above the first part of a jump, this share is above the second
+CAP_MISFIT = (
+    0.05  # of its spread, by which the quadratic may miss a cap, which is seen without noise
+)
 REACH = 1.5  # points further out count ever less
 FULL_QUADRATIC = 4  # dimensions; beyond that there are no cross terms
 PRIOR = 10, 1.5, 0.15  # standard deviations of the constant, the slopes and the curvatures
@@ -34,15 +44,22 @@ class Cloud:
         # Under a cap, most losses tie at the top and the odd ones lie below. The target is then the quietest level.
         capped = self._mean((least < middle) & (middle == most)) > self._mean(middle < most)
         level = measure.level if capped else min(BULK, measure.level / 2)
-        excesses, top = self._pool(losses, level), np.interp(self.tail / 4, self.shares, self.excesses)
+        excesses, top = (
+            self._pool(losses, level),
+            np.interp(self.tail / 4, self.shares, self.excesses),
+        )
         near, far = (self._mean((excesses > part * top).mean(axis=1)) for part in GAP)
         self.jump = float(top) if GAP_SHARE * near < far and near < BULK and not capped else 0.0
         if not (self.jump or capped):
             level = max(1 - max(LOWER * self.tail, LOWER_LEAST / n), min(measure.level / 2, 0.5))
             excesses = self._pool(losses, level)
-        threshold = GAP[0] * self.jump or np.interp(self.tail, self.shares, self.excesses) * (1 - 1e-6)
+        threshold = GAP[0] * self.jump or np.interp(self.tail, self.shares, self.excesses) * (
+            1 - 1e-6
+        )
         beyond = measure.beyond(excesses - threshold)
-        counts = beyond.sum(axis=1) * beyond.sum() / (np.sum(beyond**2) or 1)  # scaled to vary as counts would
+        counts = (
+            beyond.sum(axis=1) * beyond.sum() / (np.sum(beyond**2) or 1)
+        )  # scaled to vary as counts would
         self.events = float(self.weights @ counts)
         self.jumped = self._mean((excesses > threshold).mean(axis=1)) + 1e-12
         self.misfit = self._fit_lower(losses, level, capped)
@@ -78,24 +95,40 @@ class Cloud:
         """Returns whether the quadratic misses by more than noise explains, and by enough to matter."""
         parts = losses, losses[:, ::2], losses[:, 1::2]
         lower, odd, even = (np.quantile(part, level, axis=1, method="lower") for part in parts)
-        noise, spread, weighted = self.spread(odd - even) / 2, self.spread(lower), self.terms.T * self.weights
+        noise, spread, weighted = (
+            self.spread(odd - even) / 2,
+            self.spread(lower),
+            self.terms.T * self.weights,
+        )
         self.sloped = len(set(lower)) > len(lower) / 2  # counts are not, and their unit is no cliff
         ridge = np.diag(((noise / (spread or 1)) ** 2 + 1e-6) / self.prior)
-        self.lower = np.linalg.solve(weighted @ self.terms + ridge, weighted @ (lower - self._mean(lower)))
+        self.lower = np.linalg.solve(
+            weighted @ self.terms + ridge, weighted @ (lower - self._mean(lower))
+        )
         self.lower[0] += self._mean(lower)
-        allowed = CAP_MISFIT * spread if capped else max(1.5 * noise, spread / np.sqrt(self.events + 10))
+        allowed = (
+            CAP_MISFIT * spread if capped else max(1.5 * noise, spread / np.sqrt(self.events + 10))
+        )
         return self.spread(lower - self.terms @ self.lower) > allowed
 
     def _fit_odds(self, counts: Array) -> None:
         """Newton's steps, damped so that an early one cannot overflow."""
         self.odds, weighted = np.zeros(len(self.prior)), self.terms.T * self.weights
         for _ in range(8):
-            expected = (self.events + 0.5) / self.weights.sum() * np.exp((self.terms @ self.odds).clip(max=5))
-            self.covariance = np.linalg.inv(weighted * expected @ self.terms + np.diag(1 / self.prior))
+            expected = (
+                (self.events + 0.5)
+                / self.weights.sum()
+                * np.exp((self.terms @ self.odds).clip(max=5))
+            )
+            self.covariance = np.linalg.inv(
+                weighted * expected @ self.terms + np.diag(1 / self.prior)
+            )
             change = self.covariance @ (weighted @ (counts - expected) - self.odds / self.prior)
             self.odds += change / max(np.abs(change).max(), 1)
 
 
 def _terms(z: Array) -> Array:
-    i, j = np.triu_indices(z.shape[1]) if z.shape[1] <= FULL_QUADRATIC else np.diag_indices(z.shape[1])
+    i, j = (
+        np.triu_indices(z.shape[1]) if z.shape[1] <= FULL_QUADRATIC else np.diag_indices(z.shape[1])
+    )
     return np.c_[np.ones(len(z)), z, z[:, i] * z[:, j]]

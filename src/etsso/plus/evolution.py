@@ -23,14 +23,18 @@ class Population(TypedDict):
 
 def start(mean: Array, step: float) -> Population:
     d = len(mean)
-    return Population(mean=mean.tolist(), step=step, shape=np.eye(d).tolist(), paths=[[0.0] * d] * 2)
+    return Population(
+        mean=mean.tolist(), step=step, shape=np.eye(d).tolist(), paths=[[0.0] * d] * 2
+    )
 
 
 def axes(population: Population, power: float = 0.5) -> Array:
     """step · shape^power (d, d): by default, the symmetric root of the population's covariance."""
     values, vectors = np.linalg.eigh(population["shape"])
     # A population pressed against a face of the cube goes flat; the root must stay invertible.
-    return population["step"] * (vectors * np.maximum(values, 1e-12 * values[-1]) ** power) @ vectors.T
+    return (
+        population["step"] * (vectors * np.maximum(values, 1e-12 * values[-1]) ** power) @ vectors.T
+    )
 
 
 def sample(population: Population, size: int, rng: np.random.Generator) -> Array:
@@ -56,12 +60,19 @@ def evolve(population: Population, offspring: Array, scores: Array) -> Populatio
     rank_one = 2 / ((d + 1.3) ** 2 + mass)
     rank_many = min(0.9 - rank_one, 2 * (mass - 1.75 + 1 / mass) / ((d + 2) ** 2 + mass))
     shape = (1 - rank_one - rank_many) * np.array(population["shape"])
-    shape += rank_one * np.outer(paths[1], paths[1]) + rank_many * (moves.T * weights) @ moves / step**2
+    shape += (
+        rank_one * np.outer(paths[1], paths[1]) + rank_many * (moves.T * weights) @ moves / step**2
+    )
 
     damping = 1 + fade[0, 0] + 2 * max(0, np.sqrt((mass - 1) / (d + 1)) - 1)
     surprise = np.linalg.norm(paths[0]) / (np.sqrt(d) * (1 - 1 / (4 * d) + 1 / (21 * d**2))) - 1
     step *= np.exp(min(0.5, fade[0, 0] / damping * surprise))
-    step = min(step, 0.5 / np.sqrt(shape.diagonal().max()))  # wider draws would all land on the faces
+    step = min(
+        step, 0.5 / np.sqrt(shape.diagonal().max())
+    )  # wider draws would all land on the faces
     return Population(
-        mean=(population["mean"] + move).tolist(), step=float(step), shape=shape.tolist(), paths=paths.tolist()
+        mean=(population["mean"] + move).tolist(),
+        step=float(step),
+        shape=shape.tolist(),
+        paths=paths.tolist(),
     )

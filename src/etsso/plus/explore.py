@@ -19,10 +19,19 @@ from etsso.plus.scores import scenario_scores
 MOST_POINTS = 14_000
 FIRST_STEP, NICHE_STEP, HOP_STEP = 0.2, 0.07, 0.15  # of a new run; the last per length of its hop
 NICHE_DISTANCE = 0.15  # from earlier runs, as a share of the cube's diagonal
-NARROW, FINEST = 0.02, 3e-4  # a population this narrow has chosen its basin, and has found its bottom
+NARROW, FINEST = (
+    0.02,
+    3e-4,
+)  # a population this narrow has chosen its basin, and has found its bottom
 NOISY = 1.4  # scores that spread less than this many standard errors are mostly noise
-STALLS, NARROW_STALL = 10, 5  # noisy generations that end a run, and what one counts in a narrow population
-DOUBLING_ROOM, RESTART_ROOM = 120, 15  # generations that the budget must hold for doubled samples, and for a new run
+STALLS, NARROW_STALL = (
+    10,
+    5,
+)  # noisy generations that end a run, and what one counts in a narrow population
+DOUBLING_ROOM, RESTART_ROOM = (
+    120,
+    15,
+)  # generations that the budget must hold for doubled samples, and for a new run
 HOPS, PROBES = 6, 30  # per offspring; at most, a dimension
 
 
@@ -58,13 +67,21 @@ class Explore:
         before = x[[run.state.leader]]
         self.lead(run, points)
         if self.hopping:  # descend from the best hop that left the leader's side
-            mean, length = restarts.best_beyond(x[points], self.score(run, points)[0], before, restarts.SHORTEST_HOP)
+            mean, length = restarts.best_beyond(
+                x[points], self.score(run, points)[0], before, restarts.SHORTEST_HOP
+            )
             return self.start(run, mean, HOP_STEP * max(length, restarts.SHORTEST_HOP), rng)
         if not self.settles(run, points) and self.affords(run, self.each * len(points)):
-            return self.order(run, evolution.sample(self.population, self.offspring, rng), self.each)
+            return self.order(
+                run, evolution.sample(self.population, self.offspring, rng), self.each
+            )
         self.ends.append(End(self.population, len(x) - self.first, int(points[0])))
-        if plus.restarts and self.affords(run, RESTART_ROOM * len(points) + plus.probe * self.units):
-            return self.restart(run, plus.restarts[(len(self.starts) - 1) % len(plus.restarts)], rng)
+        if plus.restarts and self.affords(
+            run, RESTART_ROOM * len(points) + plus.probe * self.units
+        ):
+            return self.restart(
+                run, plus.restarts[(len(self.starts) - 1) % len(plus.restarts)], rng
+            )
         self.ends.sort(key=lambda end: self.score(run, [end.mean])[0][0])
         return []
 
@@ -92,22 +109,38 @@ class Explore:
             scores = self.score(run, self.origin + np.arange(len(x)))[0]
             mean = restarts.best_beyond(x, scores, known, NICHE_DISTANCE * run.d**0.5)[0]
             return self.start(run, mean, NICHE_STEP, rng)
-        self.hopping, units = True, 0 if self.scenarios else int(run.settings.plus.probe * self.units)
+        self.hopping, units = (
+            True,
+            0 if self.scenarios else int(run.settings.plus.probe * self.units),
+        )
         hops = restarts.hops(leader, HOPS * self.offspring, rng)
         probes = restarts.probes(leader, min(units, PROBES * run.d), rng)
         return [*self.order(run, hops, 1), *self.order(run, probes, units // max(len(probes), 1))]
 
     def start(self, run: Run, mean: Array, step: float, rng: np.random.Generator) -> Orders:
-        self.population, self.first, self.stalls, self.hopping = evolution.start(mean, step), len(run.design), 0, False
+        self.population, self.first, self.stalls, self.hopping = (
+            evolution.start(mean, step),
+            len(run.design),
+            0,
+            False,
+        )
         self.starts.append(mean.tolist())
         # The first runs are as cheap as can be. Later ones spread the budget over the points still allowed.
-        share = run.until(self.limit) / self.unit / (1.3 * max(MOST_POINTS - self.first + self.origin, 1000))
+        share = (
+            run.until(self.limit)
+            / self.unit
+            / (1.3 * max(MOST_POINTS - self.first + self.origin, 1000))
+        )
         self.each = max(1, round(share)) if len(self.starts) > 2 else 1
         return self.order(run, evolution.sample(self.population, self.offspring, rng), self.each)
 
     def lead(self, run: Run, points: Counts) -> None:
         """Keep the lowest upper bound, so that a lucky block does not displace a well-measured point."""
-        rivals = [max(run.state.leader, self.origin), *points.tolist(), *(end.mean for end in self.ends)]
+        rivals = [
+            max(run.state.leader, self.origin),
+            *points.tolist(),
+            *(end.mean for end in self.ends),
+        ]
         scores, noise = self.score(run, rivals)
         winner = np.argmin(scores + 2 * noise)
         run.lead(rivals[winner], scores[winner])
@@ -115,16 +148,24 @@ class Explore:
     def score(self, run: Run, points: ArrayLike) -> tuple[Array, Array]:
         if not self.scenarios:
             return run.guide.score(points)
-        scores = scenario_scores([run.design.losses[point] for point in np.ravel(points)], run.settings.measure)
+        scores = scenario_scores(
+            [run.design.losses[point] for point in np.ravel(points)], run.settings.measure
+        )
         return scores, np.zeros(len(scores))
 
     def order(self, run: Run, x: Array, units: int) -> Orders:
         if self.scenarios:
-            return [Replay(point, np.array(self.scenarios), run.state.size, len(self.scenarios)) for point in x]
+            return [
+                Replay(point, np.array(self.scenarios), run.state.size, len(self.scenarios))
+                for point in x
+            ]
         return [Order(point, units * self.unit) for point in x]
 
     def affords(self, run: Run, units: float) -> bool:
-        return units * self.unit <= run.until(self.limit) and len(run.design) - self.origin < MOST_POINTS
+        return (
+            units * self.unit <= run.until(self.limit)
+            and len(run.design) - self.origin < MOST_POINTS
+        )
 
     @property
     def offspring(self) -> int:

@@ -41,7 +41,9 @@ class Gap:
     def draw(self, x: Array, draws: int, rng: np.random.Generator) -> Array:
         """Posterior draws (n, draws) of the gap."""
         features = self.basis(x)
-        return np.column_stack([self._gap(features, self.spread(features, rng), rng) for _ in range(draws)])
+        return np.column_stack(
+            [self._gap(features, self.spread(features, rng), rng) for _ in range(draws)]
+        )
 
     def _gap(self, features: Array, spread: Array, rng: np.random.Generator | None = None) -> Array:
         tail = self.tail(np.column_stack([features, spread]), rng)
@@ -50,7 +52,10 @@ class Gap:
 
 def fit_gap(x: Array, blocks: Blocks, quantile: float, form: str = "full") -> Gap:
     """Fit to the points `x`, the first of those in `blocks`. `form` is `PlusSettings.gap`."""
-    counts, (deviation, levels, errors, largest) = blocks.counts[: len(x)], blocks.statistics(len(x))
+    counts, (deviation, levels, errors, largest) = (
+        blocks.counts[: len(x)],
+        blocks.statistics(len(x)),
+    )
     basis = Basis.covering(x, counts)
     features, tail = basis(x), Surface.zero(len(basis.groups) + 1)
     positive = deviation[deviation > 0]
@@ -60,7 +65,9 @@ def fit_gap(x: Array, blocks: Blocks, quantile: float, form: str = "full") -> Ga
     # A block of ties has no log spread; it counts as a little calmer than the calmest other one.
     unit = float(np.median(positive))
     floor = max(positive.min() / 2, 1e-12 * unit)
-    spread = _fit_spread(features, basis.groups, np.log(np.maximum(deviation, floor) / unit), counts)
+    spread = _fit_spread(
+        features, basis.groups, np.log(np.maximum(deviation, floor) / unit), counts
+    )
     fitted = spread(features)
     scale = unit * np.exp(np.repeat(fitted, counts))[:, None]
     window, base_noise = _quietest((errors / scale)[scale[:, 0] <= np.median(scale)])
@@ -97,9 +104,13 @@ def _fit_spread(features: Array, groups: Counts, values: Array, counts: Counts) 
         root = posterior_root(gram, prior)
         mean = root @ (root.T @ moment)
         fitted = features @ mean
-        misses = np.sqrt(np.pi / 2) * point_means(np.abs(values - np.repeat(fitted, counts)), counts)
+        misses = np.sqrt(np.pi / 2) * point_means(
+            np.abs(values - np.repeat(fitted, counts)), counts
+        )
         typical = np.average(misses, weights=counts)
         centred = fitted - np.average(fitted, weights=counts)
-        slope = (counts * centred) @ misses / (counts @ centred**2 + 10)  # shrunk, as `fitted` may be flat
+        slope = (
+            (counts * centred) @ misses / (counts @ centred**2 + 10)
+        )  # shrunk, as `fitted` may be flat
         sd = np.maximum(typical + slope * centred, typical / 2)
     return Surface(mean, root, fitted.min(), fitted.max())

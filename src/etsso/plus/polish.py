@@ -69,7 +69,19 @@ class LocalModel:
             best = min(best, (deviance.min(), theta, variances[deviance.argmin()]))
         _, theta, variance = best
         factor = cholesky(variance * (1 + decay(distance / theta)) + np.diag(sd**2))
-        return cls(x, whiten, theta, variance, factor, cho_solve((factor, True), y), offset, unit, gap, capped, space)
+        return cls(
+            x,
+            whiten,
+            theta,
+            variance,
+            factor,
+            cho_solve((factor, True), y),
+            offset,
+            unit,
+            gap,
+            capped,
+            space,
+        )
 
     def _covariance(self, a: Array, b: Array) -> Array:
         # The constant stands for the unknown mean.
@@ -112,7 +124,9 @@ class LocalModel:
 
     def _scatter(self, centres: Array, radius: Array | float, rng: np.random.Generator) -> Array:
         """Normal steps, with `radius` in standard deviations of the data."""
-        extent = np.sqrt((self.x @ self.whiten).var(axis=0).mean() or 0.1)  # there may be only one point
+        extent = np.sqrt(
+            (self.x @ self.whiten).var(axis=0).mean() or 0.1
+        )  # there may be only one point
         steps = rng.standard_normal(centres.shape) @ np.linalg.inv(self.whiten)
         cloud = np.clip(centres + radius * extent * steps, 0, 1)
         return self.space.feasible(cloud) if self.space else cloud

@@ -16,13 +16,20 @@ TAILS = 2  # times the share beyond the level counts as the tail
 class Pool:
     first: int  # the number of its first block
     blocks: int
-    centres: list[int]  # the points that the search has moved to, back to one that simulated the whole pool
+    centres: list[
+        int
+    ]  # the points that the search has moved to, back to one that simulated the whole pool
     rivals: list[int]  # the latest points that it left or refused
 
     def seen(self, run: Run, point: int) -> Array:
         """The losses at a point, and NaN for the replications that were not simulated there."""
-        table, rows = np.full((self.blocks, run.state.size), np.nan), run.design.blocks[point] - self.first
-        table[rows[rows < self.blocks]] = run.design.losses[point].reshape(len(rows), -1)[rows < self.blocks]
+        table, rows = (
+            np.full((self.blocks, run.state.size), np.nan),
+            run.design.blocks[point] - self.first,
+        )
+        table[rows[rows < self.blocks]] = run.design.losses[point].reshape(len(rows), -1)[
+            rows < self.blocks
+        ]
         return table.ravel()
 
     def losses(self, run: Run, *later: int) -> Array:
@@ -51,4 +58,6 @@ class Pool:
     def replay(self, run: Run, points: Array | list[int], blocks: Counts) -> Orders:
         """As many of the blocks as the budget allows, at each point."""
         blocks = self.first + blocks[: run.left // (run.state.size * max(len(points), 1))]
-        return [Replay(point, blocks, run.state.size, self.blocks) for point in points if len(blocks)]
+        return [
+            Replay(point, blocks, run.state.size, self.blocks) for point in points if len(blocks)
+        ]

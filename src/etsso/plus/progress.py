@@ -21,11 +21,17 @@ class Progress:
     estimate: float = 0.0  # of its risk
     history: list[dict[str, Any]] = field(default_factory=list)
     batch: int = 0  # the first new point of the latest orders
-    end: int = 0  # the search stops at so many replications, and leaves the rest for defending the starts
-    sync: Literal["none", "partial", "full"] = "none"  # how far a replication keeps its character as x changes
+    end: int = (
+        0  # the search stops at so many replications, and leaves the rest for defending the starts
+    )
+    sync: Literal["none", "partial", "full"] = (
+        "none"  # how far a replication keeps its character as x changes
+    )
     size: int = 1  # the replications in a block with a stream of its own
     fresh: int = 0  # the first block that no point has simulated
-    starts: list[int] = field(default_factory=list)  # points that stay unless the leader is shown to be better
+    starts: list[int] = field(
+        default_factory=list
+    )  # points that stay unless the leader is shown to be better
     rivals: Points = field(default_factory=list)  # other places that looked good
     span: float = 0.0  # by how much a typical point of the survey was worse than the best
 

@@ -34,18 +34,28 @@ class Race:
             return run.samples(x, max(each / _heats(len(x)), min(each, run.state.size)))
         self.points = self.points or run.latest.tolist()
         losses = np.array([run.design.losses[point] for point in self.points])
-        scores = handicapped(losses, measure, self.favoured) if self.favoured else blurred(losses, measure)
+        scores = (
+            handicapped(losses, measure, self.favoured)
+            if self.favoured
+            else blurred(losses, measure)
+        )
         order = np.argsort(scores, kind="stable")
         run.lead(self.points[order[0]], measure.estimate(losses[order[0]]))
         kept = sorted(order[: max(round(len(order) / 3), 2)].tolist())
-        self.points, self.favoured = [self.points[i] for i in kept], sum(i < self.favoured for i in kept)
+        self.points, self.favoured = (
+            [self.points[i] for i in kept],
+            sum(i < self.favoured for i in kept),
+        )
         return run.samples(self.points, budget / (len(kept) * _heats(len(kept))))
 
 
 def handicapped(losses: Array, measure: Measure, favoured: int) -> Array:
     """Each row's risk. For a row that is not favoured, add the most that a resample takes from its lead."""
     estimates = np.sort(losses) @ measure.weights(losses.shape[1])
-    best, draws = estimates[:favoured].argmin(), np.array([_resampled(row, measure) for row in losses])
+    best, draws = (
+        estimates[:favoured].argmin(),
+        np.array([_resampled(row, measure) for row in losses]),
+    )
     worst = (draws - draws[best]).max(axis=1) - (estimates - estimates[best])
     # A point near a jump has wild resamples, which must not shield it from a safe rival.
     handicaps = (ALMOST * worst).clip(0, SURE * np.minimum(draws.std(axis=1), draws[best].std()))
@@ -55,9 +65,13 @@ def handicapped(losses: Array, measure: Measure, favoured: int) -> Array:
 def _resampled(losses: Array, measure: Measure) -> Array:
     """Plausible true risks. Points that share streams have the same extreme replications, so theirs move together."""
     n, order = len(losses), np.argsort(losses)
-    places = np.searchsorted(measure.weights(n, SHARPNESS).cumsum(), (np.arange(SHARPNESS) + 0.5) / SHARPNESS)
+    places = np.searchsorted(
+        measure.weights(n, SHARPNESS).cumsum(), (np.arange(SHARPNESS) + 0.5) / SHARPNESS
+    )
     above = np.array([np.bincount(order[place:] % GROUPS, minlength=GROUPS) for place in places])
-    moves = MULTIPLIERS @ (above - above.mean(axis=1, keepdims=True)).T  # of each rank, as more or fewer lie above it
+    moves = (
+        MULTIPLIERS @ (above - above.mean(axis=1, keepdims=True)).T
+    )  # of each rank, as more or fewer lie above it
     return losses[order[np.round(places + moves).astype(int).clip(0, n - 1)]].mean(axis=1)
 
 

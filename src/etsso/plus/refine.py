@@ -15,8 +15,15 @@ from etsso.plus.cloud import Cloud
 from etsso.plus.progress import Orders, Points, Run
 
 GROWTH = 1.25  # of the points from round to round
-WIDEST, WIDEN, SHRINK = 0.2, 1.2, 0.7  # the cloud's standard deviation, and its change after a round
-ODDS_SPREAD, JUMP_SPREAD = 0.6, 1.6  # of the odds, that the cloud may span; the model holds further at a jump
+WIDEST, WIDEN, SHRINK = (
+    0.2,
+    1.2,
+    0.7,
+)  # the cloud's standard deviation, and its change after a round
+ODDS_SPREAD, JUMP_SPREAD = (
+    0.6,
+    1.6,
+)  # of the odds, that the cloud may span; the model holds further at a jump
 ODDS_EVENTS = 20  # beyond these, that falls with the sixth root of the events
 BOLD, SAFE = 0.6, 1.2  # the model's margin during the search, and for the answer
 LAST = 3  # points' worth of replications, at most, that go to the answer itself
@@ -47,7 +54,11 @@ class Refine:
         return [Order(point, self.n) for point in x.clip(0, 1)]
 
     def learn(self, run: Run, rng: np.random.Generator) -> None:
-        shape, centre, losses = self.shape(run), np.array(self.centre), np.array(run.design.losses[self.first :])
+        shape, centre, losses = (
+            self.shape(run),
+            np.array(self.centre),
+            np.array(run.design.losses[self.first :]),
+        )
         inverse = np.linalg.inv(shape)
         model = Cloud((run.design.x[self.first :] - centre) @ inverse, losses, run.settings.measure)
         run.lead(run.latest[0], model.risk(np.zeros((1, run.d)), 0)[0])
@@ -55,24 +66,35 @@ class Refine:
         margin, reach = SAFE if self.left(run) <= LAST else BOLD, np.sqrt(run.d + 1)
 
         population, tried = evolution.start(np.full(run.d, 0.5), 0.1), [centre]
-        for _ in range(8 + 2 * run.d):  # the strategy's cube holds the ball within reach, and as much again around it
+        for _ in range(
+            8 + 2 * run.d
+        ):  # the strategy's cube holds the ball within reach, and as much again around it
             unit = evolution.sample(population, 60, rng)
             z = (4 * unit - 2) / np.maximum(np.linalg.norm(4 * unit - 2, axis=1, keepdims=True), 1)
             x = (centre + reach * z @ shape).clip(0, 1)
             risks = model.risk((x - centre) @ inverse, margin)
-            population, tried = evolution.evolve(population, unit, risks), [*tried, x[risks.argmin()]]
+            population, tried = (
+                evolution.evolve(population, unit, risks),
+                [*tried, x[risks.argmin()]],
+            )
         options = run.design.space.feasible(np.array(tried))
         self.centre = options[model.risk((options - centre) @ inverse, margin).argmin()].tolist()
         self.reshape(model, run.d)
 
     def reshape(self, model: Cloud, d: int) -> None:
         """Narrow the cloud across the odds' slope if that is steep, and everywhere if the quadratics are strained."""
-        allowed = (JUMP_SPREAD if model.jump else ODDS_SPREAD) * (model.events / ODDS_EVENTS + 1) ** (-1 / 6)
+        allowed = (JUMP_SPREAD if model.jump else ODDS_SPREAD) * (
+            model.events / ODDS_EVENTS + 1
+        ) ** (-1 / 6)
         slope = model.odds[1 : 1 + d]
-        strained = model.misfit or model.spread(model.terms[:, 1 + d :] @ model.odds[1 + d :]) > allowed
+        strained = (
+            model.misfit or model.spread(model.terms[:, 1 + d :] @ model.odds[1 + d :]) > allowed
+        )
         change, steepness = SHRINK if strained else WIDEN, np.linalg.norm(slope) + 1e-12
         across = np.clip(allowed / (change * steepness), SHRINK / change, 1)
-        axes = change * (np.eye(d) - (1 - across) * np.outer(slope, slope) / steepness**2) @ self.axes
+        axes = (
+            change * (np.eye(d) - (1 - across) * np.outer(slope, slope) / steepness**2) @ self.axes
+        )
         _, widths, directions = np.linalg.svd(axes)
         self.axes = (directions.T * widths.clip(1e-9, WIDEST) @ directions).tolist()
 

@@ -9,7 +9,10 @@ from etsso.core.validation import Caseless, Whole
 from etsso.released.settings import PlusKeys
 
 Restart = Annotated[Literal["hop", "niche", "local", "global"], Caseless]
-LEAST_BLOCK, MOST_BLOCKS = 10, 100_000  # replications in a block of the guide; its blocks, beyond which they grow
+LEAST_BLOCK, MOST_BLOCKS = (
+    10,
+    100_000,
+)  # replications in a block of the guide; its blocks, beyond which they grow
 
 
 class PlusSettings(PlusKeys):

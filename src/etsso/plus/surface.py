@@ -83,7 +83,11 @@ class Surface:
 
     def __call__(self, features: Array, rng: np.random.Generator | None = None) -> Array:
         """The posterior mean, or with `rng` a draw."""
-        weights = self.mean if rng is None else self.mean + self.root @ rng.standard_normal(len(self.mean))
+        weights = (
+            self.mean
+            if rng is None
+            else self.mean + self.root @ rng.standard_normal(len(self.mean))
+        )
         # Far from the data a quadratic runs away, and its exponential would overflow.
         return np.clip(features @ weights, self.low - 1, self.high + 1)
 

@@ -9,13 +9,30 @@ from etsso.core.arrays import Array
 from etsso.plus.progress import Orders, Run
 from etsso.plus.scores import blurred, ranks
 
-SURVEY_SHARE, LEAST, POINTS = 0.06, 4, 8  # of the budget; replications and points at least; points a dimension
-TEST_SHARE, TEST_LEAST, TEST_TAIL = 0.01, 20, 10  # at each point: of the budget, at least, and at most in the tail
+SURVEY_SHARE, LEAST, POINTS = (
+    0.06,
+    4,
+    8,
+)  # of the budget; replications and points at least; points a dimension
+TEST_SHARE, TEST_LEAST, TEST_TAIL = (
+    0.01,
+    20,
+    10,
+)  # at each point: of the budget, at least, and at most in the tail
 TEST_STEP = 0.007
 BROKEN = 0.04  # the share of broken replications that rules out replay
-SMOOTH, RELATED = 0.1, 0.2  # the most roughness of full and of partial synchronisation; independent losses give 0.29
-SUDDEN = 0.4  # of the change from end to end; a bend is half of it if the whole change falls on one side
-BEND, OUTLIER, JUMP = 0.04, 8, 3  # a broken replication's bend: in spreads, in median bends, and at most in spreads
+SMOOTH, RELATED = (
+    0.1,
+    0.2,
+)  # the most roughness of full and of partial synchronisation; independent losses give 0.29
+SUDDEN = (
+    0.4  # of the change from end to end; a bend is half of it if the whole change falls on one side
+)
+BEND, OUTLIER, JUMP = (
+    0.04,
+    8,
+    3,
+)  # a broken replication's bend: in spreads, in median bends, and at most in spreads
 
 
 @dataclass
@@ -35,10 +52,15 @@ class Survey:
         scores = blurred(losses, run.settings.measure)
         order = np.argsort(scores, kind="stable")
         run.lead(points[order[0]], scores.min())
-        hopeless = (losses == losses.max()).all(axis=1) & (scores > scores.min())  # as where every replication fails
+        hopeless = (losses == losses.max()).all(axis=1) & (
+            scores > scores.min()
+        )  # as where every replication fails
         state.starts += points[order[(order < len(space.starts)) & ~hopeless[order]]].tolist()
         state.span, x = float(np.median(scores) - scores.min()), run.design.x[points[order]]
-        state.rivals = [*x[: int(len(x) ** 0.5)].tolist(), x[: max(len(x) // 4, 3)].mean(axis=0).tolist()]
+        state.rivals = [
+            *x[: int(len(x) ** 0.5)].tolist(),
+            x[: max(len(x) // 4, 3)].mean(axis=0).tolist(),
+        ]
         return []
 
 
@@ -52,12 +74,20 @@ class Test:
         if not len(run.latest):
             x = run.design.x[run.state.leader]
             step = rng.choice([-1, 1], run.d) * np.maximum(TEST_STEP, run.design.space.cells_at(x))
-            tails = max(TEST_TAIL, 2 * run.state.size)  # the scenarios come from here, and need the level's place
-            n = max(min(TEST_SHARE * run.left, tails / run.settings.tail), TEST_LEAST) + run.state.size - 1
+            tails = max(
+                TEST_TAIL, 2 * run.state.size
+            )  # the scenarios come from here, and need the level's place
+            n = (
+                max(min(TEST_SHARE * run.left, tails / run.settings.tail), TEST_LEAST)
+                + run.state.size
+                - 1
+            )
             return run.samples((x + np.outer([0, -1, 1], step)).clip(0, 1), min(n, run.left / 6))
         losses = np.array([run.design.losses[point] for point in run.latest])
         run.lead(run.latest[0], run.settings.measure.estimate(losses[0]))
-        roughness = np.abs(_bends(np.array([ranks(row) - ranks(-row) for row in losses]))).mean() / (2 * len(losses[0]))
+        roughness = np.abs(
+            _bends(np.array([ranks(row) - ranks(-row) for row in losses]))
+        ).mean() / (2 * len(losses[0]))
         if roughness < SMOOTH and broken(losses) < BROKEN:
             run.state.sync = "full"
         elif roughness > RELATED and run.settings.common_random_numbers == "auto":
@@ -67,7 +97,10 @@ class Test:
 
 def broken(losses: Array) -> float:
     """The share of replications that bend far more than the rest, as when x changes the number of their draws."""
-    bends, spread = np.abs(_bends(losses) - np.median(_bends(losses))), spreads(losses[0], losses.min(axis=0))
+    bends, spread = (
+        np.abs(_bends(losses) - np.median(_bends(losses))),
+        spreads(losses[0], losses.min(axis=0)),
+    )
     sudden = bends > SUDDEN * np.abs(losses[1] - losses[2] - np.median(losses[1] - losses[2]))
     unusual = bends > np.maximum(BEND * spread, OUTLIER * np.median(bends))
     return float(np.mean(sudden & unusual & (bends < JUMP * spread)))

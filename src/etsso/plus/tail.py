@@ -42,7 +42,9 @@ class Exceedances:
                 score = gain * self._check_loss(features @ mean, width)[1] @ features
                 prior = learn_prior(information, information @ mean + score, groups, start, level)
             root = posterior_root(information, prior)
-            mean = self._descend(features, root @ (root.T @ (information @ mean)), root, prior, gain, width)
+            mean = self._descend(
+                features, root @ (root.T @ (information @ mean)), root, prior, gain, width
+            )
         fitted = features @ mean
         return Surface(mean, root, fitted.min(), fitted.max())
 
@@ -60,9 +62,13 @@ class Exceedances:
         part = np.minimum(excess, width)
         expected = self.share * self.size * self.counts
         loss = (np.vdot(part, excess) - np.vdot(part, part) / 2) / width + expected @ fitted
-        return float(loss), self.counts * point_means(part.sum(axis=0), self.counts) / width - expected
+        return float(loss), self.counts * point_means(
+            part.sum(axis=0), self.counts
+        ) / width - expected
 
-    def _descend(self, features: Array, mean: Array, root: Array, prior: Array, gain: float, width: float) -> Array:
+    def _descend(
+        self, features: Array, mean: Array, root: Array, prior: Array, gain: float, width: float
+    ) -> Array:
         """The posterior mode, sought in coordinates where the posterior is nearly a unit sphere."""
 
         def objective(step: Array) -> tuple[float, Array]:
@@ -72,5 +78,7 @@ class Exceedances:
             return gain * loss + float(weights @ (weights / prior)) / 2, gradient @ root
 
         options = {"maxfun": 12, "gtol": 0.1, "ftol": 0}
-        found = minimize(objective, np.zeros(len(mean)), jac=True, method="L-BFGS-B", options=options)
+        found = minimize(
+            objective, np.zeros(len(mean)), jac=True, method="L-BFGS-B", options=options
+        )
         return mean + root @ found.x

@@ -37,7 +37,9 @@ class Tails:
         _, examples, kinds = np.unique(patterns, return_index=True, return_inverse=True)
         inverses = np.zeros((len(examples), *kernel.shape))
         for inverse, rows in zip(inverses, seen.T[examples], strict=True):
-            inverse[np.ix_(rows, rows)] = np.linalg.inv(kernel[np.ix_(rows, rows)] + NUGGET * np.eye(rows.sum()))
+            inverse[np.ix_(rows, rows)] = np.linalg.inv(
+                kernel[np.ix_(rows, rows)] + NUGGET * np.eye(rows.sum())
+            )
 
         def solved(values: Array) -> Array:
             result = np.empty_like(values)
@@ -48,7 +50,10 @@ class Tails:
         precision = np.tensordot(np.bincount(kinds), inverses, 1)
         shared = np.linalg.solve(precision @ kernel + np.eye(len(z)), solved(changes).sum(axis=1))
         return cls(
-            z, solved(changes - (kernel @ shared)[:, None]) + shared[:, None], losses[0], weights / weights.sum()
+            z,
+            solved(changes - (kernel @ shared)[:, None]) + shared[:, None],
+            losses[0],
+            weights / weights.sum(),
         )
 
     def risk(self, z: Array) -> tuple[float, Array]:
@@ -57,7 +62,9 @@ class Tails:
         losses = self.centre + kernel @ self.coefficients
         weights = np.empty(len(losses))
         weights[np.argsort(losses)] = self.weights
-        return float(losses @ weights), (kernel**3 * (self.coefficients @ weights)) @ (self.z - z) / REACH**2
+        return float(losses @ weights), (kernel**3 * (self.coefficients @ weights)) @ (
+            self.z - z
+        ) / REACH**2
 
     def minimiser(self, low: Array, high: Array) -> Array:
         """Within the unit ball and these bounds."""
@@ -69,5 +76,9 @@ class Tails:
             risk, gradient = self.risk(z)
             return risk / scale, gradient / scale
 
-        limits = {"bounds": np.c_[low, high], "constraints": ball, "options": {"maxiter": 30, "ftol": 1e-4}}
+        limits = {
+            "bounds": np.c_[low, high],
+            "constraints": ball,
+            "options": {"maxiter": 30, "ftol": 1e-4},
+        }
         return np.nan_to_num(minimize(scaled, origin, jac=True, method="SLSQP", **limits).x)

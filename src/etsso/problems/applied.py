@@ -27,7 +27,9 @@ class Applied:
     def minimiser(self) -> Array:
         """In one dimension, for a quantile with a single valley."""
         found = minimize_scalar(
-            lambda x: self.true_quantile(np.array([x])), bounds=self.bounds[0], options={"xatol": 1e-9}
+            lambda x: self.true_quantile(np.array([x])),
+            bounds=self.bounds[0],
+            options={"xatol": 1e-9},
         )
         return np.array([found.x])
 
@@ -88,7 +90,9 @@ class Ring(Applied):
     @property
     def minimiser(self) -> Array:
         """Each dike's odds of a breach are in proportion to its cost."""
-        price = brentq(lambda p: np.prod(1 / (1 + p * self.costs)) - self.quantile, 0, 1e3, xtol=1e-15)
+        price = brentq(
+            lambda p: np.prod(1 / (1 + p * self.costs)) - self.quantile, 0, 1e3, xtol=1e-15
+        )
         return 0.5 * np.log1p(1 / (price * self.costs))
 
 
@@ -125,7 +129,9 @@ class Newsvendor(Applied):
         def below(demand: float) -> float:
             return float(ndtr(2 * np.log(demand / 100))) if demand > 0 else 0.0
 
-        return brentq(lambda loss: below(x[0] + loss / 4) - below(x[0] - loss) - self.quantile, 0, 1e5)
+        return brentq(
+            lambda loss: below(x[0] + loss / 4) - below(x[0] - loss) - self.quantile, 0, 1e5
+        )
 
 
 # Held out: these played no part in choosing eTSSO-QML+'s design or defaults.
@@ -171,7 +177,12 @@ class Deadline(Applied):
     @property
     def minimiser(self) -> Array:
         work = np.array([12, 20])
-        return np.sqrt(work / self.prices) * np.sqrt(work * self.prices).sum() / (12 - ndtri(self.quantile)) - 1
+        return (
+            np.sqrt(work / self.prices)
+            * np.sqrt(work * self.prices).sum()
+            / (12 - ndtri(self.quantile))
+            - 1
+        )
 
 
 class Hedge(Applied):

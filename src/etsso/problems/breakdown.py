@@ -28,7 +28,11 @@ class Breakdown(Applied):
         return _running_cost(x) + self._high_expenses
 
     def true_cvar(self, x: Array) -> float:
-        return _running_cost(x) + RARITY * (_repair(x) + 1 / 2) + (1 - RARITY) * (self._high_expenses + 1) / 2
+        return (
+            _running_cost(x)
+            + RARITY * (_repair(x) + 1 / 2)
+            + (1 - RARITY) * (self._high_expenses + 1) / 2
+        )
 
     @property
     def minimiser(self) -> Array:

@@ -52,7 +52,10 @@ class AsLoss:
 
 def solution(problem: Any, risk: str) -> tuple[Callable[[Array], float] | None, Array | None]:
     """A member's true quantile or CVaR as a function of x, and its minimiser. Either is None if it is unknown."""
-    truth, minimiser = {"quantile": ("true_quantile", "minimiser"), "cvar": ("true_cvar", "cvar_minimiser")}[risk]
+    truth, minimiser = {
+        "quantile": ("true_quantile", "minimiser"),
+        "cvar": ("true_cvar", "cvar_minimiser"),
+    }[risk]
     return getattr(problem, truth, None), getattr(problem, minimiser, None)
 
 
@@ -63,6 +66,8 @@ def member(family: Family, quantile: float, parameters: dict[str, Any]) -> Any:
             return AsLoss(simopt.problem(**parameters))
         if family == "applied":
             return APPLIED[parameters["name"]](quantile)
-        return {"synthetic": Synthetic, "misleading": Misleading}[family](quantile=quantile, **parameters)
+        return {"synthetic": Synthetic, "misleading": Misleading}[family](
+            quantile=quantile, **parameters
+        )
     except (TypeError, KeyError, ImportError) as error:
         raise SettingsError(f"parameters: {error}") from error

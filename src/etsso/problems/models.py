@@ -33,7 +33,9 @@ class Tandem:
             for station, speed in zip(stations, speeds, strict=True):
                 with station.request() as turn:
                     yield turn
-                    yield environment.timeout(rng.exponential(1 / speed))  # drawn as events come, as most models do
+                    yield environment.timeout(
+                        rng.exponential(1 / speed)
+                    )  # drawn as events come, as most models do
             stays.append(environment.now - arrival)
 
         for arrival in rng.exponential(size=self.jobs).cumsum():
@@ -60,4 +62,10 @@ class Portfolio:
 def _returns() -> Array:
     from skfolio.datasets import load_sp500_dataset  # its daily prices ship with the package
 
-    return 100 * load_sp500_dataset()[["AAPL", "JNJ", "JPM", "KO", "WMT", "XOM"]].pct_change().dropna().to_numpy()
+    return (
+        100
+        * load_sp500_dataset()[["AAPL", "JNJ", "JPM", "KO", "WMT", "XOM"]]
+        .pct_change()
+        .dropna()
+        .to_numpy()
+    )

@@ -21,7 +21,9 @@ class Noise:
     draw: Callable[[np.random.Generator, int], Array]
     quantile: Callable[[float], float]
     apply: Callable = np.multiply
-    cvar: Callable[[Array, float], Array] = field(default=lambda scale, p: np.nan * scale, kw_only=True)
+    cvar: Callable[[Array, float], Array] = field(
+        default=lambda scale, p: np.nan * scale, kw_only=True
+    )
 
 
 def _normal_cvar(scale: Array, p: float) -> Array:
@@ -40,14 +42,19 @@ def _student_cvar(scale: Array, p: float) -> Array:
 NOISES = {
     "normal": Noise(lambda rng, n: rng.standard_normal(n), ndtri, cvar=_normal_cvar),
     "lognormal": Noise(
-        lambda rng, n: rng.standard_normal(n), ndtri, lambda scale, z: np.exp(scale * z), cvar=_lognormal_cvar
+        lambda rng, n: rng.standard_normal(n),
+        ndtri,
+        lambda scale, z: np.exp(scale * z),
+        cvar=_lognormal_cvar,
     ),
     "exponential": Noise(
         lambda rng, n: rng.standard_exponential(n),
         lambda p: -np.log1p(-p),
         cvar=lambda scale, p: scale * (1 - np.log1p(-p)),
     ),
-    "student": Noise(lambda rng, n: rng.standard_t(3, n), lambda p: stdtrit(3, p), cvar=_student_cvar),
+    "student": Noise(
+        lambda rng, n: rng.standard_t(3, n), lambda p: stdtrit(3, p), cvar=_student_cvar
+    ),
     "pareto": Noise(
         lambda rng, n: rng.pareto(2.5, n),
         lambda p: (1 - p) ** (-1 / 2.5) - 1,
@@ -100,7 +107,8 @@ def _optimum(problem: Problem, level: float, risk: str) -> tuple[Array, float]:
     grid = np.linspace(low, high, 2001)
     on_diagonal = truth(grid, level)
     dips = np.flatnonzero(
-        (on_diagonal <= np.r_[np.inf, on_diagonal[:-1]]) & (on_diagonal <= np.r_[on_diagonal[1:], np.inf])
+        (on_diagonal <= np.r_[np.inf, on_diagonal[:-1]])
+        & (on_diagonal <= np.r_[on_diagonal[1:], np.inf])
     )
     found = []
     for x in grid[dips[np.argsort(on_diagonal[dips])[:4]]]:
@@ -113,7 +121,12 @@ def _optimum(problem: Problem, level: float, risk: str) -> tuple[Array, float]:
 
 
 def ackley(x: Array) -> Array:
-    return 20 + np.e - 20 * np.exp(-0.2 * np.sqrt((x**2).mean(-1))) - np.exp(np.cos(2 * np.pi * x).mean(-1))
+    return (
+        20
+        + np.e
+        - 20 * np.exp(-0.2 * np.sqrt((x**2).mean(-1)))
+        - np.exp(np.cos(2 * np.pi * x).mean(-1))
+    )
 
 
 def rastrigin(x: Array) -> Array:
@@ -124,7 +137,11 @@ def levy(x: Array) -> Array:
     w = 1 + (x - 1) / 4
     body, last = w[..., :-1], w[..., -1]
     middle = ((body - 1) ** 2 * (1 + 10 * np.sin(np.pi * body + 1) ** 2)).sum(-1)
-    return np.sin(np.pi * w[..., 0]) ** 2 + middle + (last - 1) ** 2 * (1 + np.sin(2 * np.pi * last) ** 2)
+    return (
+        np.sin(np.pi * w[..., 0]) ** 2
+        + middle
+        + (last - 1) ** 2 * (1 + np.sin(2 * np.pi * last) ** 2)
+    )
 
 
 def _wave(x: Array) -> Array:

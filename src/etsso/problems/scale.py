@@ -18,5 +18,7 @@ def hypercube(bounds: ArrayLike, n: int) -> Array:
     return low + (high - low) * LatinHypercube(len(low), rng=np.random.default_rng(0)).random(n)
 
 
-def typical(truth: Callable[[Array], float], bounds: ArrayLike, points: int = TYPICAL_POINTS) -> float:
+def typical(
+    truth: Callable[[Array], float], bounds: ArrayLike, points: int = TYPICAL_POINTS
+) -> float:
     return float(np.median([truth(x) for x in hypercube(bounds, points)]))

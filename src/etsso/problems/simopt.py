@@ -17,11 +17,16 @@ from etsso.core.validation import SettingsError, nearest
 UPPER_BOUNDS = {"SSCONT-1": 2000.0, "SAN-1": 10.0, "FIXEDSAN-1": 10.0}
 BREACH = 1e-8  # of a constraint's terms: more than rounding
 SEED_LIMIT = 4_294_944_443  # the smaller of MRG32k3a's two moduli
-WHOLE = {"IRONORE-1": (False, True, False, False)}  # SimOpt does not say which variables of a mixed problem are whole
+WHOLE = {
+    "IRONORE-1": (False, True, False, False)
+}  # SimOpt does not say which variables of a mixed problem are whole
 # SimOpt's deterministic constraints only answer yes or no. All are linear: from the factors and the dimension.
 CONSTRAINTS: dict[str, Callable[[dict[str, Any], int], dict[str, Any]]] = {
     "AMUSEMENTPARK-1": lambda factors, d: {"A": np.ones(d), "ub": factors["park_capacity"]},
-    "FACSIZE-2": lambda factors, d: {"A": factors["installation_costs"], "ub": factors["installation_budget"]},
+    "FACSIZE-2": lambda factors, d: {
+        "A": factors["installation_costs"],
+        "ub": factors["installation_budget"],
+    },
     "NETWORK-1": lambda factors, d: {"A": np.ones(d), "lb": 1, "ub": 1},
     "RMITD-1": lambda factors, d: {"A": -np.diff(np.eye(d), axis=0), "lb": 0},
     "TABLEALLOCATION-1": lambda factors, d: {"A": factors["table_cap"], "ub": factors["capacity"]},
@@ -53,7 +58,8 @@ class Problem:
 
         whole = np.broadcast_to(self.integrality, np.shape(x))
         point = (
-            round(value) if flag else value for value, flag in zip(np.asarray(x, float).tolist(), whole, strict=True)
+            round(value) if flag else value
+            for value, flag in zip(np.asarray(x, float).tolist(), whole, strict=True)
         )
         solution = Solution(tuple(point), model)
         # A stream index used twice repeats its draws, so each call seeds new generators from `rng`.
@@ -67,17 +73,24 @@ class Problem:
         matrix, lb, ub = linear_rows(self.constraints, len(x))
         slack = BREACH * np.abs(matrix) @ np.abs(x)
         if (matrix @ x < lb - slack).any() or (matrix @ x > ub + slack).any():
-            warnings.warn(f"x breaks the constraints of {self.name}; give minimize **model.space", stacklevel=3)
+            warnings.warn(
+                f"x breaks the constraints of {self.name}; give minimize **model.space",
+                stacklevel=3,
+            )
 
 
 def problem(name: str, bounds: ArrayLike | None = None, **factors: Any) -> Problem:
     """The SimOpt problem `name`, such as "SSCONT-1". `factors` replace those of the problem or of its model."""
     model = _build(name, factors)
     if model.n_stochastic_constraints:
-        raise SettingsError(f"{name} has constraints on expected outputs; only constraints on x itself are possible")
+        raise SettingsError(
+            f"{name} has constraints on expected outputs; only constraints on x itself are possible"
+        )
     own = np.array([model.lower_bounds, model.upper_bounds], dtype=float).T
     constraints = (
-        [Constraint(**CONSTRAINTS[name](model.model.factors | model.factors, len(own)))] if name in CONSTRAINTS else []
+        [Constraint(**CONSTRAINTS[name](model.model.factors | model.factors, len(own)))]
+        if name in CONSTRAINTS
+        else []
     )
     limit = UPPER_BOUNDS.get(name, np.inf)
     for constraint in constraints:
@@ -89,16 +102,27 @@ def problem(name: str, bounds: ArrayLike | None = None, **factors: Any) -> Probl
     if (box < own[:, :1]).any() or (box > own[:, 1:]).any():
         raise SettingsError(f"bounds: {name} is defined only within {own.tolist()}")
     whole = WHOLE.get(name, (model.variable_type.name == "DISCRETE",))
-    return Problem(name, tuple(map(tuple, box.tolist())), model.minmax[0] > 0, factors, whole, tuple(constraints))
+    return Problem(
+        name,
+        tuple(map(tuple, box.tolist())),
+        model.minmax[0] > 0,
+        factors,
+        whole,
+        tuple(constraints),
+    )
 
 
 def _build(name: str, factors: dict[str, Any]) -> Any:
     try:
         from simopt.directory import problem_directory
     except ImportError as error:
-        raise ImportError("SimOpt's problems need simoptlib: install etsso with its 'simopt' extra") from error
+        raise ImportError(
+            "SimOpt's problems need simoptlib: install etsso with its 'simopt' extra"
+        ) from error
     if name not in problem_directory:
-        raise SettingsError(f"SimOpt has no problem {name!r}; it has {', '.join(sorted(problem_directory))}")
+        raise SettingsError(
+            f"SimOpt has no problem {name!r}; it has {', '.join(sorted(problem_directory))}"
+        )
     kind = problem_directory[name]
     own, of_model = (
         {entry.alias or key for key, entry in source.config_class.model_fields.items()}
@@ -106,15 +130,23 @@ def _build(name: str, factors: dict[str, Any]) -> Any:
     )
     for factor in factors:
         if factor in kind.model_decision_factors:
-            raise SettingsError(f"{factor} is what {name} optimises, so it cannot be set; give it bounds, or x0")
+            raise SettingsError(
+                f"{factor} is what {name} optimises, so it cannot be set; give it bounds, or x0"
+            )
         if factor in ("budget", "initial_solution"):
-            raise SettingsError(f"{factor} is for SimOpt's own solvers; give budget and x0 to etsso.minimize")
+            raise SettingsError(
+                f"{factor} is for SimOpt's own solvers; give budget and x0 to etsso.minimize"
+            )
         if factor not in own | of_model:
-            raise SettingsError(f"{name} has no factor {factor!r}. {nearest(factor, own | of_model)}")
+            raise SettingsError(
+                f"{name} has no factor {factor!r}. {nearest(factor, own | of_model)}"
+            )
     try:
         return kind(
             fixed_factors={key: value for key, value in factors.items() if key in own},
             model_fixed_factors={key: value for key, value in factors.items() if key in of_model},
         )
     except (ValueError, TypeError, OSError) as error:
-        raise SettingsError(f"SimOpt cannot build {name} with the factors {factors}: {error}") from None
+        raise SettingsError(
+            f"SimOpt cannot build {name} with the factors {factors}: {error}"
+        ) from None

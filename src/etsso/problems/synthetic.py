@@ -42,12 +42,16 @@ LANDSCAPES: dict[str, Callable[[Array], float]] = {
     "rastrigin": lambda z: float(rastrigin(z)),
     "ackley": lambda z: float(ackley(z)),
     "levy": lambda z: float(levy(2 * z + 1)),
-    "griewank": lambda z: float(z @ z / 4 + 4 * (1 - np.prod(np.cos(3 * z / np.sqrt(1 + np.arange(len(z))))))),
+    "griewank": lambda z: float(
+        z @ z / 4 + 4 * (1 - np.prod(np.cos(3 * z / np.sqrt(1 + np.arange(len(z))))))
+    ),
 }
 
 
 def _mixture_quantile(level: float) -> float:
-    return optimize.brentq(lambda t: 0.9 * special.ndtr(t) + 0.1 * special.ndtr((t - 5) / 3) - level, -50, 50)
+    return optimize.brentq(
+        lambda t: 0.9 * special.ndtr(t) + 0.1 * special.ndtr((t - 5) / 3) - level, -50, 50
+    )
 
 
 # Each noise: how to draw it, and its quantile function.
@@ -101,8 +105,12 @@ class Synthetic:
 
     def simulate(self, x: Array, n: int, rng: np.random.Generator) -> Array:
         slow, fast = self._geometry[2] @ x
-        scale = np.exp(0.6 * np.sin(0.4 * slow) + 0.2 * np.cos(0.9 * fast))  # no quadratic, even in logs
-        return self.true_quantile(x) + scale * (NOISES[self.noise][0](rng, n) - self._noise_quantile)
+        scale = np.exp(
+            0.6 * np.sin(0.4 * slow) + 0.2 * np.cos(0.9 * fast)
+        )  # no quadratic, even in logs
+        return self.true_quantile(x) + scale * (
+            NOISES[self.noise][0](rng, n) - self._noise_quantile
+        )
 
 
 @dataclass(frozen=True)
@@ -115,4 +123,6 @@ class Misleading(Synthetic):
         shock = rng.random(n) < 3 * (1 - self.quantile)
         # Usual losses never pass the target quantile, and a third of the shocks do.
         usual = np.minimum(NOISES[self.noise][0](rng, n) - depth, 0)
-        return self.true_quantile(x) + np.where(shock, rng.standard_normal(n) - special.ndtri(2 / 3), usual)
+        return self.true_quantile(x) + np.where(
+            shock, rng.standard_normal(n) - special.ndtri(2 / 3), usual
+        )

@@ -33,7 +33,9 @@ class Progress:
     tolerance: float = 0.0  # C_0
     guide: int = 0  # h
     best: int = 0
-    levels: list[float] = field(default_factory=list)  # kept, as their default depends on the budget
+    levels: list[float] = field(
+        default_factory=list
+    )  # kept, as their default depends on the budget
     fits: dict[str, Any] = field(default_factory=dict)  # the surrogate's memory
     history: list[dict[str, Any]] = field(default_factory=list)
 
@@ -76,7 +78,9 @@ class MultiLevel:
         """Double r_0 until the base model predicts each point within three standard errors."""
         if not self.settings.cross_validate or 4 * self.design.spent > self.settings.search_budget:
             return []
-        model = self.surrogate.model(*self.estimates(), [0], np.ones(len(self.design), dtype=int), rng)
+        model = self.surrogate.model(
+            *self.estimates(), [0], np.ones(len(self.design), dtype=int), rng
+        )
         if np.abs(model.leave_one_out()).max() <= 3:
             return []
         self.state.r0 *= 2
@@ -98,7 +102,9 @@ class MultiLevel:
         """None if the candidates, or the points of a grid, are used up."""
         if self.among_candidates:
             return self.among_candidates(self.model, self.design.x)
-        x = maximise_improvement(self.model, self.design.x, self.settings.candidates, rng, self.grid)
+        x = maximise_improvement(
+            self.model, self.design.x, self.settings.candidates, rng, self.grid
+        )
         if x is None:
             return None
         mean, variance, _ = self.model.at_level()(x[None])
@@ -110,14 +116,21 @@ class MultiLevel:
         values, variances = y[:, state.guide], noise[:, state.guide, state.guide]
         earlier = len(counts) - bool(state.paid)  # B_k looks at D_k, which lacks the new point
         best = int(values[:earlier].argmin())
-        grown = next_budget(settings.budget_rule, state.budget, state.r0, variances[:earlier], best, state.spatial)
+        grown = next_budget(
+            settings.budget_rule, state.budget, state.r0, variances[:earlier], best, state.spatial
+        )
         if not state.paid:  # with no more points to add, nothing is worth saving for
             grown = 2 * state.budget
         owed = int(np.maximum(self.floor - counts, 0).sum())
         budget = max(state.paid + owed, state.r0 if state.k == 1 else grown)  # 12
         available = self.left + state.paid
-        state.stage, state.budget = "allocate", budget if available - budget >= state.r0 else available
-        extra = allocate(settings.allocation, values, variances, counts, self.floor, state.budget - state.paid)  # 13-14
+        state.stage, state.budget = (
+            "allocate",
+            budget if available - budget >= state.r0 else available,
+        )
+        extra = allocate(
+            settings.allocation, values, variances, counts, self.floor, state.budget - state.paid
+        )  # 13-14
         return [Order(point, int(n)) for point, n in enumerate(extra) if n]
 
     def update_model(self, rng: np.random.Generator) -> None:
@@ -126,14 +139,18 @@ class MultiLevel:
         searched, variances = state.guide, noise.diagonal(0, 1, 2)
         depth = self.update_level(y, variances)  # 16-18
         modelled = modelled_levels(depth, state.guide)  # 19
-        if settings.tolerance_rule == "paced":  # no C_0 says which levels repeat each other, so α_1 stands for all
+        if (
+            settings.tolerance_rule == "paced"
+        ):  # no C_0 says which levels repeat each other, so α_1 stands for all
             modelled = sorted({0, state.guide})
         if self.left or settings.recommend == "model":
             self.model = self.surrogate.model(y, noise, modelled, depth, rng)  # 20
         if settings.recommend == "model":
             state.best = int(self.model.fitted.argmin())
         else:
-            state.best = int(y[:, state.guide if settings.recommend == "guiding" else -1].argmin())  # 21
+            state.best = int(
+                y[:, state.guide if settings.recommend == "guiding" else -1].argmin()
+            )  # 21
         state.history.append(
             {
                 "replications": self.design.spent,
@@ -158,9 +175,13 @@ class MultiLevel:
         if settings.tolerance_rule == "adaptive":
             best = int(y[:, -1].argmin())
             at_best = float(variances[best, -1]), int(design.counts[best])
-            state.tolerance = adapted_tolerance(state.tolerance, *at_best, len(design), self.left, state.budget)
+            state.tolerance = adapted_tolerance(
+                state.tolerance, *at_best, len(design), self.left, state.budget
+            )
         depth = accurate_depth(variances, state.tolerance)
-        spent = design.spent - (0 if settings.effort_counts_start else state.history[0]["replications"])
+        spent = design.spent - (
+            0 if settings.effort_counts_start else state.history[0]["replications"]
+        )
         allowance = settings.effort * settings.search_budget  # for the levels below the target
         if settings.tolerance_rule == "paced":
             state.guide = max(paced_level(spent, allowance, len(self.levels)), state.guide)
@@ -171,7 +192,9 @@ class MultiLevel:
         return depth
 
     def estimates(self) -> tuple[Array, Array]:
-        return self.design.estimates(self.levels, self.settings.sections, self.settings.measure.tally)
+        return self.design.estimates(
+            self.levels, self.settings.sections, self.settings.measure.tally
+        )
 
     @property
     def left(self) -> int:
@@ -181,7 +204,10 @@ class MultiLevel:
     @property
     def floor(self) -> int:
         """r_k."""
-        return max(self.state.r0, math.ceil(self.settings.floor_scale * self.state.k**self.settings.floor_power))
+        return max(
+            self.state.r0,
+            math.ceil(self.settings.floor_scale * self.state.k**self.settings.floor_power),
+        )
 
     @staticmethod
     def choose_levels(settings: QmlSettings) -> tuple[float, ...]:

@@ -43,7 +43,9 @@ def ocba(values: ArrayLike, variances: ArrayLike, budget: int) -> Counts:
     return apportion(ocba_shares(values, variances), int(budget))
 
 
-def allocate(rule: str, values: Array, noise: Array, counts: Counts, floor: int, budget: int) -> Counts:
+def allocate(
+    rule: str, values: Array, noise: Array, counts: Counts, floor: int, budget: int
+) -> Counts:
     """Lines 13 and 14: lift every point to `floor`, then share the rest. `noise` is var(estimate)."""
     owed = np.maximum(floor - counts, 0)
     if owed.sum() >= budget:

@@ -10,7 +10,9 @@ import numpy as np
 
 from etsso.core.arrays import Array
 
-FIRST_STEP = 0.02  # in the unit cube: short enough to stay on the peak that the start was chosen for
+FIRST_STEP = (
+    0.02  # in the unit cube: short enough to stay on the peak that the start was chosen for
+)
 STEPS = 8
 SETTLED = 1e-3  # a climb ends when it expects to gain less than this
 
@@ -20,7 +22,9 @@ def climb(function: Callable[[Array], tuple[Array, Array]], x: Array) -> Array:
     value, gradient = function(x)
     identity, tiny = np.eye(x.shape[1]), np.finfo(float).tiny ** 0.5
     reach = np.full(len(x), FIRST_STEP)
-    inverse = identity * (reach / (np.linalg.norm(gradient, axis=1) + tiny))[:, None, None]  # of minus the Hessian
+    inverse = (
+        identity * (reach / (np.linalg.norm(gradient, axis=1) + tiny))[:, None, None]
+    )  # of minus the Hessian
     for number in range(STEPS):
         free = np.where(gradient > 0, x < 1, x > 0)
         step = np.vecdot(inverse, (free * gradient)[:, None, :]) * free
@@ -35,7 +39,9 @@ def climb(function: Callable[[Array], tuple[Array, Array]], x: Array) -> Array:
         curvature = np.vecdot(step, change)
         concave = curvature > tiny
         if number == 0:
-            inverse[concave] = identity * (curvature / (np.vecdot(change, change) + tiny))[concave, None, None]
+            inverse[concave] = (
+                identity * (curvature / (np.vecdot(change, change) + tiny))[concave, None, None]
+            )
         scaled = step * (concave / np.maximum(curvature, tiny))[:, None]
         projector = identity - scaled[:, :, None] * change[:, None, :]
         inverse = projector @ inverse @ projector.mT + scaled[:, :, None] * step[:, None, :]
@@ -44,5 +50,8 @@ def climb(function: Callable[[Array], tuple[Array, Array]], x: Array) -> Array:
         better = new_value > value
         reach = np.minimum(reach, length) * np.where(better, 3, 0.4)
         value = np.where(better, new_value, value)
-        x, gradient = np.where(better[:, None], trial, x), np.where(better[:, None], new_gradient, gradient)
+        x, gradient = (
+            np.where(better[:, None], trial, x),
+            np.where(better[:, None], new_gradient, gradient),
+        )
     return x

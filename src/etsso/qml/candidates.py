@@ -20,7 +20,9 @@ def draw_candidates(size: int, seed: int, space: Space) -> Array:
     """
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(STREAM,)))
     points = space.design(size, rng)
-    points = points[(cdist(points, space.starts) > 0).all(axis=1)]  # a design begins with the user's x0
+    points = points[
+        (cdist(points, space.starts) > 0).all(axis=1)
+    ]  # a design begins with the user's x0
     grid = Grid.of(space)
     if grid is None or not len(points):
         return points
@@ -36,7 +38,9 @@ class CandidateSearch:
 
     def __call__(self, model: CoKriging, design: Array) -> Peak | None:
         """Line 9: the unused candidate with the largest EI; None once all are used."""
-        self._unused &= (cdist(design[self._checked :], self.points, "sqeuclidean") > SEPARATION**2).all(axis=0)
+        self._unused &= (
+            cdist(design[self._checked :], self.points, "sqeuclidean") > SEPARATION**2
+        ).all(axis=0)
         self._checked = len(design)
         if not self._unused.any():
             return None

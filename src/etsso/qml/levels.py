@@ -16,7 +16,9 @@ def modelled_levels(depth: Counts, guide: int) -> list[int]:
     return [level for level in range(guide) if (depth == level + 1).any()] + [guide]
 
 
-def adapted_tolerance(tolerance: float, variance: float, count: int, points: int, left: int, budget: int) -> float:
+def adapted_tolerance(
+    tolerance: float, variance: float, count: int, points: int, left: int, budget: int
+) -> float:
     """C_0^k: at least the target-level variance that the best point can expect to end with."""
     return max(tolerance, variance * count / (count + left / (points + left / budget)))
 

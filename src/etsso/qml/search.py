@@ -26,7 +26,9 @@ class Peak(NamedTuple):
     variance: float
 
 
-def log_expected_improvement(mean: Array, sd: Array, incumbent: float) -> tuple[Array, Array, Array]:
+def log_expected_improvement(
+    mean: Array, sd: Array, incumbent: float
+) -> tuple[Array, Array, Array]:
     """log EI = log sd + log(φ(z) + z Φ(z)), z = (incumbent - mean) / sd, and its slopes in mean and sd.
 
     EI itself underflows to a flat zero over most of the domain, where nothing could climb it.
@@ -43,7 +45,11 @@ def log_expected_improvement(mean: Array, sd: Array, incumbent: float) -> tuple[
 
 
 def maximise_improvement(
-    model: CoKriging, design: Array, candidates: int, rng: np.random.Generator, grid: Grid | None = None
+    model: CoKriging,
+    design: Array,
+    candidates: int,
+    rng: np.random.Generator,
+    grid: Grid | None = None,
 ) -> Array | None:
     """Line 9: the point off the design with the largest EI at the model's top level; None if a grid has none left.
 
@@ -69,7 +75,9 @@ def maximise_improvement(
     x = _candidates(design[np.argsort(fitted)[:CENTRES]], candidates, rng)
     x = grid.snap(x) if grid else x
     values, half = score(x), candidates // 2
-    starts = np.append(np.argsort(-values[:half])[:NEAR_CLIMBS], half + np.argsort(-values[half:])[:FAR_CLIMBS])
+    starts = np.append(
+        np.argsort(-values[:half])[:NEAR_CLIMBS], half + np.argsort(-values[half:])[:FAR_CLIMBS]
+    )
     peaks = climb(with_gradient, x[starts])
     peaks = grid.snap(peaks) if grid else peaks
     x, values = np.vstack([peaks, x]), np.append(score(peaks), values)
@@ -79,7 +87,9 @@ def maximise_improvement(
 def _candidates(centres: Array, count: int, rng: np.random.Generator) -> Array:
     """The first half lies near the centres, at many scales; the rest is anywhere."""
     half, d = count // 2, centres.shape[1]
-    near = rng.choice(centres, half) + 10 ** rng.uniform(-2.5, -0.5, (half, 1)) * rng.standard_normal((half, d))
+    near = rng.choice(centres, half) + 10 ** rng.uniform(
+        -2.5, -0.5, (half, 1)
+    ) * rng.standard_normal((half, d))
     # EI often peaks on a face of the cube, which plain uniform points would never touch.
     return np.clip(np.vstack([near, rng.uniform(-0.03, 1.03, (count - half, d))]), 0, 1)
 

@@ -5,11 +5,20 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from etsso.core.settings import MAX_POINTS, CommonOptions, Positive, PositiveRange, Range, RunSettings
+from etsso.core.settings import (
+    MAX_POINTS,
+    CommonOptions,
+    Positive,
+    PositiveRange,
+    Range,
+    RunSettings,
+)
 from etsso.core.validation import Caseless, Listed, Whole
 
 MAX_STEPS = 1e12  # finer grids are lost in rounding
-MAX_CANDIDATES = 20_000  # each modelled level keeps 16 bytes for every pair of a candidate and a design point
+MAX_CANDIDATES = (
+    20_000  # each modelled level keeps 16 bytes for every pair of a candidate and a design point
+)
 LOG_SCALE = "log_scale is for the losses, which qml and q then model on a logarithmic scale; log_axes is for x"
 
 
@@ -22,11 +31,15 @@ def _one_flag(value: Any) -> Any:
 class QmlOptions(CommonOptions):
     sections: Annotated[Whole, Field(ge=2)] = 5
     cross_validate: bool = False
-    budget_rule: Annotated[Literal["printed", "best", "flat", "rounded", "fixed"], Caseless] = "flat"
+    budget_rule: Annotated[Literal["printed", "best", "flat", "rounded", "fixed"], Caseless] = (
+        "flat"
+    )
     floor_scale: Annotated[float, Field(ge=0)] = 0.1
     floor_power: Annotated[float, Field(ge=0, le=10)] = 2.1
     allocation: Annotated[Literal["standard", "printed", "cumulative"], Caseless] = "standard"
-    tolerance_rule: Annotated[Literal["adaptive", "effort", "paced", "fixed"], Caseless] = "adaptive"
+    tolerance_rule: Annotated[Literal["adaptive", "effort", "paced", "fixed"], Caseless] = (
+        "adaptive"
+    )
     effort: Annotated[float, Field(ge=0, le=1)] = 0.1
     effort_counts_start: bool = True
     tolerance_scale: Annotated[float, Field(ge=0)] = 1.0
@@ -62,8 +75,12 @@ class QmlSettings(RunSettings, QmlOptions):
         if self.grid is None:
             return self
         if len(self.grid) not in (1, len(self.bounds)):
-            raise ValueError(f"grid: give one step, or one for each of the {len(self.bounds)} coordinates")
+            raise ValueError(
+                f"grid: give one step, or one for each of the {len(self.bounds)} coordinates"
+            )
         for step, (low, high) in zip(cycle(self.grid), self.bounds):
             if low < high and not (high - low) / MAX_STEPS <= step <= (high - low) * (1 + 1e-9):
-                raise ValueError(f"grid: a step of {step:g} must fit {low:g} to {high:g} from 1 to {MAX_STEPS:g} times")
+                raise ValueError(
+                    f"grid: a step of {step:g} must fit {low:g} to {high:g} from 1 to {MAX_STEPS:g} times"
+                )
         return self

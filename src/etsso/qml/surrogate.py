@@ -19,16 +19,22 @@ class Surrogate:
     def __init__(self, settings: QmlSettings, design: Design, memory: dict[str, Any]) -> None:
         self.settings, self.design, self.memory = settings, design, memory
 
-    def model(self, y: Array, noise: Array, modelled: list[int], depth: Counts, rng: np.random.Generator) -> CoKriging:
+    def model(
+        self, y: Array, noise: Array, modelled: list[int], depth: Counts, rng: np.random.Generator
+    ) -> CoKriging:
         """Condition the `modelled` levels on all data, refitting the parameters if they are new or stale."""
         settings, design = self.settings, self.design
         y, noise = y[:, modelled], noise[:, modelled][:, :, modelled]
-        if settings.log_scale:  # asinh is a logarithm that tolerates any sign; the noise follows by the delta method
+        if (
+            settings.log_scale
+        ):  # asinh is a logarithm that tolerates any sign; the noise follows by the delta method
             slope = 1 / np.hypot(1, y)
             y, noise = np.arcsinh(y), noise * slope[:, :, None] * slope[:, None, :]
         used = self._used(noise, modelled, depth) if settings.level_points == "accurate" else None
         # A level's parameters describe its difference from the level below, so they are kept by that pair.
-        links = [f"{below}>{level}" for below, level in zip([None, *modelled], modelled, strict=False)]
+        links = [
+            f"{below}>{level}" for below, level in zip([None, *modelled], modelled, strict=False)
+        ]
         warm = None
         if all(link in self.memory for link in links):
             theta, sigma2, rho, spent = zip(*(self.memory[link] for link in links), strict=True)
@@ -54,7 +60,11 @@ class Surrogate:
             tolerance=FIT_TOLERANCE,
         )
         for link, *fit in zip(
-            links, model.theta.tolist(), model.sigma2.tolist(), [0, *model.rho.tolist()], strict=True
+            links,
+            model.theta.tolist(),
+            model.sigma2.tolist(),
+            [0, *model.rho.tolist()],
+            strict=True,
         ):
             self.memory[link] = [*fit, design.spent]
         return model

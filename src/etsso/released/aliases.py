@@ -25,7 +25,11 @@ MOVED = {
     "etsso.optimizer": ["etsso.running.optimizer"],
     "etsso.paper.__main__": ["etsso.released.functions"],
     "etsso.paper.config": [],
-    "etsso.paper.config.model": ["etsso.study.settings", "etsso.study.sweep", "etsso.paper.settings"],
+    "etsso.paper.config.model": [
+        "etsso.study.settings",
+        "etsso.study.sweep",
+        "etsso.paper.settings",
+    ],
     "etsso.paper.config.resolve": ["etsso.workflow.resolve"],
     "etsso.paper.config.syntax": ["etsso.study.syntax"],
     "etsso.paper.files": ["etsso.study.files"],
@@ -64,11 +68,16 @@ FORMER = {
     "etsso.paper.outputs": {"etsso.study.loader": "DASH"},
     "etsso.paper.show.figures": {"etsso.paper.show.progress": "BANDS FEW_RUNS figure4 g_curves"},
     "etsso.paper.show.render": {"etsso.released.functions": "comparison table"},
-    "etsso.paper.studies.sensitivity": {"etsso.released.effects": "LEAST_GAP OUTCOMES SHOWN effects figure"},
+    "etsso.paper.studies.sensitivity": {
+        "etsso.released.effects": "LEAST_GAP OUTCOMES SHOWN effects figure"
+    },
     "etsso.running.doubts": {"etsso.running.repeats": "LEAST_ORDERS"},
     "etsso.running.driver": {"etsso.running.resuming": "ADJUSTABLE"},
     "etsso.running.optimizer": {"etsso.running.methods": "METHODS"},
-    "etsso.running.workers": {"etsso.released.functions": "simulations", "etsso.running.calls": "outcome"},
+    "etsso.running.workers": {
+        "etsso.released.functions": "simulations",
+        "etsso.running.calls": "outcome",
+    },
     "etsso.study.plan": {
         "etsso.released.functions": "code",
         "etsso.study.files": "PACKAGE",
@@ -105,7 +114,9 @@ class _Importer(MetaPathFinder, InspectLoader):
             return spec
         if name not in MOVED:
             return None
-        return ModuleSpec(name, self, origin=__file__, is_package=any(old.startswith(f"{name}.") for old in MOVED))
+        return ModuleSpec(
+            name, self, origin=__file__, is_package=any(old.startswith(f"{name}.") for old in MOVED)
+        )
 
     def exec_module(self, module: ModuleType) -> None:
         homes = [import_module(name) for name in MOVED[module.__name__]]
@@ -113,7 +124,9 @@ class _Importer(MetaPathFinder, InspectLoader):
             sys.modules[module.__name__] = homes[0]
             return
         for home in homes:
-            vars(module).update({name: value for name, value in vars(home).items() if not name.startswith("__")})
+            vars(module).update(
+                {name: value for name, value in vars(home).items() if not name.startswith("__")}
+            )
         vars(module)["__getattr__"] = partial(_former, [module.__name__, *MOVED[module.__name__]])
 
     def get_source(self, name: str) -> str:

@@ -24,7 +24,9 @@ CREATE TABLE batches (id INTEGER PRIMARY KEY, losses BLOB, crc INTEGER);
 """
 
 
-def _store(path: Path, documents: dict[str, Any], batches: dict[int, Array], schema: str = "") -> None:
+def _store(
+    path: Path, documents: dict[str, Any], batches: dict[int, Array], schema: str = ""
+) -> None:
     texts = {name: json.dumps(document).encode() for name, document in documents.items()}
     blobs = ((key, losses.astype("<f8").tobytes()) for key, losses in batches.items())
     with closing(sqlite3.connect(path)) as database, database:
@@ -59,13 +61,18 @@ def read(path: Path) -> tuple[dict[str, Any], dict[int, Array]]:
         with closing(sqlite3.connect(path)) as database:
             return contents(database, path)
     except (sqlite3.DatabaseError, UnicodeDecodeError) as error:
-        raise CheckpointError(f"{path} is damaged or is no checkpoint of format 1: {error}") from error
+        raise CheckpointError(
+            f"{path} is damaged or is no checkpoint of format 1: {error}"
+        ) from error
 
 
 def contents(database: sqlite3.Connection, path: Path) -> tuple[dict[str, Any], dict[int, Array]]:
     documents = database.execute("SELECT * FROM documents").fetchall()
     batches = database.execute("SELECT * FROM batches").fetchall()
-    if any(not isinstance(blob, bytes) or zlib.crc32(blob) != crc for _, blob, crc in documents + batches):
+    if any(
+        not isinstance(blob, bytes) or zlib.crc32(blob) != crc
+        for _, blob, crc in documents + batches
+    ):
         raise CheckpointError(f"{path} is damaged: a checksum does not match")
     return (
         {name: json.loads(text) for name, text, _ in documents},
@@ -77,7 +84,14 @@ def snapshot(database: sqlite3.Connection, path: Path) -> Snapshot:
     documents, answers = contents(database, path)
     run = documents["run"]
     confirmed = run["recorded"] if run["confirming"] else np.inf
-    batches = [Batch(*batch)._replace(confirms=i >= confirmed) for i, batch in enumerate(run.pop("batches"))]
-    if len(answers) != documents["count"] or any(len(values) != batches[i].n for i, values in answers.items()):
+    batches = [
+        Batch(*batch)._replace(confirms=i >= confirmed)
+        for i, batch in enumerate(run.pop("batches"))
+    ]
+    if len(answers) != documents["count"] or any(
+        len(values) != batches[i].n for i, values in answers.items()
+    ):
         raise ValueError("losses are missing")
-    return Snapshot(run, np.array(run.pop("x"), dtype=float), batches, answers, run["state"].pop("history"))
+    return Snapshot(
+        run, np.array(run.pop("x"), dtype=float), batches, answers, run["state"].pop("history")
+    )

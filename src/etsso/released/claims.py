@@ -12,11 +12,26 @@ from etsso.paper.show.verdicts import FAILS, HOLDS, OPEN, Finding
 from etsso.study import metrics
 
 POOLED = "All three: QML ends closer than Q (final G)"
-DIRECTED = ("QML beats", "QML ends", "QML converges", "QML's initial")  # claims that a difference is positive
-COLUMNS = ["claim", "reproduced under", "readings", "holds (%)", "inconclusive (%)", "fails (%)", "QML ahead (%)"]
+DIRECTED = (
+    "QML beats",
+    "QML ends",
+    "QML converges",
+    "QML's initial",
+)  # claims that a difference is positive
+COLUMNS = [
+    "claim",
+    "reproduced under",
+    "readings",
+    "holds (%)",
+    "inconclusive (%)",
+    "fails (%)",
+    "QML ahead (%)",
+]
 
 
-def _findings(outputs: Outputs, chosen: set[str] | None = None) -> Iterator[tuple[str, str, Finding]]:
+def _findings(
+    outputs: Outputs, chosen: set[str] | None = None
+) -> Iterator[tuple[str, str, Finding]]:
     """Each claim, reading and finding, among the readings that the text allows."""
     gains: dict[str, list[pd.Series]] = {}
     for name, variants in outputs.readings.items():
@@ -25,8 +40,14 @@ def _findings(outputs: Outputs, chosen: set[str] | None = None) -> Iterator[tupl
             if not allowed or (chosen is not None and reading not in chosen):
                 continue
             for claim, finding in comparison.claims(outputs, name, reading, settings):
-                yield f"{captions.name(name)}: {claim.removesuffix(comparison.CAPPED)}", reading, finding
-            final = outputs.frame("runs", name, reading=reading).pivot(index="run", columns="method", values="G")
+                yield (
+                    f"{captions.name(name)}: {claim.removesuffix(comparison.CAPPED)}",
+                    reading,
+                    finding,
+                )
+            final = outputs.frame("runs", name, reading=reading).pivot(
+                index="run", columns="method", values="G"
+            )
             if len(settings.box) > 1 and {"qml", "q"} <= set(final):
                 gains.setdefault(reading, []).append(final["qml"] - final["q"])
     for reading, parts in gains.items():
@@ -46,11 +67,16 @@ def table(swept: Outputs, reported: Outputs) -> tuple[pd.DataFrame, str]:
     for claim, names in witnesses.items():
         findings, shares = found.get(claim, []), [np.nan] * 4
         if findings:
-            shares[:3] = (100 * np.mean([f.verdict == word for f in findings]) for word in (HOLDS, OPEN, FAILS))
+            shares[:3] = (
+                100 * np.mean([f.verdict == word for f in findings])
+                for word in (HOLDS, OPEN, FAILS)
+            )
         if findings and any(words in claim for words in DIRECTED):
             shares[3] = 100 * np.mean([finding.ours > 0 for finding in findings])
         otherwise = "tuning seeds only" if shares[0] > 0 else "none found"
-        rows.append((claim, ", ".join(names) or otherwise, len(findings) or np.nan, *np.round(shares)))
+        rows.append(
+            (claim, ", ".join(names) or otherwise, len(findings) or np.nan, *np.round(shares))
+        )
     return pd.DataFrame(rows, columns=COLUMNS), (
         "Each claim, under readings that the text allows. First, the reported readings under which it replicates. "
         "Then its verdicts among the readings drawn at random on tuning seeds; in five dimensions these have too few "

@@ -31,33 +31,62 @@ def effects(runs: dict[str, pd.DataFrame], sweeps: dict[str, Sweep]) -> pd.DataF
         if not chosen:
             continue
         frame = pd.concat(chosen)
-        frame["outcome"] = 100 * frame["selected"] if which == "Table 4" else np.log10((1 - frame["G"]).clip(LEAST_GAP))
+        frame["outcome"] = (
+            100 * frame["selected"]
+            if which == "Table 4"
+            else np.log10((1 - frame["G"]).clip(LEAST_GAP))
+        )
         outcomes = frame.groupby(GROUPS)["outcome"].mean().unstack()
         design, texts = _dummies(sweeps, set(outcomes.index))
         for method in outcomes if len(design) > design.shape[1] + 1 else ():
-            for (factor, level, base), *estimate in _regress(design, outcomes.loc[design.index, method]):
+            for (factor, level, base), *estimate in _regress(
+                design, outcomes.loc[design.index, method]
+            ):
                 values = estimate if which == "Table 4" else 10 ** np.array(estimate)
-                rows.append((which, factor, level, base, texts[factor, level], captions.method(method), *values))
+                rows.append(
+                    (
+                        which,
+                        factor,
+                        level,
+                        base,
+                        texts[factor, level],
+                        captions.method(method),
+                        *values,
+                    )
+                )
     return pd.DataFrame(
-        rows, columns=["table", "choice", "level", "against", "text", "method", "effect", "low", "high"]
+        rows,
+        columns=["table", "choice", "level", "against", "text", "method", "effect", "low", "high"],
     )
 
 
-def _dummies(sweeps: dict[str, Sweep], names: set[str]) -> tuple[pd.DataFrame, dict[tuple[str, str], str]]:
+def _dummies(
+    sweeps: dict[str, Sweep], names: set[str]
+) -> tuple[pd.DataFrame, dict[tuple[str, str], str]]:
     """A column for each level but its factor's first, which a sweep without that factor is taken to have."""
     design: dict[str, dict[str, str]] = {}
     levels: dict[str, dict[str, Any]] = {}
     for name, sweep in sweeps.items():
-        if drawn := {reading: chosen for reading, chosen in sweep.design(name).items() if reading in names}:
+        if drawn := {
+            reading: chosen for reading, chosen in sweep.design(name).items() if reading in names
+        }:
             design |= drawn
-            levels |= {factor: levels.get(factor, {}) | given for factor, given in sweep.factors.items() if given}
+            levels |= {
+                factor: levels.get(factor, {}) | given
+                for factor, given in sweep.factors.items()
+                if given
+            }
     columns, texts = {}, {}
     for factor, given in levels.items():
         for level in list(given)[1:]:
-            column = {reading: float(chosen.get(factor) == level) for reading, chosen in design.items()}
+            column = {
+                reading: float(chosen.get(factor) == level) for reading, chosen in design.items()
+            }
             if any(column.values()):
                 columns[factor, level, next(iter(given))] = column
-                texts[factor, level] = readings.AGAINST if readings.contradicts(given[level]) else "allowed"
+                texts[factor, level] = (
+                    readings.AGAINST if readings.contradicts(given[level]) else "allowed"
+                )
     return pd.DataFrame(columns), texts
 
 
@@ -66,16 +95,22 @@ def _regress(design: pd.DataFrame, outcome: pd.Series) -> Iterator[tuple]:
     x, y = np.c_[design.to_numpy(), np.ones(len(design))], outcome.to_numpy(dtype=float)
     inverse, freedom = np.linalg.pinv(x), len(x) - x.shape[1]
     coefficients = inverse @ y
-    errors = np.sqrt(np.sum((y - x @ coefficients) ** 2) / freedom) * np.linalg.norm(inverse, axis=1)
+    errors = np.sqrt(np.sum((y - x @ coefficients) ** 2) / freedom) * np.linalg.norm(
+        inverse, axis=1
+    )
     half = stdtrit(freedom, 0.975) * errors
     return zip(design.columns, coefficients, coefficients - half, coefficients + half, strict=False)
 
 
 def figure(found: pd.DataFrame, threshold: float = 0.99) -> Figure:
     """The largest `effects` on each table, largest first."""
-    picture, panels = style.panels(max(found["table"].nunique(), 1), columns=1, height=3.3, width=6.4)
+    picture, panels = style.panels(
+        max(found["table"].nunique(), 1), columns=1, height=3.3, width=6.4
+    )
     for axes, (which, part) in zip(
-        panels, found.sort_values("table", ascending=False).groupby("table", sort=False), strict=False
+        panels,
+        found.sort_values("table", ascending=False).groupby("table", sort=False),
+        strict=False,
     ):
         factor = which == "Table 6"
         part = part.assign(
@@ -92,10 +127,18 @@ def figure(found: pd.DataFrame, threshold: float = 0.99) -> Figure:
             m = list(found["method"].unique()).index(row.method) % len(style.MARKERS)
             height = order.index(row.label) + 0.3 * m - 0.15
             axes.plot([row.low, row.high], [height, height], c=style.COLOURS[m], lw=0.8)
-            axes.plot(row.effect, height, style.MARKERS[m], c=style.COLOURS[m], ms=3.5, label=row.method)
+            axes.plot(
+                row.effect, height, style.MARKERS[m], c=style.COLOURS[m], ms=3.5, label=row.method
+            )
         axes.axvline(1 if factor else 0, c="black", lw=0.8)
-        axes.set(yticks=range(len(order)), yticklabels=map(style.plain, order), ylim=(len(order) - 0.5, -0.5))
-        axes.set(title=f"{which}: {'left' if factor else 'right'} is better", xlabel=OUTCOMES[str(which)])
+        axes.set(
+            yticks=range(len(order)),
+            yticklabels=map(style.plain, order),
+            ylim=(len(order) - 0.5, -0.5),
+        )
+        axes.set(
+            title=f"{which}: {'left' if factor else 'right'} is better", xlabel=OUTCOMES[str(which)]
+        )
         if factor:
             axes.set_xscale("log", base=2)
             axes.xaxis.set_major_formatter("×{x:g}")

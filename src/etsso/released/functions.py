@@ -35,14 +35,30 @@ def save_settings(output: str, study: dict[str, Any]) -> None:
 
 
 def optimise(
-    method: str, simulate: peers.Simulator, bounds: Any, quantile: float, budget: int, seed: int, **options: Any
+    method: str,
+    simulate: peers.Simulator,
+    bounds: Any,
+    quantile: float,
+    budget: int,
+    seed: int,
+    **options: Any,
 ) -> peers.Trace:
     """The recommendations of one of our methods or of a peer, whose only option is its batch size `r0`."""
     if method in peers.PEERS:
-        return peers.search(method, simulate, np.array(bounds), quantile, budget, seed, options["r0"])
-    with warnings.catch_warnings(category=etsso.EstimateWarning, action="ignore"):  # no estimate is used
+        return peers.search(
+            method, simulate, np.array(bounds), quantile, budget, seed, options["r0"]
+        )
+    with warnings.catch_warnings(
+        category=etsso.EstimateWarning, action="ignore"
+    ):  # no estimate is used
         result = etsso.minimize(simulate, bounds, quantile, budget, method, seed, **options)
-    return list(zip(result.history["replications"], result.points[result.history["best"].to_numpy()], strict=True))
+    return list(
+        zip(
+            result.history["replications"],
+            result.points[result.history["best"].to_numpy()],
+            strict=True,
+        )
+    )
 
 
 def solve(case: Case, simulate: peers.Simulator, method: str, seed: int) -> raw.Tables:

@@ -9,14 +9,22 @@ from etsso.study.merging import merge
 
 def revived(base: dict[str, Any], layers: list[dict[str, Any]]) -> dict[str, Any]:
     """`base`, with the retired readings and sweeps that any of the user's `layers` alters."""
-    if not any("variants" in str(layer) or "sweeps" in str(layer) for layer in layers):  # spares reading the file
+    if not any(
+        "variants" in str(layer) or "sweeps" in str(layer) for layer in layers
+    ):  # spares reading the file
         return base
     retired = syntax.read(Path(__file__).with_name("readings.yaml"))
     for layer in layers:
         for name, variants in retired["variants"].items():
-            named = [changes for key, changes in _at(layer, "experiments").items() if key.strip().lower() == name]
+            named = [
+                changes
+                for key, changes in _at(layer, "experiments").items()
+                if key.strip().lower() == name
+            ]
             for changes in (layer, _at(layer, "defaults"), *named):
-                if name in base["experiments"] and (wanted := _named(variants, _at(changes, "variants"))):
+                if name in base["experiments"] and (
+                    wanted := _named(variants, _at(changes, "variants"))
+                ):
                     base = merge(base, {"experiments": {name: {"variants": wanted}}})
         if wanted := _named(retired["sweeps"], _at(layer, "sensitivity", "sweeps")):
             base = merge(base, {"sensitivity": {"sweeps": wanted}})

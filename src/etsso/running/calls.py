@@ -22,7 +22,11 @@ class OverrunError(TimeoutError):
 def outcome(simulate: Simulator, request: Request) -> ArrayLike | Exception:
     """Its losses, or what the simulator raised."""
     try:
-        return _singly(simulate, request) if request.singly else simulate(request.x, request.n, request.rng)
+        return (
+            _singly(simulate, request)
+            if request.singly
+            else simulate(request.x, request.n, request.rng)
+        )
     except Exception as error:
         return error
 
@@ -45,7 +49,9 @@ def _singly(simulate: Simulator, request: Request) -> ArrayLike:
     return joined(parts)
 
 
-def within(seconds: float, simulate: Simulator, x: Array, n: int, rng: np.random.Generator) -> ArrayLike:
+def within(
+    seconds: float, simulate: Simulator, x: Array, n: int, rng: np.random.Generator
+) -> ArrayLike:
     """Call `simulate` in a thread of its own, which is abandoned if it overruns. That frees the caller's worker."""
     ended: Future[ArrayLike] = Future()
 
@@ -62,6 +68,10 @@ def within(seconds: float, simulate: Simulator, x: Array, n: int, rng: np.random
         if not ended.done():
             raise OverrunError(f"no answer within the timeout of {seconds:g} seconds")
     finally:
-        if not ended.done():  # an endless loop would slow all later calls, so end it at its next line of Python
-            ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread.ident or 0), ctypes.py_object(SystemExit))
+        if (
+            not ended.done()
+        ):  # an endless loop would slow all later calls, so end it at its next line of Python
+            ctypes.pythonapi.PyThreadState_SetAsyncExc(
+                ctypes.c_ulong(thread.ident or 0), ctypes.py_object(SystemExit)
+            )
     return ended.result()

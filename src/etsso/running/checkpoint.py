@@ -13,7 +13,15 @@ from typing import ClassVar, NamedTuple, TypeVar
 from weakref import WeakValueDictionary
 
 from etsso.released import checkpoint1
-from etsso.running.snapshot import APPLICATION_ID, NOTHING, CheckpointError, Snapshot, replay, rows, text
+from etsso.running.snapshot import (
+    APPLICATION_ID,
+    NOTHING,
+    CheckpointError,
+    Snapshot,
+    replay,
+    rows,
+    text,
+)
 
 VERSION = 3
 SCHEMA = [
@@ -23,7 +31,11 @@ SCHEMA = [
 ]
 REVISION = "SELECT id, crc FROM saves ORDER BY id DESC LIMIT 1"
 PATIENCE = 10.0  # seconds to wait for another program's lock
-JOURNAL_STARTS = (b"", bytes(8), bytes.fromhex("d9d505f920a163d7"))  # of SQLite's, as it is being written and after
+JOURNAL_STARTS = (
+    b"",
+    bytes(8),
+    bytes.fromhex("d9d505f920a163d7"),
+)  # of SQLite's, as it is being written and after
 Outcome = TypeVar("Outcome")
 
 
@@ -65,7 +77,9 @@ class File:
     def __init__(self, path: Path) -> None:
         self.path, self.journal = path, path.with_name(path.name + "-journal")
         self.seen: Seen | None = None
-        self.tried: Seen | None = None  # the last save, which may have got through although Ctrl-C cut it short
+        self.tried: Seen | None = (
+            None  # the last save, which may have got through although Ctrl-C cut it short
+        )
 
     @property
     def known(self) -> bool:
@@ -98,7 +112,9 @@ class File:
         if not (self.known and self.seen and self.path.exists()):
             self._create(snapshot, replace)
         elif (snapshot.sizes, text(snapshot.head)) != (self.seen.sizes, self.seen.head):
-            self.seen = self._transaction(self.path, "BEGIN IMMEDIATE", lambda opened: self._extend(opened, snapshot))
+            self.seen = self._transaction(
+                self.path, "BEGIN IMMEDIATE", lambda opened: self._extend(opened, snapshot)
+            )
         self._writers[self.path] = self
         if snapshot.head["confirming"] and len(snapshot.answers) == len(snapshot.batches):
             del self._writers[self.path]  # the run is over, and another may take its file
@@ -123,7 +139,9 @@ class File:
         self.path.parent.mkdir(parents=True, exist_ok=True)
         partial = self.path.with_name(f".{self.path.name}.{uuid.uuid4().hex}")
         try:
-            seen = self._transaction(partial, "BEGIN", lambda opened: self._append(opened, snapshot, None))
+            seen = self._transaction(
+                partial, "BEGIN", lambda opened: self._append(opened, snapshot, None)
+            )
             # A journal left by a killed writer belongs to the old file, and would corrupt the new one.
             if replace or not self.path.exists():
                 self.journal.unlink(missing_ok=True)
@@ -135,23 +153,31 @@ class File:
     def _publish(self, partial: Path, replace: bool) -> None:
         try:
             (os.replace if replace else os.link)(partial, self.path)
-        except OSError:  # or there are no hard links; then of two runs that start together, one learns it later
+        except (
+            OSError
+        ):  # or there are no hard links; then of two runs that start together, one learns it later
             if not replace and self.path.exists():
                 raise self._in_use() from None
             os.replace(partial, self.path)
 
-    def _append(self, database: sqlite3.Connection, snapshot: Snapshot, stored: tuple[int, ...] | None) -> Seen:
+    def _append(
+        self, database: sqlite3.Connection, snapshot: Snapshot, stored: tuple[int, ...] | None
+    ) -> Seen:
         for statement in SCHEMA if stored is None else ():
             database.execute(statement)
         database.executemany(
-            "INSERT INTO saves (json, numbers, crc) VALUES (?, ?, ?)", rows(snapshot, stored or NOTHING)
+            "INSERT INTO saves (json, numbers, crc) VALUES (?, ?, ?)",
+            rows(snapshot, stored or NOTHING),
         )
         self.tried = Seen(self._revision(database), snapshot.sizes, text(snapshot.head))
         return self.tried
 
     def _check_owner(self) -> None:
         """Opening another program's database in the usual way would apply its journal, and so change it."""
-        with suppress(sqlite3.Error), closing(sqlite3.connect(f"{self.path.as_uri()}?immutable=1", uri=True)) as opened:
+        with (
+            suppress(sqlite3.Error),
+            closing(sqlite3.connect(f"{self.path.as_uri()}?immutable=1", uri=True)) as opened,
+        ):
             if opened.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
                 raise CheckpointError(f"{self.path} is damaged or is not an etsso checkpoint")
 
@@ -160,17 +186,23 @@ class File:
         for neighbour in (self.journal, self.path.with_name(self.path.name + "-wal")):
             with suppress(FileNotFoundError), neighbour.open("rb") as opened:
                 if neighbour != self.journal or opened.read(8) not in JOURNAL_STARTS:
-                    raise CheckpointError(f"a checkpoint at {self.path} would destroy {neighbour}; use another path")
+                    raise CheckpointError(
+                        f"a checkpoint at {self.path} would destroy {neighbour}; use another path"
+                    )
 
     def _revision(self, database: sqlite3.Connection) -> tuple:
         if database.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
             raise CheckpointError(f"{self.path} is damaged or is not an etsso checkpoint")
         if (version := database.execute("PRAGMA user_version").fetchone()[0]) > VERSION:
-            raise CheckpointError(f"{self.path} has format {version}, newer than this etsso's {VERSION}; upgrade etsso")
+            raise CheckpointError(
+                f"{self.path} has format {version}, newer than this etsso's {VERSION}; upgrade etsso"
+            )
         query = checkpoint1.REVISION if version == checkpoint1.VERSION else REVISION
         return version, database.execute(query).fetchall()
 
-    def _transaction(self, path: Path, begin: str, work: Callable[[sqlite3.Connection], Outcome]) -> Outcome:
+    def _transaction(
+        self, path: Path, begin: str, work: Callable[[sqlite3.Connection], Outcome]
+    ) -> Outcome:
         """No context manager: Ctrl-C on the way into one would leave the lock held."""
         try:
             database = sqlite3.connect(path, PATIENCE, isolation_level=None)
@@ -184,10 +216,16 @@ class File:
         except (sqlite3.DatabaseError, UnicodeDecodeError) as error:
             code = getattr(error, "sqlite_errorname", "")
             if code.startswith(("SQLITE_BUSY", "SQLITE_LOCKED")):
-                raise CheckpointError(f"{self.path} is in use by another program; try again when that ends") from None
-            if code.startswith(("SQLITE_CANTOPEN", "SQLITE_READONLY", "SQLITE_FULL", "SQLITE_IOERR", "SQLITE_PERM")):
+                raise CheckpointError(
+                    f"{self.path} is in use by another program; try again when that ends"
+                ) from None
+            if code.startswith(
+                ("SQLITE_CANTOPEN", "SQLITE_READONLY", "SQLITE_FULL", "SQLITE_IOERR", "SQLITE_PERM")
+            ):
                 raise CheckpointError(f"{self.path} cannot be read or written: {error}") from None
-            raise CheckpointError(f"{self.path} is damaged or is not an etsso checkpoint: {error}") from error
+            raise CheckpointError(
+                f"{self.path} is damaged or is not an etsso checkpoint: {error}"
+            ) from error
 
     def _in_use(self) -> CheckpointError:
         return CheckpointError(

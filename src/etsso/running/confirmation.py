@@ -35,7 +35,11 @@ def orders(settings: Settings, ledger: Ledger, best: int, n: int) -> list[Order]
 
 def keys(ledger: Ledger) -> dict[Batch, tuple[int, ...]]:
     """Of the random numbers of the paired requests in the open step. They differ from all that the search drew."""
-    paired = [b for b in ledger.batches[ledger.recorded :] if b.stream is not None] if ledger.confirming else []
+    paired = (
+        [b for b in ledger.batches[ledger.recorded :] if b.stream is not None]
+        if ledger.confirming
+        else []
+    )
     origins = {batch.point: batch.start for batch in reversed(paired)}
     return {batch: (STREAM, batch.step, batch.start - origins[batch.point]) for batch in paired}
 

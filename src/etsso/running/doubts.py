@@ -17,11 +17,18 @@ from etsso.running.settings import Settings
 
 CONTRADICTION_RISK = 0.002
 NEGLIGIBLE = 0.02  # of the interquartile range of the initial points' estimates
-CLIFF_REACH, CLIFF_SIDE, CLIFF_HEIGHT = 2.5, 4, 10  # standard errors from the quantile; losses a side; times their span
+CLIFF_REACH, CLIFF_SIDE, CLIFF_HEIGHT = (
+    2.5,
+    4,
+    10,
+)  # standard errors from the quantile; losses a side; times their span
 HARMLESS_FAILURES = 0.1  # of the share of losses beyond the quantile
 NEAR = 0.1  # in the unit cube, as a root mean square over the axes
 PENALTY = 1e4  # times the spread of the better initial points
-HEAVY, SHAPE_COUNTS = 0.5, (30, 100)  # the shape of a tail without a variance; the fewest and most losses that show it
+HEAVY, SHAPE_COUNTS = (
+    0.5,
+    (30, 100),
+)  # the shape of a tail without a variance; the fewest and most losses that show it
 MANY_DECADES = 4
 TRUSTED_REPLAY, TRUSTED_OTHERWISE = 10, 40  # tail losses that eTSSO-QML+ needs for each coordinate
 SORTED = 40  # losses in order, in calls with few ties, that chance cannot explain
@@ -29,17 +36,25 @@ SAMPLED = 60  # points or requests that a check looks at
 
 
 def of_answer(
-    settings: Settings, losses: list[Array], history: list[dict[str, Any]], best: int, fresh: Array | None
+    settings: Settings,
+    losses: list[Array],
+    history: list[dict[str, Any]],
+    best: int,
+    fresh: Array | None,
 ) -> Iterator[str]:
     measure, sample = settings.measure, losses[best] if fresh is None else fresh
     target = measure.level
     if len(sample) * settings.tail < LEAST_TAIL:
-        affordable = settings.least_sample <= settings.budget / 4  # or a longer confirmation would starve the search
+        affordable = (
+            settings.least_sample <= settings.budget / 4
+        )  # or a longer confirmation would starve the search
         yield (
             f"the estimate rests on {len(sample)} replications, too few tail samples for the "
             f"{settings.objective}; raise budget{' or confirmation' * affordable}"
         )
-    if settings.method == "qml+" and settings.budget < (wanted := _trusted_budget(settings, history)):
+    if settings.method == "qml+" and settings.budget < (
+        wanted := _trusted_budget(settings, history)
+    ):
         yield (
             f"the budget is too small for x to be trusted: the search saw about {settings.budget * settings.tail:.0f} "
             f"tail losses for {settings.dimension} coordinates; raise budget to {wanted:,} or more"
@@ -56,12 +71,17 @@ def of_answer(
         return
     lowest, low, high = np.quantile(estimates, [0, 0.25, 0.75])
     modelled_whole = settings.method != "qml+" and not settings.log_scale
-    if modelled_whole and (highest := _estimates(losses, measure).max()) - lowest > PENALTY * (low - lowest) > 0:
+    if (
+        modelled_whole
+        and (highest := _estimates(losses, measure).max()) - lowest > PENALTY * (low - lowest) > 0
+    ):
         yield (
             f"some points' losses are about {highest:.0e}, which swamps the model; if that is a penalty, use "
             "constraints or tighter bounds in its place, or else set log_scale=True or method='qml+'"
         )
-    if fresh is not None and _contradicts(fresh, losses[best], history[-1], measure, NEGLIGIBLE * (high - low)):
+    if fresh is not None and _contradicts(
+        fresh, losses[best], history[-1], measure, NEGLIGIBLE * (high - low)
+    ):
         sign = -1 if settings.maximize else 1
         yield (
             f"fresh replications put the {measure.name} at {sign * measure.estimate(fresh):.4g}, but the search "
@@ -69,7 +89,9 @@ def of_answer(
             "bounds"
         )
     others = np.concatenate([values[:SAMPLED] for values in early])
-    if not isinstance(measure, CVaR) and (jump := _cliff(sample, target, others)):  # a mean moves smoothly over a gap
+    if not isinstance(measure, CVaR) and (
+        jump := _cliff(sample, target, others)
+    ):  # a mean moves smoothly over a gap
         yield (
             f"the answer sits on a cliff: the losses jump by {jump:.4g} very near the {settings.quantile:g} quantile, "
             "so a small change of x or of the model can cost that much; for a safety margin, optimise a more extreme "
@@ -104,13 +126,19 @@ def _estimates(losses: list[Array], measure: Measure) -> Array:
     return estimates[np.isfinite(estimates)]
 
 
-def _contradicts(fresh: Array, searched: Array, last: dict[str, Any], measure: Measure, tolerance: float) -> bool:
+def _contradicts(
+    fresh: Array, searched: Array, last: dict[str, Any], measure: Measure, tolerance: float
+) -> bool:
     """Whether the fresh losses are clearly worse than the search believed."""
     low = measure.interval(fresh, CONTRADICTION_RISK)[0]
     believed = last["estimate"]
-    if not last.get("modelled_estimate"):  # it was read off the point's own losses, and is as uncertain as they are
+    if not last.get(
+        "modelled_estimate"
+    ):  # it was read off the point's own losses, and is as uncertain as they are
         finite = searched[np.isfinite(searched)]
-        beyond = finite.max() + np.ptp(finite) if len(finite) else np.inf  # too few losses give no upper end
+        beyond = (
+            finite.max() + np.ptp(finite) if len(finite) else np.inf
+        )  # too few losses give no upper end
         believed = min(measure.interval(searched, CONTRADICTION_RISK)[1], beyond)
     return bool(np.isfinite(low) and low - believed > tolerance + (measure.estimate(fresh) - low))
 
@@ -119,12 +147,17 @@ def _cliff(sample: Array, target: float, others: Array) -> float:
     """The size of a gap in the losses near the quantile that dwarfs the spread on both its sides, or 0."""
     ordered = np.sort(sample[np.isfinite(sample)])
     reach = CLIFF_REACH * np.sqrt(len(sample) * target * (1 - target))
-    first, last = max(int(target * len(sample) - reach), CLIFF_SIDE), int(target * len(sample) + reach)
+    first, last = (
+        max(int(target * len(sample) - reach), CLIFF_SIDE),
+        int(target * len(sample) + reach),
+    )
     ranks = np.arange(first, min(last, len(ordered) - CLIFF_SIDE) + 1)
     jumps = ordered[ranks] - ordered[ranks - 1]
     sides = ordered[ranks + CLIFF_SIDE - 1] - ordered[ranks - CLIFF_SIDE] - jumps
     # Counts always jump by their unit, which is no cliff.
-    unit = np.diff(np.unique(np.append(others[np.isfinite(others)], ordered[-SAMPLED:]))).min(initial=np.inf)
+    unit = np.diff(np.unique(np.append(others[np.isfinite(others)], ordered[-SAMPLED:]))).min(
+        initial=np.inf
+    )
     steep = (jumps > CLIFF_HEIGHT * sides) & (jumps > CLIFF_HEIGHT * unit)
     return float(jumps[steep].max(initial=0))
 
@@ -156,7 +189,10 @@ def of_simulator(settings: Settings, ledger: Ledger, best: int) -> Iterator[str]
     requests = sorted(ledger.answers)
     here = [ledger.answers[i] for i in requests if ledger.batches[i].point in there]
     apart = [i for i in requests if ledger.batches[i].stream is None]
-    latest, again = apart[-SAMPLED:], [i for i in apart if ledger.batches[i].point in there][-SAMPLED:]
+    latest, again = (
+        apart[-SAMPLED:],
+        [i for i in apart if ledger.batches[i].point in there][-SAMPLED:],
+    )
     first = sorted({*apart[:SAMPLED], *again})  # workers are most nearly in step at the start
     calls, calls_here = ([ledger.answers[i] for i in ids] for ids in (latest, again))
     pooled = [i for i in requests if ledger.batches[i].pool and not ledger.batches[i].offset]
@@ -170,24 +206,39 @@ def of_simulator(settings: Settings, ledger: Ledger, best: int) -> Iterator[str]
         repeats.same_order(calls)
         or repeats.same_order(calls_here)
         or repeats.same_start(calls_here)
-        or (repeats.same_blocks(replayed) and any(len(set(values[:PATTERN])) > 2 for values in calls_here))
-        or repeats.in_step([ledger.answers[i] for i in first], [ledger.batches[i].point for i in first])
+        or (
+            repeats.same_blocks(replayed)
+            and any(len(set(values[:PATTERN])) > 2 for values in calls_here)
+        )
+        or repeats.in_step(
+            [ledger.answers[i] for i in first], [ledger.batches[i].point for i in first]
+        )
     ):
         yield repeats.REPEATED
     told = [values for values in (*here, *(ledger.answers[i] for i in latest)) if len(values) > 1]
-    if told and all((values == values[0]).all() for values in told) and _vary([values[0] for values in here]):
+    if (
+        told
+        and all((values == values[0]).all() for values in told)
+        and _vary([values[0] for values in here])
+    ):
         yield (
             "the simulator repeats one draw n times: its losses are equal within a call, but differ between calls "
             "at one x; draw n independent replications, as in rng.normal(size=n)"
         )
     if ledger.failures:
         near = (
-            np.mean((ledger.design.x - ledger.design.x[best]) ** 2, axis=1) < NEAR**2 if settings.dimension else [True]
+            np.mean((ledger.design.x - ledger.design.x[best]) ** 2, axis=1) < NEAR**2
+            if settings.dimension
+            else [True]
         )
         nearby = [values for i, values in ledger.answers.items() if near[ledger.batches[i].point]]
         rate = max(_failure_rate(here), _failure_rate(nearby))
         if rate > HARMLESS_FAILURES * settings.tail:
-            effect = "count as the worst" if settings.on_failure == "worst" else "were drawn again, as if harmless"
+            effect = (
+                "count as the worst"
+                if settings.on_failure == "worst"
+                else "were drawn again, as if harmless"
+            )
             yield (
                 f"{ledger.failures:,} replications failed, {rate:.1%} of those at or near the answer, and {effect}; "
                 "that is enough to move the answer, so mend the simulator or exclude its failing region by constraints"

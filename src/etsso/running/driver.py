@@ -23,7 +23,9 @@ from etsso.running.result import EstimateWarning, Result
 from etsso.running.workers import Outcomes, WorkerDiedError, Workers
 from etsso.running.wrapped import simopt_model
 
-SAVE_EVERY = 1.0  # seconds: what a kill can cost. Saving after every answer would dwarf a cheap simulator.
+SAVE_EVERY = (
+    1.0  # seconds: what a kill can cost. Saving after every answer would dwarf a cheap simulator.
+)
 
 
 def minimize(
@@ -58,12 +60,20 @@ def minimize(
         **options: `risk`, `x0`, `log_axes`, `integrality`, `constraints`, `on_failure`, and the method's settings.
     """
     if not callable(simulate):
-        raise TypeError(f"simulate must be a function of (x, n, rng), not {type(simulate).__name__}")
+        raise TypeError(
+            f"simulate must be a function of (x, n, rng), not {type(simulate).__name__}"
+        )
     model = simopt_model(simulate)
-    implied = {key: value for key, value in model.space.items() if key not in options} if model else {}
+    implied = (
+        {key: value for key, value in model.space.items() if key not in options} if model else {}
+    )
     optimizer = Optimizer(bounds, quantile, budget, method, seed, **implied | options)
     if model and model.maximize and not optimizer.settings.maximize:
-        warnings.warn(f"{model.name}'s output is a gain; use etsso.maximize, with a low quantile", EstimateWarning, 2)
+        warnings.warn(
+            f"{model.name}'s output is a gain; use etsso.maximize, with a low quantile",
+            EstimateWarning,
+            2,
+        )
     return run(
         optimizer,
         simulate,
@@ -76,7 +86,12 @@ def minimize(
 
 
 def maximize(
-    simulate: Simulator, bounds: ArrayLike, quantile: float, budget: float, *args: Any, **options: Any
+    simulate: Simulator,
+    bounds: ArrayLike,
+    quantile: float,
+    budget: float,
+    *args: Any,
+    **options: Any,
 ) -> Result:
     """Like `minimize`, for the highest `quantile` of the simulator's output: a worst-case profit, say."""
     return minimize(simulate, bounds, quantile, budget, *args, maximize=True, **options)
@@ -114,12 +129,18 @@ def run(
         finally:
             workers.close()
     except BaseException as error:  # also a second Ctrl-C, during that last save
-        vars(error)["optimizer"] = optimizer  # past any __setattr__, which a frozen exception refuses
+        vars(error)["optimizer"] = (
+            optimizer  # past any __setattr__, which a frozen exception refuses
+        )
         raise
 
 
 def _loop(
-    optimizer: Optimizer, workers: Workers, saver: "_Saver", callback: Callable[[Result], object] | None, progress: bool
+    optimizer: Optimizer,
+    workers: Workers,
+    saver: "_Saver",
+    callback: Callable[[Result], object] | None,
+    progress: bool,
 ) -> None:
     spent, budget = optimizer.replications, optimizer.settings.budget
     with tqdm(total=budget, initial=spent, unit="rep", disable=not progress) as bar:
@@ -127,11 +148,17 @@ def _loop(
             iteration = optimizer.iteration
             with closing(workers.outcomes(optimizer.requests())) as outcomes:
                 _step(optimizer, outcomes, workers.executor is None, saver, bar)
-            if callback and optimizer.iteration > iteration and callback(optimizer.result(warn=False)) in (True,):
+            if (
+                callback
+                and optimizer.iteration > iteration
+                and callback(optimizer.result(warn=False)) in (True,)
+            ):
                 break
 
 
-def _step(optimizer: Optimizer, outcomes: Outcomes, serial: bool, saver: "_Saver", bar: tqdm) -> None:
+def _step(
+    optimizer: Optimizer, outcomes: Outcomes, serial: bool, saver: "_Saver", bar: tqdm
+) -> None:
     failures = {}
     if not optimizer.replications and optimizer.settings.on_failure != "raise":
         outcomes = _once_one_works(outcomes, optimizer)
@@ -140,7 +167,9 @@ def _step(optimizer: Optimizer, outcomes: Outcomes, serial: bool, saver: "_Saver
             _tell(optimizer, request, outcome)
         except SimulationError as failure:
             failures[request.id] = failure
-            if serial or isinstance(outcome, WorkerDiedError | OverrunError):  # more of these would take long
+            if serial or isinstance(
+                outcome, WorkerDiedError | OverrunError
+            ):  # more of these would take long
                 break
             continue  # the other workers' results are paid for, so keep them
         saver.when_due()
@@ -157,7 +186,9 @@ def _tell(optimizer: Optimizer, request: Request, outcome: Any) -> None:
     elif not isinstance(outcome, WorkerDiedError):
         optimizer.tell_error(request, outcome)
     elif optimizer.settings.on_failure == "raise":
-        raise optimizer.failure(request, "ended its worker process, also when it ran alone") from outcome
+        raise optimizer.failure(
+            request, "ended its worker process, also when it ran alone"
+        ) from outcome
     else:
         optimizer.tell(request, np.full(request.n, np.nan))
 
@@ -169,15 +200,23 @@ def _once_one_works(outcomes: Outcomes, optimizer: Optimizer) -> Outcomes:
         if isinstance(outcome, Exception) and not isinstance(outcome, UnusableLossesError):
             held.append((request, outcome))
         elif not isinstance(outcome, Exception) and all_failed(outcome, request.n):
-            held.append((request, np.full(request.n, np.nan)))  # the simulator may refill its own array
+            held.append(
+                (request, np.full(request.n, np.nan))
+            )  # the simulator may refill its own array
         else:
             yield from chain(held, [(request, outcome)], outcomes)
             return
     request, outcome = max(held, key=lambda pair: pair[0].id)
     error = outcome if isinstance(outcome, Exception) else None
-    cause = "returned no finite loss" if error is None else f"raised {type(error).__name__}: {text(error)}"
+    cause = (
+        "returned no finite loss"
+        if error is None
+        else f"raised {type(error).__name__}: {text(error)}"
+    )
     hint = "if only some replications of each call fail, set a smaller max_request and start anew"
-    raise optimizer.failure(request, f"{cause}, and so failed every call of the initial design; {hint}") from error
+    raise optimizer.failure(
+        request, f"{cause}, and so failed every call of the initial design; {hint}"
+    ) from error
 
 
 def _save_after(error: BaseException, saver: "_Saver") -> None:
@@ -208,10 +247,10 @@ def _advice(error: BaseException, optimizer: Optimizer, saved: bool) -> str:
     if optimizer.settings.on_failure != "raise":
         return advice
     if isinstance(error.__cause__, WorkerDiedError | OverrunError):
-        return (
-            f"{advice} Until then it stops at this x again, unless you add on_failure='worst' to count it as a failure."
-        )
-    advice += " That replays the same random numbers, so if a replication just fails now and then, add"
+        return f"{advice} Until then it stops at this x again, unless you add on_failure='worst' to count it as a failure."
+    advice += (
+        " That replays the same random numbers, so if a replication just fails now and then, add"
+    )
     return advice + " on_failure='redraw' or on_failure='worst'."
 
 

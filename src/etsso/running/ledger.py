@@ -14,7 +14,9 @@ from etsso.core.space import Space
 # In an answer, a failed replication is NaN if it is to be drawn again, and WORST if it counts. LOST marks those
 # that went down with a call that raised.
 WORST, LOST = np.inf, -np.inf
-RAISES = 3  # calls, after which all are made singly; a single passing error must not slow the whole run
+RAISES = (
+    3  # calls, after which all are made singly; a single passing error must not slow the whole run
+)
 LARGEST = 1e100  # methods see no loss beyond this, as they square them
 REDRAWS = 5  # times that a replication is drawn again; a point that keeps failing must not drain the budget
 
@@ -31,8 +33,12 @@ class Batch(NamedTuple):
     parent: int | None = None  # the request whose failures this one draws again
     singly: bool = False  # to be simulated one replication at a time
     confirms: bool = False  # the method never sees its losses
-    pool: int = 0  # if it replays the block numbered `stream`: the replications in that block's pool
-    offset: int = 0  # then its place in the block, which stands in for `start` in choosing the random numbers
+    pool: int = (
+        0  # if it replays the block numbered `stream`: the replications in that block's pool
+    )
+    offset: int = (
+        0  # then its place in the block, which stands in for `start` in choosing the random numbers
+    )
 
     @property
     def key(self) -> tuple[int, ...]:
@@ -62,7 +68,9 @@ class Ledger:
         self.recorded = 0  # how many batches are in the design
         self.drawn = {batch.point: batch.start + batch.n for batch in self.batches}
         self._count()
-        self.mended: set[int] = set()  # points whose losses in the design are not those that were told
+        self.mended: set[int] = (
+            set()
+        )  # points whose losses in the design are not those that were told
         self.range = (np.inf, -np.inf)  # of the recorded losses
         self.record(recorded)
 
@@ -103,31 +111,52 @@ class Ledger:
             if isinstance(order, Replay):
                 pool = int(order.pool * order.size)
                 for block in order.blocks.tolist():
-                    self._add(Batch(iteration, index, 0, order.size, self.step, block, pool=pool), largest)
+                    self._add(
+                        Batch(iteration, index, 0, order.size, self.step, block, pool=pool), largest
+                    )
             else:
-                batch = Batch(iteration, index, 0, int(order.n), self.step, order.stream, confirms=self.confirming)
+                batch = Batch(
+                    iteration,
+                    index,
+                    0,
+                    int(order.n),
+                    self.step,
+                    order.stream,
+                    confirms=self.confirming,
+                )
                 self._add(batch, largest)
         self.step += 1
 
     def _add(self, batch: Batch, largest: int | None) -> None:
         for done in range(0, batch.n, largest or batch.n or 1):
             start, n = self.drawn.get(batch.point, 0), min(largest or batch.n, batch.n - done)
-            singly, offset = batch.singly or bool(self.raised >= RAISES), batch.pool and batch.offset + done
+            singly, offset = (
+                batch.singly or bool(self.raised >= RAISES),
+                batch.pool and batch.offset + done,
+            )
             self.batches.append(batch._replace(start=start, n=n, singly=singly, offset=offset))
             self.drawn[batch.point] = start + n
 
     def queue_redraws(self, affordable: int) -> bool:
         """Request again what an answered step lacks: what was lost and what failed without counting."""
         before = len(self.batches)
-        for parent, children in self._families(range(self.recorded, before)).items() if self.failures else ():
+        for parent, children in (
+            self._families(range(self.recorded, before)).items() if self.failures else ()
+        ):
             batch = self.batches[parent]
             kept = sum(len(self._kept(i)) for i in (parent, *children))
             hopeless = len(children) >= (REDRAWS if kept or batch.n < REDRAWS else 2)
             singly = any(self.answers[i][0] == LOST for i in (parent, *children))
             if not batch.confirms and not hopeless and (n := min(batch.n - kept, affordable)) > 0:
                 # A block that fails alike at every point must also be drawn again alike.
-                stream, offset = batch.stream if batch.pool else None, batch.offset + (len(children) + 1) * MAX_BUDGET
-                self._add(batch._replace(n=n, stream=stream, parent=parent, singly=singly, offset=offset), None)
+                stream, offset = (
+                    batch.stream if batch.pool else None,
+                    batch.offset + (len(children) + 1) * MAX_BUDGET,
+                )
+                self._add(
+                    batch._replace(n=n, stream=stream, parent=parent, singly=singly, offset=offset),
+                    None,
+                )
                 affordable -= n
         return len(self.batches) > before
 
@@ -151,13 +180,18 @@ class Ledger:
             step = list(group)
             told = np.concatenate([self.answers[i] for i in step])
             finite = told[np.isfinite(told)]
-            low, high = self.range = float(finite.min(initial=self.range[0])), float(finite.max(initial=self.range[1]))
+            low, high = self.range = (
+                float(finite.min(initial=self.range[0])),
+                float(finite.max(initial=self.range[1])),
+            )
             clean = len(finite) == len(told) and max(-low, high) <= LARGEST
             parts: dict[int, list[Array]] = {}
             blocks: dict[int, list[int]] = {}
             for parent, children in self._families(step).items():
                 batch = self.batches[parent]
-                self.design.unseen += sum(self.batches[i].n for i in children) + batch.n * batch.confirms
+                self.design.unseen += (
+                    sum(self.batches[i].n for i in children) + batch.n * batch.confirms
+                )
                 if batch.confirms or not clean:
                     self.mended.add(batch.point)
                 if not batch.confirms:
@@ -172,14 +206,18 @@ class Ledger:
 
     def _mend(self, family: list[int]) -> Array:
         """An infinite loss becomes one well above all so far. Gaps that remain repeat the losses at hand."""
-        low, high = np.clip(self.range if self.range[0] <= self.range[1] else (0, 0), -LARGEST, LARGEST)
+        low, high = np.clip(
+            self.range if self.range[0] <= self.range[1] else (0, 0), -LARGEST, LARGEST
+        )
         worst = high + ((high - low) or abs(high) or 1.0)
         values = np.concatenate([self._kept(i) for i in family])
         values = np.where(np.isinf(values), worst, values.clip(-LARGEST, LARGEST))
         return np.resize(values if len(values) else worst, self.batches[family[0]].n)
 
     def losses(self, requests: Iterable[int]) -> Array:
-        return np.concatenate([np.empty(0), *(self._kept(i) for i in requests if i in self.answers)])
+        return np.concatenate(
+            [np.empty(0), *(self._kept(i) for i in requests if i in self.answers)]
+        )
 
     def searched(self) -> list[Array]:
         """Each point's recorded losses as they were told, not as the method saw them."""

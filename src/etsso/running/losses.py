@@ -8,7 +8,12 @@ from numpy.typing import ArrayLike
 from etsso.core.arrays import Array
 
 TIMES = "mM"  # numpy's kinds for durations and dates
-MISSING = ("NoneType", "NAType", "NaTType", "MaskedConstant")  # by name, as pandas is slow to import
+MISSING = (
+    "NoneType",
+    "NAType",
+    "NaTType",
+    "MaskedConstant",
+)  # by name, as pandas is slow to import
 
 
 class UnusableLossesError(Exception):
@@ -22,9 +27,13 @@ def read(losses: Any, n: int) -> np.ndarray:
             raise TypeError("they must be real numbers")
         values = _array(losses)
     except Exception as error:  # an object's own conversion can raise anything
-        raise UnusableLossesError(f"returned {type(losses).__name__}, not {n} losses: {error}") from error
+        raise UnusableLossesError(
+            f"returned {type(losses).__name__}, not {n} losses: {error}"
+        ) from error
     if values.size != n or values.squeeze().ndim > 1:
-        raise UnusableLossesError(f"returned {values.size} values, shape {values.shape}, instead of {n}")
+        raise UnusableLossesError(
+            f"returned {values.size} values, shape {values.shape}, instead of {n}"
+        )
     return values if values.ndim == 1 else values.ravel()
 
 
@@ -58,7 +67,9 @@ def joined(parts: list[np.ndarray | None]) -> np.ndarray:
     """Single losses from `read` as one array. None stands for one that failed."""
     good = {i: part for i, part in enumerate(parts) if part is not None and np.isfinite(part).all()}
     if len({part.dtype.kind for part in good.values()}) > 1:
-        raise UnusableLossesError("returned times and plain numbers in turn; return numbers in one unit")
+        raise UnusableLossesError(
+            "returned times and plain numbers in turn; return numbers in one unit"
+        )
     found = np.concatenate(list(good.values())) if good else np.empty(0)
     values = np.full(len(parts), _gap(found), found.dtype)
     values[list(good)] = found
@@ -96,7 +107,11 @@ def _from_objects(values: np.ndarray) -> np.ndarray:
 
 
 def _single(item: Any) -> np.ndarray:
-    return _array(item).reshape(1) if isinstance(item, np.ndarray | np.generic) else np.array([float(item)])
+    return (
+        _array(item).reshape(1)
+        if isinstance(item, np.ndarray | np.generic)
+        else np.array([float(item)])
+    )
 
 
 def _gap(values: np.ndarray) -> Any:

@@ -22,17 +22,24 @@ def check_budget(settings: Settings, where: tuple[str, ...] = ()) -> None:
     trial = settings.minimising()
     if trial.dimension:
         _check_points(trial, ".".join((*where, "")))
-    while trial.dimension and (short := METHODS[trial.method].least_budget(trial) - trial.search_budget) > 0:
+    while (
+        trial.dimension
+        and (short := METHODS[trial.method].least_budget(trial) - trial.search_budget) > 0
+    ):
         trial = trial.model_copy(update={"budget": trial.budget + short})
     if trial.budget > settings.budget:
         key = ".".join((*where, "budget"))
-        raise SettingsError(f"{key}: {settings.budget} is too small to start; the least workable is {trial.budget}")
+        raise SettingsError(
+            f"{key}: {settings.budget} is too small to start; the least workable is {trial.budget}"
+        )
 
 
 def _check_points(settings: Settings, prefix: str) -> None:
     """The limits that settings can pass together, though each keeps its own."""
     if settings.starts > MAX_POINTS:
-        raise SettingsError(f"{prefix}x0: {settings.starts} points are above the limit of {MAX_POINTS}")
+        raise SettingsError(
+            f"{prefix}x0: {settings.starts} points are above the limit of {MAX_POINTS}"
+        )
     if not issubclass(method := METHODS[settings.method], MultiLevel):
         return  # only their model holds all points at once
     initial = initial_size(settings)[0]
@@ -43,7 +50,10 @@ def _check_points(settings: Settings, prefix: str) -> None:
         )
     levels = len(method.choose_levels(settings))
     affordable = settings.search_budget // initial_size(settings)[1]
-    if levels * (points := min(max(settings.starts + initial, settings.max_points), affordable)) > MAX_OBSERVATIONS:
+    if (
+        levels * (points := min(max(settings.starts + initial, settings.max_points), affordable))
+        > MAX_OBSERVATIONS
+    ):
         raise SettingsError(
             f"{prefix}levels: {levels} with the target, at up to {points} points, are above the limit of "
             f"{MAX_OBSERVATIONS} points times levels; give fewer levels, or lower max_points and initial_points"

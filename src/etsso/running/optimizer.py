@@ -24,7 +24,9 @@ from etsso.running.settings import Settings
 from etsso.running.stored import Stored
 
 DEFAULT_METHOD = "qml+"
-CONFIRMATION_CALLS = 10  # at least, if failures are expected, so that one that raises does not take all
+CONFIRMATION_CALLS = (
+    10  # at least, if failures are expected, so that one that raises does not take all
+)
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 
 _threads = cache(ThreadpoolController)
@@ -57,18 +59,31 @@ class Optimizer(Stored):
         seed: Seed = 0,
         **options: Any,
     ) -> None:
-        given = {"bounds": bounds, "quantile": quantile, "budget": budget, "method": method, "seed": _entropy(seed)}
+        given = {
+            "bounds": bounds,
+            "quantile": quantile,
+            "budget": budget,
+            "method": method,
+            "seed": _entropy(seed),
+        }
         settings = validate(Settings, given | options)
         check_budget(settings)
         super().__init__(settings, settings.space())
         self._any_seed = seed is None
 
-    def adjust(self, budget: float | None = None, on_failure: str | None = None, **others: Any) -> None:
+    def adjust(
+        self, budget: float | None = None, on_failure: str | None = None, **others: Any
+    ) -> None:
         """Change `budget`, `on_failure` or `max_request`. More budget reopens a finished run."""
         for name in others.keys() - {"max_request"}:
-            raise SettingsError(f"{name}: only budget, on_failure and max_request can change once a run has begun")
+            raise SettingsError(
+                f"{name}: only budget, on_failure and max_request can change once a run has begun"
+            )
         self._undo()
-        changes = {"budget": budget or self.settings.budget, "on_failure": on_failure or self.settings.on_failure}
+        changes = {
+            "budget": budget or self.settings.budget,
+            "on_failure": on_failure or self.settings.on_failure,
+        }
         settings = validate(Settings, dict(self.settings) | changes | others)
         if settings.budget < self.settings.budget:
             raise SettingsError(f"budget: it can only grow, and is {self.settings.budget} already")
@@ -102,7 +117,14 @@ class Optimizer(Stored):
         for i in self._ledger.waiting:
             batch = self._ledger.batches[i]
             x = self._ledger.points[batch.point].copy()
-            yield Request(i, x, batch.n, self._stream(*paired.get(batch, batch.key)), batch.singly, self._mark(i))
+            yield Request(
+                i,
+                x,
+                batch.n,
+                self._stream(*paired.get(batch, batch.key)),
+                batch.singly,
+                self._mark(i),
+            )
 
     def tell(self, request: Request, losses: ArrayLike) -> None:
         """Answer a request. Unusable losses raise a SimulationError and leave the request open.
@@ -118,7 +140,10 @@ class Optimizer(Stored):
         if given.dtype.str != ledger.unit and np.isfinite(values).any():
             if ledger.unit:  # pandas picks a unit to suit the values at hand
                 kinds = f"{given.dtype} after {np.dtype(ledger.unit)}"
-                raise self.failure(request, f"returned {kinds}; return numbers in one unit, such as total_seconds()")
+                raise self.failure(
+                    request,
+                    f"returned {kinds}; return numbers in one unit, such as total_seconds()",
+                )
             ledger.unit = given.dtype.str
         self._answer(request, -values if self.settings.maximize else values)
 
@@ -134,11 +159,19 @@ class Optimizer(Stored):
         if not (self.done or self._state.history):
             raise RuntimeError("there is no result until the initial design has been simulated")
         ledger, best = self._ledger, self._state.best
-        batches = [batch for i, batch in enumerate(ledger.batches) if i < ledger.recorded or self._confirmed(i)]
+        batches = [
+            batch
+            for i, batch in enumerate(ledger.batches)
+            if i < ledger.recorded or self._confirmed(i)
+        ]
         fresh, losses = ledger.losses(confirmation.fresh(ledger, best)), ledger.searched()
         if (start := confirmation.start(ledger, best)) != best:
-            losses[start] = np.append(losses[start], ledger.losses(confirmation.fresh(ledger, start)))
-        storable = tuple(c.model_copy(update={"fun": c.fun and UNSTORED}) for c in self.settings.constraints)
+            losses[start] = np.append(
+                losses[start], ledger.losses(confirmation.fresh(ledger, start))
+            )
+        storable = tuple(
+            c.model_copy(update={"fun": c.fun and UNSTORED}) for c in self.settings.constraints
+        )
         found = chain(
             doubts.of_scale(self.settings),
             doubts.of_region(ledger.space),
@@ -171,7 +204,9 @@ class Optimizer(Stored):
         return points
 
     def failure(self, request: Request, cause: str) -> SimulationError:
-        x = self._ledger.points[self._ledger.batches[request.id].point]  # request.x may have been altered
+        x = self._ledger.points[
+            self._ledger.batches[request.id].point
+        ]  # request.x may have been altered
         error = SimulationError(f"the simulator at x = {x.tolist()} {cause}")
         error.optimizer = self
         return error
@@ -199,9 +234,15 @@ class Optimizer(Stored):
         orders, largest = [order for order in orders if order.n], settings.max_request
         if not orders:
             ledger.confirming = True
-            reopened = bool(ledger.batches) and ledger.batches[-1].confirms  # with too little to search on
-            takes_all = reopened or settings.method == "qml+"  # its last round may leave a good deal
-            n = settings.budget - max(0 if takes_all else settings.search_budget, ledger.replications)
+            reopened = (
+                bool(ledger.batches) and ledger.batches[-1].confirms
+            )  # with too little to search on
+            takes_all = (
+                reopened or settings.method == "qml+"
+            )  # its last round may leave a good deal
+            n = settings.budget - max(
+                0 if takes_all else settings.search_budget, ledger.replications
+            )
             orders = confirmation.orders(settings, ledger, self._state.best, n)
             if settings.on_failure != "raise":
                 largest = min(largest or n, n // CONFIRMATION_CALLS + 1)
@@ -212,7 +253,10 @@ class Optimizer(Stored):
     def _open(self, request: Request) -> int:
         """The replications that an unanswered request of this run is for."""
         ledger = self._ledger
-        if not 0 <= request.id < len(ledger.batches) or request.mark not in (None, self._mark(request.id)):
+        if not 0 <= request.id < len(ledger.batches) or request.mark not in (
+            None,
+            self._mark(request.id),
+        ):
             raise ValueError(f"request {request.id} is not from this optimiser")
         if request.id in ledger.answers:
             raise ValueError(f"request {request.id} is already answered")

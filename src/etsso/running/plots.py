@@ -27,8 +27,15 @@ def _axes(ax: Any) -> Any:
 def plot_convergence(result: Result, ax: Any = None) -> Any:
     """The estimate at the recommended point as the budget is spent, and the final interval. Returns the axes."""
     ax, history = _axes(ax), result.history
-    estimates = history.get("estimate", result.design["estimate"].to_numpy()[history["best"].astype(int)])
-    ax.step(history["replications"], estimates, where="post", label="during the search (flattered by selection)")
+    estimates = history.get(
+        "estimate", result.design["estimate"].to_numpy()[history["best"].astype(int)]
+    )
+    ax.step(
+        history["replications"],
+        estimates,
+        where="post",
+        label="during the search (flattered by selection)",
+    )
     ax.plot([result.replications] * 2, result.interval, color="black", marker="_")
     ax.plot(result.replications, result.fun, "o", color="black", label="answer, with 95% interval")
     ax.set(xlabel="Replications", ylabel=f"Estimated {result.settings.objective}")
@@ -49,16 +56,33 @@ def _pooled(design: Design, settings: Settings) -> tuple[Array, Array]:
 
 def _estimates(result: Result, x: Array) -> tuple[Array, Array, Array]:
     """The design points at which the run can estimate its risk, as rows of x, with the estimates and their noise."""
-    settings, points = result.settings.minimising(), result.design["point"][np.isfinite(result.design["estimate"])]
-    samples = {point: result._samples[point][np.isfinite(result._samples[point])] for point in points}
+    settings, points = (
+        result.settings.minimising(),
+        result.design["point"][np.isfinite(result.design["estimate"])],
+    )
+    samples = {
+        point: result._samples[point][np.isfinite(result._samples[point])] for point in points
+    }
     stages = set(result.history.get("stage", ()))
-    guided = settings.method == "qml+" and not ("replay" in stages and stages.isdisjoint({"spread", "refine"}))
+    guided = settings.method == "qml+" and not (
+        "replay" in stages and stages.isdisjoint({"spread", "refine"})
+    )
     if guided:  # a replayed tail is no sample of the lower levels
-        samples = {point: sample for point, sample in samples.items() if len(sample) <= len(result.losses(point))}
+        samples = {
+            point: sample
+            for point, sample in samples.items()
+            if len(sample) <= len(result.losses(point))
+        }
     elif settings.method == "qml+":  # the first steps saw too few replications to show the target
-        enough = min(1 / settings.tail, np.sort([len(sample) for sample in samples.values()])[-SECTIONS:][0])
-        shuffled = np.random.default_rng(0).permutation  # sections must not follow the order of the tail
-        samples = {point: shuffled(sample) for point, sample in samples.items() if len(sample) >= enough}
+        enough = min(
+            1 / settings.tail, np.sort([len(sample) for sample in samples.values()])[-SECTIONS:][0]
+        )
+        shuffled = np.random.default_rng(
+            0
+        ).permutation  # sections must not follow the order of the tail
+        samples = {
+            point: shuffled(sample) for point, sample in samples.items() if len(sample) >= enough
+        }
     design = Design(x.shape[1])
     design.extend(x[list(samples)])
     for row, sample in enumerate(samples.values()):
@@ -69,7 +93,9 @@ def _estimates(result: Result, x: Array) -> tuple[Array, Array, Array]:
         else design.estimates((settings.quantile,), SECTIONS, settings.measure.tally)
     )
     # The earliest points fill the box, and the best-sampled ones lie near the answer.
-    chosen = np.union1d(np.arange(len(design))[:PLOTTED_POINTS], np.argsort(-design.counts)[:PLOTTED_POINTS])
+    chosen = np.union1d(
+        np.arange(len(design))[:PLOTTED_POINTS], np.argsort(-design.counts)[:PLOTTED_POINTS]
+    )
     return design.x[chosen], (-1 if result.settings.maximize else 1) * y[chosen], noise[chosen]
 
 
@@ -80,15 +106,21 @@ def plot_model(result: Result, coordinate: int = 0, ax: Any = None) -> Any:
     """
     settings, logs = result.settings, result.settings.logarithmic
     if not 0 <= coordinate < len(result.x) or np.ptp(settings.bounds[coordinate]) == 0:
-        raise ValueError(f"coordinate {coordinate} is held fixed, or is not one of 0 to {len(result.x) - 1}")
+        raise ValueError(
+            f"coordinate {coordinate} is held fixed, or is not one of 0 to {len(result.x) - 1}"
+        )
 
     def searched(x: Array) -> Array:
         return np.log(x, out=np.array(x, dtype=float), where=logs)
 
     ax, (points, y, noise) = _axes(ax), _estimates(result, searched(result.points))
     line = np.tile(result.x, (300, 1))
-    line[:, coordinate] = x = (np.geomspace if logs[coordinate] else np.linspace)(*settings.bounds[coordinate], 300)
-    model = CoKriging.fit(points, y, noise, bounds=searched(np.transpose(settings.bounds)).T, starts=4)
+    line[:, coordinate] = x = (np.geomspace if logs[coordinate] else np.linspace)(
+        *settings.bounds[coordinate], 300
+    )
+    model = CoKriging.fit(
+        points, y, noise, bounds=searched(np.transpose(settings.bounds)).T, starts=4
+    )
     mean, variance, _ = model.predict(searched(line))
     ax.plot(x, mean, label="model")
     ax.fill_between(x, mean - 1.96 * np.sqrt(variance), mean + 1.96 * np.sqrt(variance), alpha=0.2)
@@ -96,6 +128,10 @@ def plot_model(result: Result, coordinate: int = 0, ax: Any = None) -> Any:
         places = np.exp(points[:, coordinate]) if logs[coordinate] else points[:, coordinate]
         ax.plot(places, y, ".", color="grey", label="estimates")
     ax.plot(result.x[coordinate], result.fun, "*", color="black", markersize=12, label="answer")
-    ax.set(xlabel=f"x{coordinate + 1}", ylabel=settings.objective, xscale="log" if logs[coordinate] else "linear")
+    ax.set(
+        xlabel=f"x{coordinate + 1}",
+        ylabel=settings.objective,
+        xscale="log" if logs[coordinate] else "linear",
+    )
     ax.legend()
     return ax

@@ -40,7 +40,9 @@ class Job:
 class Report:
     losses: np.ndarray | None = None
     error: BaseException | None = None
-    global_draws: tuple[int, int] | None = None  # digests of np.random's state before and after, if the call used it
+    global_draws: tuple[int, int] | None = (
+        None  # digests of np.random's state before and after, if the call used it
+    )
 
     def __reduce__(self) -> tuple:
         """Not every exception survives pickling, and one that fails to load breaks the pool or hangs the client."""
@@ -79,7 +81,9 @@ def attempt(job: Job, request: Request) -> Report:
     before = _global_state() if elsewhere else 0
     try:
         report = turns.take(partial(_work, job, request))
-    except BaseException as error:  # sys.exit in the simulator ends the run, as it does without workers
+    except (
+        BaseException
+    ) as error:  # sys.exit in the simulator ends the run, as it does without workers
         return Report(error=error)
     if elsewhere and (after := _global_state()) != before:
         report.global_draws = before, after
@@ -88,10 +92,16 @@ def attempt(job: Job, request: Request) -> Report:
 
 def _work(job: Job, request: Request, returned: list[Any]) -> Report:
     def simulate(x: Array, n: int, rng: np.random.Generator) -> Any:
-        returned[:] = [job.simulate(x, n, rng) if job.timeout is None else _limited(job, job.timeout, x, n, rng)]
+        returned[:] = [
+            job.simulate(x, n, rng)
+            if job.timeout is None
+            else _limited(job, job.timeout, x, n, rng)
+        ]
         return returned[0]
 
-    result = outcome(simulate, deepcopy(request))  # a task that is run again must find its stream unused
+    result = outcome(
+        simulate, deepcopy(request)
+    )  # a task that is run again must find its stream unused
     if isinstance(result, Exception):
         return Report(error=result)
     try:

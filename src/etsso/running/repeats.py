@@ -8,7 +8,10 @@ from scipy.special import pdtrc
 
 from etsso.core.arrays import Array
 
-PATTERN, LEAST_ORDERS = 10, 1000  # losses whose order is compared between calls; orders that they could have had
+PATTERN, LEAST_ORDERS = (
+    10,
+    1000,
+)  # losses whose order is compared between calls; orders that they could have had
 LONG_PATTERN = 20  # losses compared where only a few calls may be alike
 RISK = 1e-7  # that chance alone gives so many repeats
 REPEATED = (
@@ -31,8 +34,12 @@ def same_order(answers: list[Array]) -> bool:
 def same_start(answers: list[Array]) -> bool:
     """Whether calls at one x began with the very same losses, more often than ties could explain."""
     pairs = Counter(tuple(values[:2]) for values in answers if len(set(values[:2])) == 2)
-    starts = [tuple(values[:PATTERN]) for values in answers if len(set(values[:PATTERN])) == PATTERN]
-    return (len(pairs) == 1 and pairs.total() >= max(PATTERN, len(answers) / 2)) or len(set(starts)) < len(starts)
+    starts = [
+        tuple(values[:PATTERN]) for values in answers if len(set(values[:PATTERN])) == PATTERN
+    ]
+    return (len(pairs) == 1 and pairs.total() >= max(PATTERN, len(answers) / 2)) or len(
+        set(starts)
+    ) < len(starts)
 
 
 def same_blocks(answers: list[Array]) -> bool:
@@ -47,7 +54,9 @@ def in_step(answers: list[Array], points: list[int]) -> bool:
     those of about half as many losses, so that a simulator with antithetic pairs is not suspected.
     """
     orders = [_order(values[:LONG_PATTERN]) for values in answers]
-    orders = [(pattern, log_orders) for pattern, log_orders in orders if log_orders > log(LEAST_ORDERS)]
+    orders = [
+        (pattern, log_orders) for pattern, log_orders in orders if log_orders > log(LEAST_ORDERS)
+    ]
     expected = sum(exp(-log_orders / 2) for _, log_orders in orders) * (len(orders) - 1) / 2
     if _unlikely(len(orders) - len(set(orders)), expected):
         return True
@@ -59,7 +68,9 @@ def in_step(answers: list[Array], points: list[int]) -> bool:
     repeats, expected = 0, 0.0
     for (_, length), starts in groups.items():
         counts = Counter(value for start in starts for value in start)
-        tie = sum(count * (count - 1) for count in counts.values()) / (counts.total() * (counts.total() - 1))
+        tie = sum(count * (count - 1) for count in counts.values()) / (
+            counts.total() * (counts.total() - 1)
+        )
         repeats += len(starts) - len(set(starts))
         expected += len(starts) * (len(starts) - 1) / 2 * tie ** ((length + 1) / 2)
     return _unlikely(repeats, expected)
@@ -69,7 +80,9 @@ def _order(values: Array) -> tuple[bytes, float]:
     """The ranks of the losses, and the logarithm of the number of orders that they could have had."""
     ranks = np.sort(values).searchsorted(values)
     ties = Counter(ranks.tolist()).values()
-    return ranks.tobytes(), lgamma(len(values) + 1) - sum(lgamma(count + 1) for count in ties if count > 1)
+    return ranks.tobytes(), lgamma(len(values) + 1) - sum(
+        lgamma(count + 1) for count in ties if count > 1
+    )
 
 
 def _unlikely(repeats: int, expected: float) -> bool:

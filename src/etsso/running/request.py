@@ -19,5 +19,7 @@ class Request:
     x: Array = field(compare=False)
     n: int
     rng: np.random.Generator = field(compare=False, repr=False)
-    singly: bool = field(default=False, repr=False)  # a call has raised, so call once for each replication
+    singly: bool = field(
+        default=False, repr=False
+    )  # a call has raised, so call once for each replication
     mark: int | None = field(default=None, repr=False)  # tells it from the requests of other runs

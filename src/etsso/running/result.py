@@ -84,13 +84,22 @@ class Result:
         doubts = [*more_doubts, *of_answer(settings, samples, history, best, fresh)]
         if fresh is not None:
             if not (batches and batches[-1].confirms):
-                batches = [*batches, Batch(len(history), best, len(losses[best]), len(fresh), confirms=True)]
+                batches = [
+                    *batches,
+                    Batch(len(history), best, len(losses[best]), len(fresh), confirms=True),
+                ]
             losses[best] = np.r_[losses[best], fresh]
         spent = sum(batch.n for batch in batches)
-        message = "the budget is spent" if spent == settings.budget else "too little budget is left for another step"
+        message = (
+            "the budget is spent"
+            if spent == settings.budget
+            else "too little budget is left for another step"
+        )
         if not done:
             message = "stopped before the budget was spent"
-            doubts.append("the run was stopped, so its estimate is flattered by selection; etsso.run carries it on")
+            doubts.append(
+                "the run was stopped, so its estimate is flattered by selection; etsso.run carries it on"
+            )
         for doubt in doubts if warn else ():
             warnings.warn(doubt, EstimateWarning, stacklevel=3)
         fun = sign * _estimate(sample, settings.measure)
@@ -161,7 +170,14 @@ class Result:
         return isinstance(other, Result) and self._identity() == other._identity()
 
     def _identity(self) -> tuple:
-        return self.fun, self.interval, self.settings, self.points.tolist(), self._batches, self._history
+        return (
+            self.fun,
+            self.interval,
+            self.settings,
+            self.points.tolist(),
+            self._batches,
+            self._history,
+        )
 
     def __repr__(self) -> str:
         settings = self.settings

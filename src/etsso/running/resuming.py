@@ -27,8 +27,14 @@ def stored_settings(snapshot: Snapshot, path: Path, constraints: Any) -> Setting
     if not (nonlinear or given.constraints):
         return stored
     if given.model_dump()["constraints"] != stored.model_dump()["constraints"]:
-        kind = "nonlinear constraints" if nonlinear else f"constraints={stored.model_dump()['constraints']!r}"
-        raise CheckpointError(f"{path} belongs to a run with {kind}; pass the same constraints, or use another path")
+        kind = (
+            "nonlinear constraints"
+            if nonlinear
+            else f"constraints={stored.model_dump()['constraints']!r}"
+        )
+        raise CheckpointError(
+            f"{path} belongs to a run with {kind}; pass the same constraints, or use another path"
+        )
     return given
 
 
@@ -39,7 +45,9 @@ def check_settings(wanted: Settings, stored: Settings, path: Path, any_seed: boo
         free.remove("budget")
     if changed := [name for name in asked if asked[name] != found[name] and name not in free]:
         details = ", ".join(f"{name}={found[name]!r}" for name in changed)
-        raise CheckpointError(f"{path} belongs to a run with {details}; match that or use another path")
+        raise CheckpointError(
+            f"{path} belongs to a run with {details}; match that or use another path"
+        )
 
 
 def fitted(snapshot: Snapshot, settings: Settings, space: Space, path: Path) -> Snapshot:

@@ -9,7 +9,9 @@ from etsso.plus.settings import PlusOptions, PlusRunSettings
 from etsso.qml.settings import QmlOptions, QmlSettings
 
 MethodName = Annotated[Literal["qml", "q", "qml+"], Caseless]
-START_SHARE = 0.25  # of the answer's least sample: the least that the first x0 gets for a comparison
+START_SHARE = (
+    0.25  # of the answer's least sample: the least that the first x0 gets for a comparison
+)
 
 
 class Options(PlusOptions, QmlOptions):
@@ -58,4 +60,10 @@ class Settings(PlusRunSettings, QmlSettings, Options):
         }.items()
         for name in names.split()
     }
-    NEIGHBOURS: ClassVar[tuple[str, ...]] = ("checkpoint", "executor", "timeout", "callback", "progress")
+    NEIGHBOURS: ClassVar[tuple[str, ...]] = (
+        "checkpoint",
+        "executor",
+        "timeout",
+        "callback",
+        "progress",
+    )

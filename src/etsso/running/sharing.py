@@ -65,7 +65,9 @@ def _kept(returned: list[Any]) -> Any:
         except Exception:  # `tell` will say what is wrong with it
             return None
     owner = found
-    while (inner := owner.obj if isinstance(owner, memoryview) else getattr(owner, "base", None)) is not None:
+    while (
+        inner := owner.obj if isinstance(owner, memoryview) else getattr(owner, "base", None)
+    ) is not None:
         owner = inner
     alone = object()  # counted likewise; the owner has one more reference, from `found`
     return found if sys.getrefcount(owner) > sys.getrefcount(alone) + 1 else None

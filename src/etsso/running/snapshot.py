@@ -14,7 +14,9 @@ from etsso.core.arrays import Array
 from etsso.running.ledger import Batch
 
 APPLICATION_ID = 0x45545353  # "ETSS", which marks an SQLite file as ours
-REQUESTS_A_ROW = 200_000  # SQLite refuses a row beyond 10⁹ bytes, of which the losses can take 8 · 10⁸
+REQUESTS_A_ROW = (
+    200_000  # SQLite refuses a row beyond 10⁹ bytes, of which the losses can take 8 · 10⁸
+)
 TABLES = ("x", "points", "inside", "outside")
 
 
@@ -30,7 +32,9 @@ def _empty() -> Array:
 class Snapshot:
     """All that a run is. All but `head` only ever grows."""
 
-    head: dict[str, Any] = field(default_factory=dict)  # settings, step, confirming, recorded, unit, state
+    head: dict[str, Any] = field(
+        default_factory=dict
+    )  # settings, step, confirming, recorded, unit, state
     x: Array = field(default_factory=_empty)  # the design in the unit cube
     batches: list[Batch] = field(default_factory=list)
     answers: dict[int, Array] = field(default_factory=dict)
@@ -42,7 +46,12 @@ class Snapshot:
 
     @property
     def sizes(self) -> tuple[int, ...]:
-        return len(self.batches), len(self.answers), len(self.history), *(len(getattr(self, t)) for t in TABLES)
+        return (
+            len(self.batches),
+            len(self.answers),
+            len(self.history),
+            *(len(getattr(self, t)) for t in TABLES),
+        )
 
 
 NOTHING = Snapshot().sizes
@@ -59,15 +68,27 @@ def rows(snapshot: Snapshot, stored: tuple[int, ...]) -> Iterator[tuple[bytes, m
         yield _row({"batches": snapshot.batches[batches : batches + REQUESTS_A_ROW]}, [])
         batches += REQUESTS_A_ROW
     told = list(islice(snapshot.answers, answers, None))
-    tables = [getattr(snapshot, name)[length:] for name, length in zip(TABLES, lengths, strict=True)]
-    news: dict[str, Any] = {"shapes": [t.shape for t in tables], "batches": snapshot.batches[batches:], "told": told}
+    tables = [
+        getattr(snapshot, name)[length:] for name, length in zip(TABLES, lengths, strict=True)
+    ]
+    news: dict[str, Any] = {
+        "shapes": [t.shape for t in tables],
+        "batches": snapshot.batches[batches:],
+        "told": told,
+    }
     # The nonce makes every revision differ, even from an equal save of another copy.
     news |= {"history": snapshot.history[history:], "nonce": uuid.uuid4().hex}
-    yield _row(snapshot.head | news, [*(table.ravel() for table in tables), *(snapshot.answers[i] for i in told)])
+    yield _row(
+        snapshot.head | news,
+        [*(table.ravel() for table in tables), *(snapshot.answers[i] for i in told)],
+    )
 
 
 def _row(document: dict[str, Any], arrays: list[Array]) -> tuple[bytes, memoryview, int]:
-    encoded, numbers = text(document), np.concatenate([np.empty(0), *arrays]).astype("<f8", copy=False).data
+    encoded, numbers = (
+        text(document),
+        np.concatenate([np.empty(0), *arrays]).astype("<f8", copy=False).data,
+    )
     return encoded, numbers, zlib.crc32(numbers, zlib.crc32(encoded))
 
 
@@ -80,9 +101,14 @@ def replay(stored: Iterable[tuple[int, bytes, bytes, int]]) -> Snapshot:
         snapshot.batches += [Batch(*batch) for batch in head.pop("batches")]
         if not head:
             continue
-        shapes = [head.pop("shape")] if "shape" in head else head.pop("shapes")  # format 2 has only x
+        shapes = (
+            [head.pop("shape")] if "shape" in head else head.pop("shapes")
+        )  # format 2 has only x
         told = head.pop("told")
-        lengths = [*(length * width for length, width in shapes), *(snapshot.batches[i].n for i in told)]
+        lengths = [
+            *(length * width for length, width in shapes),
+            *(snapshot.batches[i].n for i in told),
+        ]
         arrays = np.split(np.frombuffer(blob, "<f8"), np.cumsum(lengths))[:-1]
         for name, shape, array in zip(TABLES, shapes, arrays, strict=False):
             parts[name].append(array.reshape(shape))

@@ -38,22 +38,36 @@ class Stored:
     def __init__(self, settings: Settings, space: Space) -> None:
         self.settings, self._ledger = settings, Ledger(space)
         self._files: dict[str | Path, File] = {}
-        self._before: Before | None = None  # set while a change is under way, or if Ctrl-C has cut one short
+        self._before: Before | None = (
+            None  # set while a change is under way, or if Ctrl-C has cut one short
+        )
         self._any_seed = False  # none was given, so a checkpoint's will do
         identity = settings.model_dump(include={"bounds", "quantile", "method", "seed", "maximize"})
         self._identity = zlib.crc32(json.dumps(identity).encode())
         self._start_method({})
 
     def _start_method(self, state: dict[str, Any]) -> None:
-        method, settings = unfinished.method(state, self.settings) or (METHODS[self.settings.method], self.settings)
+        method, settings = unfinished.method(state, self.settings) or (
+            METHODS[self.settings.method],
+            self.settings,
+        )
         self._state = method.State(**state)
         self.method = method(settings.minimising(), self._ledger.design, self._state)
 
     def _begin(self) -> None:
         """Start a change, which `_undo` takes back unless `_before` has been cleared."""
         ledger = self._ledger
-        state = {name: list(v) if name == "history" else deepcopy(v) for name, v in vars(self._state).items()}
-        place = len(ledger.batches), ledger.design.x, ledger.recorded, ledger.step, ledger.confirming
+        state = {
+            name: list(v) if name == "history" else deepcopy(v)
+            for name, v in vars(self._state).items()
+        }
+        place = (
+            len(ledger.batches),
+            ledger.design.x,
+            ledger.recorded,
+            ledger.step,
+            ledger.confirming,
+        )
         self._before = Before(self.settings, state, *place)
 
     def _undo(self) -> None:
@@ -103,7 +117,9 @@ class Stored:
         file, ours = File(own.path), self._snapshot()
         snapshot = file.read()
         settings = resuming.stored_settings(snapshot, file.path, self.settings.constraints)
-        resuming.check_settings(self.settings, settings, file.path, self._any_seed and not ours.answers)
+        resuming.check_settings(
+            self.settings, settings, file.path, self._any_seed and not ours.answers
+        )
         space = self._ledger.space
         other = self._restored(snapshot, settings, space, file.path)
         theirs = other._snapshot()
@@ -112,7 +128,9 @@ class Stored:
             other._ledger.answers = theirs.answers | ours.answers  # a save appends in this order
             other._border = theirs.inside, theirs.outside
         elif ours.answers and not resuming.continues(theirs, ours):
-            raise CheckpointError(f"{file.path} holds other losses than this optimiser; load it, or use another path")
+            raise CheckpointError(
+                f"{file.path} holds other losses than this optimiser; load it, or use another path"
+            )
         other._allow(self.settings)
         # Other files that this optimiser knows hold its old state, to which the new one cannot be appended.
         other._files = {os.fspath(path): file, file.path: file}
@@ -120,7 +138,9 @@ class Stored:
 
     def _allow(self, wanted: Settings) -> None:
         """Take on the settings that may change during a run. More budget reopens a finished one."""
-        settings = self.settings.model_copy(update={name: getattr(wanted, name) for name in resuming.ADJUSTABLE})
+        settings = self.settings.model_copy(
+            update={name: getattr(wanted, name) for name in resuming.ADJUSTABLE}
+        )
         if settings != self.settings:
             self._begin()
             self._ledger.confirming &= settings.budget == self.settings.budget
@@ -132,7 +152,9 @@ class Stored:
         """Refuse to go on if a constraint's function no longer admits the points so far."""
         points = self._ledger.points
         if change := resuming.region_change(self._ledger.space, points, points[:0], points[:0]):
-            raise SettingsError(f"constraints: they have changed during the run, and {change}; undo that or start anew")
+            raise SettingsError(
+                f"constraints: they have changed during the run, and {change}; undo that or start anew"
+            )
 
     @classmethod
     def _restored(cls, snapshot: Snapshot, settings: Settings, space: Space, path: Path) -> Self:
@@ -140,8 +162,16 @@ class Stored:
         Stored.__init__(self, settings, space)
         ledger, head = self._ledger, snapshot.head
         with damage(path):
-            ledger.batches, ledger.answers, ledger.points = snapshot.batches, snapshot.answers, snapshot.points
-            ledger.step, ledger.confirming, ledger.unit = head["step"], head["confirming"], head.get("unit", "")
+            ledger.batches, ledger.answers, ledger.points = (
+                snapshot.batches,
+                snapshot.answers,
+                snapshot.points,
+            )
+            ledger.step, ledger.confirming, ledger.unit = (
+                head["step"],
+                head["confirming"],
+                head.get("unit", ""),
+            )
             ledger.rebuild(snapshot.x, head["recorded"])
             self._start_method(head["state"] | {"history": snapshot.history})
         if snapshot.inside.shape[1]:  # an older format has none
@@ -152,9 +182,21 @@ class Stored:
         self._undo()
         ledger, state = self._ledger, dict(vars(self._state))
         history = state.pop("history")
-        head: dict[str, Any] = {"settings": self.settings.model_dump(), "state": state, "unit": ledger.unit}
+        head: dict[str, Any] = {
+            "settings": self.settings.model_dump(),
+            "state": state,
+            "unit": ledger.unit,
+        }
         head |= {"step": ledger.step, "confirming": ledger.confirming, "recorded": ledger.recorded}
-        return Snapshot(head, ledger.design.x, ledger.batches, ledger.answers, history, ledger.points, *self._border)
+        return Snapshot(
+            head,
+            ledger.design.x,
+            ledger.batches,
+            ledger.answers,
+            history,
+            ledger.points,
+            *self._border,
+        )
 
     @cached_property
     def _border(self) -> tuple[Array, Array]:

@@ -36,19 +36,29 @@ class WorkerDiedError(Exception):
 class Workers:
     """The executor of one run. `idle` is called while it has no answer."""
 
-    def __init__(self, simulate: Simulator, executor: Any, idle: Callable[[], None], timeout: Any = None) -> None:
+    def __init__(
+        self, simulate: Simulator, executor: Any, idle: Callable[[], None], timeout: Any = None
+    ) -> None:
         if not (executor is None or hasattr(executor, "submit")):
             kind = type(executor).__name__
-            raise SettingsError(f"executor: must be a concurrent.futures executor or a Dask client, not {kind}")
-        if timeout is not None and (timeout is True or not isinstance(timeout, Real) or not float(timeout) > 0):
+            raise SettingsError(
+                f"executor: must be a concurrent.futures executor or a Dask client, not {kind}"
+            )
+        if timeout is not None and (
+            timeout is True or not isinstance(timeout, Real) or not float(timeout) > 0
+        ):
             raise SettingsError(f"timeout: must be a positive number of seconds, not {timeout!r}")
         timeout = float(timeout) if timeout is not None and timeout < TIMEOUT_MAX - GRACE else None
         self.job = Job(simulate, timeout, uuid.uuid4().hex, os.getpid())
         self.given, self.idle = executor, idle
         # Dask would otherwise take equal-looking calls for one.
-        self.executor = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
+        self.executor = (
+            executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
+        )
         self.spare: ProcessPoolExecutor | None = None  # stands in for a pool that broke
-        self.streams: dict[tuple[int, int], int] | None = {}  # by what a call drew from np.random; None once warned
+        self.streams: (
+            dict[tuple[int, int], int] | None
+        ) = {}  # by what a call drew from np.random; None once warned
 
     def close(self) -> None:
         TURNS.pop(self.job.run, None)
@@ -71,7 +81,9 @@ class Workers:
                 if (yield from self._side_by_side(iter([request]))):
                     yield request, WorkerDiedError("the worker process ended during the call")
 
-    def _side_by_side(self, queue: Iterator[Request]) -> Generator[tuple[Request, Any], None, list[Request]]:
+    def _side_by_side(
+        self, queue: Iterator[Request]
+    ) -> Generator[tuple[Request, Any], None, list[Request]]:
         """Work through `queue`. Returns the requests that were lost with a worker, in their order."""
         ended: SimpleQueue[Future] = SimpleQueue()
         futures: dict[Future, Request] = {}
@@ -86,13 +98,17 @@ class Workers:
                 if not futures:
                     break
                 future = self._next(ended)
-                if type(future.exception()).__name__ == "KilledWorker":  # Dask's, which starts new workers itself
+                if (
+                    type(future.exception()).__name__ == "KilledWorker"
+                ):  # Dask's, which starts new workers itself
                     lost.append(futures.pop(future))
                     continue
                 report = future.result()
                 yield self._opened(futures.pop(future), report)
         except BrokenExecutor as error:
-            for future in [future for future in futures if future.done() and not future.exception()]:
+            for future in [
+                future for future in futures if future.done() and not future.exception()
+            ]:
                 yield self._opened(futures.pop(future), future.result())
             lost += futures.values()
             futures = {}
@@ -109,7 +125,9 @@ class Workers:
             except Empty:
                 self.idle()
             if getattr(self.given, "status", None) == "closed":
-                raise RuntimeError("the Dask client was closed during the run; carry on with a new one")
+                raise RuntimeError(
+                    "the Dask client was closed during the run; carry on with a new one"
+                )
 
     def _opened(self, request: Request, report: Report) -> tuple[Request, Any]:
         if report.error is not None and not isinstance(report.error, Exception):
@@ -135,7 +153,9 @@ class Workers:
             raise error
         if self.spare:
             self.spare.shutdown()
-        self.spare = ProcessPoolExecutor(old._max_workers, old._mp_context, old._initializer, old._initargs)
+        self.spare = ProcessPoolExecutor(
+            old._max_workers, old._mp_context, old._initializer, old._initargs
+        )
         self.executor = self.spare
         if isinstance(self.spare.submit(callable, self.job.simulate).exception(), BrokenExecutor):
             error.add_note(

@@ -34,7 +34,9 @@ def _target(runs: pd.DataFrame, experiment: Experiment, optimum: float) -> pd.Se
     return sign * runs["seed"].map(least).clip(upper=sign * runs["start"])
 
 
-def measure(tables: raw.Tables, experiment: Experiment, stand_in: float | None = None) -> raw.Tables:
+def measure(
+    tables: raw.Tables, experiment: Experiment, stand_in: float | None = None
+) -> raw.Tables:
     """Add the truth and G to the history of one reading, and each run's measures to `runs`.
 
     If the optimum is unknown, `stand_in` takes its place, or by default the best score in `tables`.
@@ -44,7 +46,9 @@ def measure(tables: raw.Tables, experiment: Experiment, stand_in: float | None =
     history = tables["history"].merge(truth, how="left")
     history["true"] = history.groupby(RUN)["true"].ffill()  # not every recommendation is scored
     minimiser, optimum, sign = None, experiment.optimum, experiment.sign
-    if not (experiment.simulator or experiment.restricted) and (solve := Subject.of(experiment).optimum):
+    if not (experiment.simulator or experiment.restricted) and (
+        solve := Subject.of(experiment).optimum
+    ):
         minimiser, optimum = solve()
     elif optimum is None:
         optimum = best_score(tables, sign) if stand_in is None else stand_in
@@ -56,22 +60,31 @@ def measure(tables: raw.Tables, experiment: Experiment, stand_in: float | None =
         runs["start"] = history.groupby(RUN)["estimate"].first()
     ends = sign * history[RUN].join(runs[["start", "g_target"]], on=RUN)[["start", "g_target"]]
     history["G"] = gap_closed(sign * history[judged], ends["start"], ends["g_target"])
-    from_optimum = history.assign(G=gap_closed(sign * history[judged], ends["start"], sign * optimum))
+    from_optimum = history.assign(
+        G=gap_closed(sign * history[judged], ends["start"], sign * optimum)
+    )
 
     by_run = history.groupby(RUN)
     last = by_run.tail(1).set_index(RUN)
     spent = by_run["replications"].diff().fillna(0)  # the initial design is guided by no level
     held = -by_run["replications"].diff(-1).fillna(0)  # for how long each recommendation stood
     lower: Any = (
-        ~np.isclose(history["level"], experiment.quantile) & history["level"].notna() if "level" in history else np.nan
+        ~np.isclose(history["level"], experiment.quantile) & history["level"].notna()
+        if "level" in history
+        else np.nan
     )
     sums = (
-        history[RUN].assign(area=history["G"] * held, lower=spent * lower, steps=(spent > 0) * lower).groupby(RUN).sum()
+        history[RUN]
+        .assign(area=history["G"] * held, lower=spent * lower, steps=(spent > 0) * lower)
+        .groupby(RUN)
+        .sum()
     )
     runs = runs.join(last[["iteration", *last.filter(regex=r"^x\d+$"), "true", "G"]]).assign(
         optimum=optimum,
         regret=sign * last["true"] - sign * optimum,
-        visited_regret=design.assign(regret=sign * design["true"] - sign * optimum).groupby(RUN)["regret"].min(),
+        visited_regret=design.assign(regret=sign * design["true"] - sign * optimum)
+        .groupby(RUN)["regret"]
+        .min(),
         S=first_reach(history, experiment.threshold),
         ends_there=last["G"] >= experiment.threshold,
         mean_G=sums["area"] / last["replications"],
@@ -83,7 +96,10 @@ def measure(tables: raw.Tables, experiment: Experiment, stand_in: float | None =
     runs["reaches_optimum"] = runs.index.isin(first_reach(from_optimum, experiment.threshold).index)
     if minimiser is not None and len(minimiser) == 1:
         runs["selected"] = (runs["x1"] - minimiser[0]).abs() < experiment.selection_radius
-    return tables | {"runs": runs.rename(columns={"iteration": "iterations"}).reset_index(), "history": history}
+    return tables | {
+        "runs": runs.rename(columns={"iteration": "iterations"}).reset_index(),
+        "history": history,
+    }
 
 
 def collect(
@@ -94,7 +110,10 @@ def collect(
     for path in paths:
         meta, tables = raw.read(path)
         origin = {"versions": meta["versions"], "processor": meta.get("processor")}
-        tables = {name: t[t["run"] == experiment.first_run] if name in DETAILS else t for name, t in tables.items()}
+        tables = {
+            name: t[t["run"] == experiment.first_run] if name in DETAILS else t
+            for name, t in tables.items()
+        }
         labels = {"reading": reading, "method": method_of(meta["method"]).name}
         parts.append({name: t.assign(**labels)[[*labels, *t]] for name, t in tables.items()})
     return origin, measure(raw.concatenate(parts), experiment, stand_in)
@@ -110,7 +129,9 @@ def aggregate(output: str, raw_folder: str, summary: dict[str, Any]) -> None:
             scores[pool] = best_score(pooled, experiment.sign)
         origin, tables = collect(paths, reading, experiment, scores.get(pool))
         measured.append(tables)
-    empty = {name: pd.DataFrame(columns=[*RUN, "iteration"]) for name in DETAILS}  # not every method has them
+    empty = {
+        name: pd.DataFrame(columns=[*RUN, "iteration"]) for name in DETAILS
+    }  # not every method has them
     for name, table in (empty | raw.concatenate(measured)).items():
         files.write(Path(output).with_name(f"{name}.csv"), table.to_csv(index=False))
     files.write(Path(output), json.dumps(summary | origin, indent=1))

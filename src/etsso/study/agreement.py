@@ -26,7 +26,17 @@ MEDIANS = {
     "initial_mse": "initial MSE",
 }
 IDENTICAL, ALIKE, DIFFERENT = "identical", "within sampling error", "different"
-COLUMNS = [*GROUP, "measure", "runs", "other runs", "value", "other value", "p", "corrected p", "verdict"]
+COLUMNS = [
+    *GROUP,
+    "measure",
+    "runs",
+    "other runs",
+    "value",
+    "other value",
+    "p",
+    "corrected p",
+    "verdict",
+]
 
 
 @dataclass(frozen=True)
@@ -38,7 +48,10 @@ class Agreement:
     @property
     def verdict(self) -> str | None:
         """None if the folders share no runs to compare."""
-        return next((word for word in (DIFFERENT, ALIKE, IDENTICAL) if word in set(self.table["verdict"])), None)
+        return next(
+            (word for word in (DIFFERENT, ALIKE, IDENTICAL) if word in set(self.table["verdict"])),
+            None,
+        )
 
     def summary(self, other: str = "the reference") -> str:
         if self.verdict is None:
@@ -51,10 +64,14 @@ class Agreement:
         }[self.verdict]
         for row in self.table[self.table["verdict"] == DIFFERENT].to_dict("records"):
             where = ", ".join(row[key] for key in GROUP)
-            lines.append(f"  {where}: {row['measure']} is {row['value']:.5g}, against {row['other value']:.5g}")
+            lines.append(
+                f"  {where}: {row['measure']} is {row['value']:.5g}, against {row['other value']:.5g}"
+            )
         fewest = self.table[["runs", "other runs"]].to_numpy().min()
         if self.verdict != IDENTICAL and fewest < FEW_RUNS:
-            lines.append(f"With as few as {fewest} run{'s' * int(fewest > 1)}, even a large difference may not show.")
+            lines.append(
+                f"With as few as {fewest} run{'s' * int(fewest > 1)}, even a large difference may not show."
+            )
         if self.changes:
             lines.append(f"Settings that differ: {'; '.join(self.changes)}.")
         if self.unmatched:
@@ -72,7 +89,9 @@ def compare(ours: Loader, theirs: Loader) -> Agreement:
     ]
     table = pd.DataFrame(rows, columns=[*COLUMNS[:-2], "same"])
     table["corrected p"] = holm(table["p"].to_numpy(dtype=float))
-    table["verdict"] = np.where(table["same"], IDENTICAL, np.where(table["corrected p"] < RISK, DIFFERENT, ALIKE))
+    table["verdict"] = np.where(
+        table["same"], IDENTICAL, np.where(table["corrected p"] < RISK, DIFFERENT, ALIKE)
+    )
     unmatched = [", ".join(key) for key in groups if key not in others]
     return Agreement(table[COLUMNS], unmatched, _changes(ours, theirs, shared))
 
@@ -84,7 +103,11 @@ def grouped(loader: Loader) -> dict[tuple, pd.DataFrame]:
 
 def measures(a: pd.DataFrame, b: pd.DataFrame) -> list[str]:
     """The columns that both groups of runs have, less any that is zero throughout."""
-    columns = [c for c in (*SHARES, *MEDIANS) if c in a and c in b and a[c].notna().all() and b[c].notna().all()]
+    columns = [
+        c
+        for c in (*SHARES, *MEDIANS)
+        if c in a and c in b and a[c].notna().all() and b[c].notna().all()
+    ]
     return [column for column in columns if column in SHARES or a[column].any() or b[column].any()]
 
 
@@ -95,7 +118,10 @@ def holm(p: np.ndarray) -> np.ndarray:
 
 
 def _test(column: str, ours: pd.DataFrame, theirs: pd.DataFrame) -> tuple:
-    a, b = (np.array([float(f"{value:.{DIGITS}g}") for value in runs[column]]) for runs in (ours, theirs))
+    a, b = (
+        np.array([float(f"{value:.{DIGITS}g}") for value in runs[column]])
+        for runs in (ours, theirs)
+    )
     same = len(a) == len(b) and np.allclose(a, b, rtol=10.0 ** (2 - DIGITS), atol=0)
     if column in SHARES:
         p = fisher_exact([[hits.sum(), len(hits) - hits.sum()] for hits in (a, b)]).pvalue

@@ -24,7 +24,9 @@ def digest(values: Any, files: Iterable[Path] = ()) -> str:
 def package_code(*modules: str) -> list[Path]:
     """The files of some of our modules, such as "study.raw", and of all of ours that they import at the top."""
     starts = [PACKAGE.joinpath(*module.split(".")).with_suffix(".py") for module in modules]
-    return [path for path in _closure(starts, PACKAGE.parent, lazy=False) if path.name != "__init__.py"]
+    return [
+        path for path in _closure(starts, PACKAGE.parent, lazy=False) if path.name != "__init__.py"
+    ]
 
 
 def user_code(file: Path) -> list[Path]:
@@ -39,7 +41,10 @@ def user_functions(references: Iterable[str]) -> list[str]:
         entries.setdefault(Path(file), set()).add(name)
     imported = {path for file in entries for path in user_code(file) if path != file}
     whole = [_essence(path) for path in imported]
-    return sorted(whole + [_without_other_optimisers(f, names) for f, names in entries.items() if f not in imported])
+    return sorted(
+        whole
+        + [_without_other_optimisers(f, names) for f, names in entries.items() if f not in imported]
+    )
 
 
 def _without_other_optimisers(path: Path, wanted: set[str]) -> str:
@@ -48,10 +53,16 @@ def _without_other_optimisers(path: Path, wanted: set[str]) -> str:
     words = {word for node in ast.walk(tree) for word in _mentioned(node)} | wanted
 
     def is_other(node: ast.stmt) -> bool:
-        unused = isinstance(node, ast.FunctionDef) and not node.decorator_list and node.name not in words
-        return unused and any(isinstance(inner, ast.Yield | ast.YieldFrom) for inner in ast.walk(node))
+        unused = (
+            isinstance(node, ast.FunctionDef) and not node.decorator_list and node.name not in words
+        )
+        return unused and any(
+            isinstance(inner, ast.Yield | ast.YieldFrom) for inner in ast.walk(node)
+        )
 
-    return hashlib.sha256("".join(ast.dump(node) for node in tree.body if not is_other(node)).encode()).hexdigest()
+    return hashlib.sha256(
+        "".join(ast.dump(node) for node in tree.body if not is_other(node)).encode()
+    ).hexdigest()
 
 
 def _mentioned(node: ast.AST) -> list[Any]:
@@ -72,8 +83,14 @@ def _closure(starts: list[Path], root: Path, lazy: bool) -> list[Path]:
 @cache
 def _imported(path: Path, root: Path, lazy: bool) -> set[Path]:
     tree = _tree(path)
-    names = (name for node in (ast.walk(tree) if lazy else tree.body) for name in _names(node, path, root))
-    files = {file for name in names for file in (name.with_name(f"{name.name}.py"), name / "__init__.py")}
+    names = (
+        name
+        for node in (ast.walk(tree) if lazy else tree.body)
+        for name in _names(node, path, root)
+    )
+    files = {
+        file for name in names for file in (name.with_name(f"{name.name}.py"), name / "__init__.py")
+    }
     # Our own imports must not lead to whatever else is installed beside us.
     return {file for file in files if (lazy or file.is_relative_to(PACKAGE)) and file.is_file()}
 

@@ -8,7 +8,16 @@ import numpy as np
 
 # Experiments that agree in these keys have the same problem, and so the same optimum.
 DEFINING = {
-    *("problem", "simulator", "true_quantile", "family", "parameters", "quantile", "risk", "maximize"),
+    *(
+        "problem",
+        "simulator",
+        "true_quantile",
+        "family",
+        "parameters",
+        "quantile",
+        "risk",
+        "maximize",
+    ),
     *("bounds", "dimension", "integrality", "constraints", "on_failure"),
     *("noise", "spread", "noise_base", "noise_growth", "noise_power"),
 }
@@ -29,23 +38,33 @@ def overlay(experiment: dict[str, Any], changes: dict[str, Any]) -> dict[str, An
     merged = merge(_giving_way(experiment, changes), changes)
     if "bounds" in changes and "grid" not in changes and experiment.get("grid"):
         with suppress(TypeError, ValueError):  # validation names the fault
-            if np.ptp(np.array(changes["bounds"], dtype=float), axis=-1).min() < np.max(experiment["grid"]):
+            if np.ptp(np.array(changes["bounds"], dtype=float), axis=-1).min() < np.max(
+                experiment["grid"]
+            ):
                 merged["grid"] = None
     if "quantile" in changes and "levels" not in changes and experiment.get("levels"):
         with suppress(TypeError, ValueError):
             target, sign = float(changes["quantile"]), -1 if merged.get("maximize") else 1
-            below = (level for level in map(float, experiment["levels"]) if sign * level < sign * target)
+            below = (
+                level for level in map(float, experiment["levels"]) if sign * level < sign * target
+            )
             merged["levels"] = sorted([*below, target])
     return merged
 
 
 def _giving_way(experiment: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     inherited = dict(experiment)
-    if isinstance(variants := experiment.get("variants"), dict):  # a new value reaches every reading
-        inherited["variants"] = {name: _without(variant, changes) for name, variant in variants.items()}
+    if isinstance(
+        variants := experiment.get("variants"), dict
+    ):  # a new value reaches every reading
+        inherited["variants"] = {
+            name: _without(variant, changes) for name, variant in variants.items()
+        }
         if changes.get("sweep"):
             inherited["variants"] = dict.fromkeys(variants)
-    if isinstance(reserved := experiment.get("paper_methods_only"), list | tuple):  # and every method
+    if isinstance(
+        reserved := experiment.get("paper_methods_only"), list | tuple
+    ):  # and every method
         inherited["paper_methods_only"] = [key for key in reserved if key not in changes]
     if "sweep" in changes:
         inherited.pop("sweep", None)
@@ -59,7 +78,11 @@ def _giving_way(experiment: dict[str, Any], changes: dict[str, Any]) -> dict[str
 
 
 def _without(variant: Any, keys: Any) -> Any:
-    return {key: value for key, value in variant.items() if key not in keys} if isinstance(variant, dict) else variant
+    return (
+        {key: value for key, value in variant.items() if key not in keys}
+        if isinstance(variant, dict)
+        else variant
+    )
 
 
 def _same(a: Any, b: Any) -> bool:
@@ -71,8 +94,15 @@ def _same(a: Any, b: Any) -> bool:
 
 def combinations(sweep: dict[str, list[Any]]) -> dict[str, dict[str, Any]]:
     """Every combination of a sweep's values, under a name such as "r0 = 10"."""
-    changes = [dict(zip(sweep, values, strict=True)) for values in product(*sweep.values())] if sweep else []
-    return {", ".join(f"{key} = {spelled(value)}" for key, value in change.items()): change for change in changes}
+    changes = (
+        [dict(zip(sweep, values, strict=True)) for values in product(*sweep.values())]
+        if sweep
+        else []
+    )
+    return {
+        ", ".join(f"{key} = {spelled(value)}" for key, value in change.items()): change
+        for change in changes
+    }
 
 
 def spelled(value: Any) -> str:

@@ -50,11 +50,19 @@ class Meter:
             raise MethodError(f"{verb} {x!r}, which is no point") from None
         low, high = self.bounds.T
         if len(point) != len(low):
-            raise MethodError(f"{verb} {x!r}, but a point has {len(low)} coordinate{'s' * (len(low) > 1)}")
+            raise MethodError(
+                f"{verb} {x!r}, but a point has {len(low)} coordinate{'s' * (len(low) > 1)}"
+            )
         if not ((low <= point) & (point <= high)).all():
-            raise MethodError(f"{verb} {point.tolist()}, which is outside the box {self.bounds.tolist()}")
+            raise MethodError(
+                f"{verb} {point.tolist()}, which is outside the box {self.bounds.tolist()}"
+            )
         space = self._space
-        return space.points(space.feasible(space.to_unit(point[None]).clip(0, 1)))[0] if space else point
+        return (
+            space.points(space.feasible(space.to_unit(point[None]).clip(0, 1)))[0]
+            if space
+            else point
+        )
 
     def losses(self, x: Any, n: Any, rng: np.random.Generator) -> Array:
         """n losses at x. A failed replication is infinite under `worst`, and repeats another under `redraw`."""
@@ -66,9 +74,13 @@ class Meter:
             raise BudgetSpent
         self.spent += int(n)
         self._charged[point.tobytes()] = self._charged.get(point.tobytes(), 0) + int(n)
-        losses = self.case.sign * tolerated(self._simulate, point, int(n), rng, self.case.on_failure)
+        losses = self.case.sign * tolerated(
+            self._simulate, point, int(n), rng, self.case.on_failure
+        )
         failed = np.isnan(losses)
-        if self.case.on_failure == "redraw" and not failed.all():  # the method plans its spending, so none is added
+        if (
+            self.case.on_failure == "redraw" and not failed.all()
+        ):  # the method plans its spending, so none is added
             return np.resize(losses[~failed], int(n))
         return np.where(failed, np.inf, losses)
 
@@ -83,9 +95,17 @@ class Meter:
         noise, own = np.random.default_rng(seed).spawn(2)
         answers: dict[int, Array] = {}  # by the replications spent
         try:
-            steps = search(lambda x, n: self.losses(x, n, noise), self.bounds.copy(), level, self.case.budget, own)
+            steps = search(
+                lambda x, n: self.losses(x, n, noise),
+                self.bounds.copy(),
+                level,
+                self.case.budget,
+                own,
+            )
             if not isinstance(steps, Iterator):
-                raise MethodError("yielded nothing: it must `yield` its answer, where it now returns")
+                raise MethodError(
+                    "yielded nothing: it must `yield` its answer, where it now returns"
+                )
             idle = 0
             for x in steps:
                 idle = idle + 1 if self.spent in answers else 0
@@ -101,16 +121,31 @@ class Meter:
     def tables(self, trace: Trace) -> raw.Tables:
         """The run in the form of ours. Its design is its answers, and the last one stands until the budget's end."""
         if not trace:
-            why = "; it then asked for more than were left, which ends a run, so yield earlier" * self.ended
-            raise MethodError(f"yielded nothing in {self.spent:,} of its {self.case.budget:,} replications{why}")
+            why = (
+                "; it then asked for more than were left, which ends a run, so yield earlier"
+                * self.ended
+            )
+            raise MethodError(
+                f"yielded nothing in {self.spent:,} of its {self.case.budget:,} replications{why}"
+            )
         if trace[-1][0] < self.case.budget:
             trace = [*trace, (self.case.budget, trace[-1][1])]
         points = np.array([self.point(x, "yielded") for _, x in trace])
         history = pd.DataFrame(points, columns=[f"x{j + 1}" for j in range(len(self.bounds))])
         coordinates = list(history)
         history["best"] = history.groupby(coordinates, sort=False).ngroup()
-        history = history.assign(iteration=history.index, replications=[spent for spent, _ in trace], estimate=np.nan)
-        design = history.drop_duplicates("best").rename(columns={"best": "point"}).reset_index(drop=True)
-        design["replications"] = [self._charged.get(x.tobytes(), 0) for x in design[coordinates].to_numpy()]
+        history = history.assign(
+            iteration=history.index, replications=[spent for spent, _ in trace], estimate=np.nan
+        )
+        design = (
+            history.drop_duplicates("best").rename(columns={"best": "point"}).reset_index(drop=True)
+        )
+        design["replications"] = [
+            self._charged.get(x.tobytes(), 0) for x in design[coordinates].to_numpy()
+        ]
         unknown = dict.fromkeys(["estimate", "low", "high", "initial_mse", "doubts"], np.nan)
-        return {"runs": pd.DataFrame([{"replications": self.spent} | unknown]), "history": history, "design": design}
+        return {
+            "runs": pd.DataFrame([{"replications": self.spent} | unknown]),
+            "history": history,
+            "design": design,
+        }

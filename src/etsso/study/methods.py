@@ -45,7 +45,11 @@ MULTI_LEVEL_ONLY = {
     "rho_bounds",
 }
 OF_THE_PROBLEM = frozenset({"risk", "integrality", "constraints", "on_failure"})
-IMPROVEMENT = ("improvement", "improvement_low", "improvement_high")  # columns of the runs that have an x0
+IMPROVEMENT = (
+    "improvement",
+    "improvement_low",
+    "improvement_high",
+)  # columns of the runs that have an x0
 PEER_EVALUATIONS = 50  # without r0, a peer's batch is sized for so many points
 LEAST_BATCH = 5
 
@@ -57,7 +61,9 @@ class Method(ABC):
     takes: frozenset[str]  # the keys of `Options` that have an effect on it
     reference: str | None = field(default=None, kw_only=True)  # the user's file.py:function
     of_the_paper: ClassVar[bool] = False
-    keeps_all_points: ClassVar[bool] = False  # its design holds all that it simulated, not just its answers
+    keeps_all_points: ClassVar[bool] = (
+        False  # its design holds all that it simulated, not just its answers
+    )
 
     def options(self, case: "Case") -> frozenset[str]:
         """The settings that reach it in this case."""
@@ -79,7 +85,12 @@ class Method(ABC):
 
     @abstractmethod
     def solve(
-        self, case: "Case", simulate: Simulator, seed: int, checkpoint: Path | None = None, slice_at: int | None = None
+        self,
+        case: "Case",
+        simulate: Simulator,
+        seed: int,
+        checkpoint: Path | None = None,
+        slice_at: int | None = None,
     ) -> raw.Tables:
         """One run, as the tables `runs`, `history` and `design`, and any others that it has.
 
@@ -99,7 +110,12 @@ class Library(Method):
         return None
 
     def solve(
-        self, case: "Case", simulate: Simulator, seed: int, checkpoint: Path | None = None, slice_at: int | None = None
+        self,
+        case: "Case",
+        simulate: Simulator,
+        seed: int,
+        checkpoint: Path | None = None,
+        slice_at: int | None = None,
     ) -> raw.Tables:
         arguments = case.arguments(self.name, seed)
         if checkpoint and checkpoint.exists():
@@ -107,7 +123,9 @@ class Library(Method):
         else:
             optimizer = Optimizer(**arguments)
         observer = self.observer(case, optimizer, slice_at)
-        with warnings.catch_warnings(category=EstimateWarning, action="ignore"):  # they are recorded below
+        with warnings.catch_warnings(
+            category=EstimateWarning, action="ignore"
+        ):  # they are recorded below
             result = run(optimizer, simulate, checkpoint=checkpoint, callback=observer)
         summary = {
             "replications": result.replications,
@@ -120,7 +138,11 @@ class Library(Method):
         }
         if result.improvement:
             summary |= dict(zip(IMPROVEMENT, result.improvement, strict=True))
-        tables = {"history": result.history, "design": result.design, "allocations": result.allocations}
+        tables = {
+            "history": result.history,
+            "design": result.design,
+            "allocations": result.allocations,
+        }
         if observer and observer.frames:
             tables["trace"] = pd.concat(observer.frames)
         return {"runs": pd.DataFrame([summary])} | tables
@@ -138,7 +160,10 @@ class Kriging(Library):
 
     def describe(self, case: "Case") -> str:
         points, r0 = initial_size(case.library(self.name))
-        parts = [f"r_0 = {r0:,}" + " or more, by cross-validation" * case.cross_validate, f"{points} initial points"]
+        parts = [
+            f"r_0 = {r0:,}" + " or more, by cross-validation" * case.cross_validate,
+            f"{points} initial points",
+        ]
         parts.append(f"{case.budget_rule} budget rule")
         if case.candidate_set:
             parts.append(f"EI over {case.candidate_set:,} fixed candidates")
@@ -152,7 +177,11 @@ class Plus(Library):
         return sorted(PACKAGE.glob("plus/*.py"))
 
     def describe(self, case: "Case") -> str:
-        return f"calls of {case.r0:,} replications" if case.library(self.name).r0 else "its default call sizes"
+        return (
+            f"calls of {case.r0:,} replications"
+            if case.library(self.name).r0
+            else "its default call sizes"
+        )
 
 
 class Outside(Method):
@@ -162,7 +191,12 @@ class Outside(Method):
     def answers(self, meter: Meter, seed: int) -> peers.Trace: ...
 
     def solve(
-        self, case: "Case", simulate: Simulator, seed: int, checkpoint: Path | None = None, slice_at: int | None = None
+        self,
+        case: "Case",
+        simulate: Simulator,
+        seed: int,
+        checkpoint: Path | None = None,
+        slice_at: int | None = None,
     ) -> raw.Tables:
         meter = Meter(case, simulate)
         try:
@@ -172,7 +206,9 @@ class Outside(Method):
         except MethodError as error:
             raise MethodError(f"the method {self.name} {error}") from None
         except (Exception, SystemExit) as error:
-            raise MethodError(f"the method {self.name} raised {type(error).__name__}: {error}") from error
+            raise MethodError(
+                f"the method {self.name} raised {type(error).__name__}: {error}"
+            ) from error
 
 
 @dataclass(frozen=True)
@@ -189,7 +225,9 @@ class Peer(Outside):
     def check(self, case: "Case", where: tuple[str, ...]) -> None:
         if self.batch(case) > case.budget:
             key = ".".join((*where, "budget"))
-            raise SettingsError(f"{key}: {case.budget} does not pay for one batch of {self.name}, {self.batch(case)}")
+            raise SettingsError(
+                f"{key}: {case.budget} does not pay for one batch of {self.name}, {self.batch(case)}"
+            )
 
     def sources(self) -> list[Path]:
         return [Path(peers.__file__)]
@@ -214,7 +252,9 @@ class Peer(Outside):
             batch = meter.losses(place(point), n, rng)
             return batch if case.risk == "quantile" else case.measure.estimates(batch[None])
 
-        trace = peers.search(self.name, losses, box, meter.level, case.budget, seed, self.batch(case))
+        trace = peers.search(
+            self.name, losses, box, meter.level, case.budget, seed, self.batch(case)
+        )
         return [(spent, place(point)) for spent, point in trace]
 
 
@@ -255,7 +295,9 @@ def method_of(entry: str) -> Method:
         name = Path(entry).name  # the same wherever the file lies
         return Own(name, name, OF_THE_PROBLEM, reference=entry)
     if entry.strip().lower() not in KNOWN:
-        raise ValueError(f"{entry!r} is not one of {', '.join(KNOWN)} or file.py:function. {nearest(entry, KNOWN)}")
+        raise ValueError(
+            f"{entry!r} is not one of {', '.join(KNOWN)} or file.py:function. {nearest(entry, KNOWN)}"
+        )
     return KNOWN[entry.strip().lower()]
 
 

@@ -27,7 +27,11 @@ def gap_closed(true: ArrayLike, start: ArrayLike, optimum: ArrayLike) -> Array:
     """G = (v(x_0) - v(x̂)) / (v(x_0) - v(x*)). If x_0 is already optimal, G is 1 at the optimum and else 0."""
     true, start, optimum = (np.asarray(a, dtype=float) for a in (true, start, optimum))
     room, rounding = start - optimum, ROUNDING * np.abs(optimum)
-    return np.where(room > rounding, (start - true) / np.where(room > rounding, room, 1), true <= optimum + rounding)
+    return np.where(
+        room > rounding,
+        (start - true) / np.where(room > rounding, room, 1),
+        true <= optimum + rounding,
+    )
 
 
 def first_reach(history: pd.DataFrame, threshold: float) -> pd.Series:
@@ -40,7 +44,9 @@ def curves(history: pd.DataFrame, column: str, grid: Array) -> Array:
     """`column` of each run at each budget in `grid`, holding the last value: (runs, len(grid))."""
     return np.array(
         [
-            run[column].to_numpy()[np.maximum(np.searchsorted(run["replications"], grid, side="right") - 1, 0)]
+            run[column].to_numpy()[
+                np.maximum(np.searchsorted(run["replications"], grid, side="right") - 1, 0)
+            ]
             for _, run in history.groupby("run")
         ]
     )
@@ -50,7 +56,9 @@ def share(hits: ArrayLike) -> Estimate:
     """A percentage with Wilson's interval."""
     n, p = np.size(hits), float(np.mean(np.asarray(hits)))
     centre, half = p + Z**2 / (2 * n), Z * np.sqrt(p * (1 - p) / n + Z**2 / (4 * n**2))
-    low, high = np.clip(np.array([centre - half, centre + half]) / (1 + Z**2 / n), [0, p], [p, 1]).round(12)
+    low, high = np.clip(
+        np.array([centre - half, centre + half]) / (1 + Z**2 / n), [0, p], [p, 1]
+    ).round(12)
     return Estimate(100 * p, 100 * low, 100 * high)
 
 
@@ -74,6 +82,12 @@ def median(values: ArrayLike) -> Estimate:
 def paired_share(a: ArrayLike, b: ArrayLike) -> Estimate:
     """The difference of two paired percentages, with Agresti and Min's interval, which survives zero counts."""
     difference = np.asarray(a, dtype=float) - np.asarray(b, dtype=float)
-    n, wins, losses = len(difference) + 2, np.sum(difference > 0) + 0.5, np.sum(difference < 0) + 0.5
+    n, wins, losses = (
+        len(difference) + 2,
+        np.sum(difference > 0) + 0.5,
+        np.sum(difference < 0) + 0.5,
+    )
     centre, half = (wins - losses) / n, Z * np.sqrt(wins + losses - (wins - losses) ** 2 / n) / n
-    return Estimate(100 * difference.mean(), 100 * max(centre - half, -1), 100 * min(centre + half, 1))
+    return Estimate(
+        100 * difference.mean(), 100 * max(centre - half, -1), 100 * min(centre + half, 1)
+    )

@@ -40,7 +40,9 @@ def load_function(reference: str, key: str = "simulator") -> Callable:
     if not path.is_file():
         raise SettingsError(f"{key}: expected an existing file.py:function, not {reference!r}")
     try:
-        functions = {k: value for k, value in vars(_module(path.resolve())).items() if callable(value)}
+        functions = {
+            k: value for k, value in vars(_module(path.resolve())).items() if callable(value)
+        }
     except Exception as error:
         cause = f"{type(error).__name__}: {error}\n{working_folder()}"
         raise SettingsError(f"{key}: importing {path} failed with {cause}") from error

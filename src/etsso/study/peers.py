@@ -41,7 +41,9 @@ class Objective:
         return float(np.quantile(self.simulate(self.to_box(unit), self.batch, rng), self.quantile))
 
 
-def random_search(objective: Objective, evaluations: int, rng: np.random.Generator) -> Iterator[Array]:
+def random_search(
+    objective: Objective, evaluations: int, rng: np.random.Generator
+) -> Iterator[Array]:
     record = np.inf
     for x in rng.random((evaluations, len(objective.bounds))):
         if (value := objective(x)) < record:
@@ -56,9 +58,17 @@ def cma_es(objective: Objective, evaluations: int, rng: np.random.Generator) -> 
     d, record = len(objective.bounds), np.inf
     size = int(np.clip(evaluations / (30 + 8 * d), 4 + 3 * np.log(d), 100))
     while evaluations >= size:
-        options = {"bounds": [0, 1], "popsize": size, "seed": int(rng.integers(1, 2**31)), "verbose": -9}
+        options = {
+            "bounds": [0, 1],
+            "popsize": size,
+            "seed": int(rng.integers(1, 2**31)),
+            "verbose": -9,
+        }
         # cma does not support one dimension, so it gets a second that has no effect.
-        strategy, level = cma.CMAEvolutionStrategy(rng.uniform(0.25, 0.75, max(d, 2)), 0.25, options), np.inf
+        strategy, level = (
+            cma.CMAEvolutionStrategy(rng.uniform(0.25, 0.75, max(d, 2)), 0.25, options),
+            np.inf,
+        )
         while evaluations >= size and not (strategy.countiter and strategy.stop()):
             points = strategy.ask()
             values = [objective(x[:d]) for x in points]
@@ -98,7 +108,12 @@ def fixed_nelder_mead(objective: Objective, evaluations: int, rng: np.random.Gen
         while True:
             start = rng.uniform(0.25, 0.75, d)
             simplex = np.vstack([start, start + 0.25 * np.diag(rng.choice([-1, 1], d))])
-            options = {"initial_simplex": simplex, "xatol": 1e-4, "fatol": np.inf, "adaptive": d > 2}
+            options = {
+                "initial_simplex": simplex,
+                "xatol": 1e-4,
+                "fatol": np.inf,
+                "adaptive": d > 2,
+            }
             minimize(best, start, method="Nelder-Mead", bounds=[(0, 1)] * d, options=options)
     return best.trace
 
@@ -109,7 +124,13 @@ def fixed_cobyqa(objective: Objective, evaluations: int, rng: np.random.Generato
     with suppress(_SpentError):
         while True:
             options = {"initial_tr_radius": 0.25, "final_tr_radius": 1e-4}
-            minimize(best, rng.uniform(0.25, 0.75, d), method="COBYQA", bounds=[(0, 1)] * d, options=options)
+            minimize(
+                best,
+                rng.uniform(0.25, 0.75, d),
+                method="COBYQA",
+                bounds=[(0, 1)] * d,
+                options=options,
+            )
     return best.trace
 
 
@@ -128,7 +149,9 @@ def fixed_cma_es(objective: Objective, evaluations: int, rng: np.random.Generato
                 "verbose": -9,
                 "tolx": 1e-4,
             }
-            cma.CMAEvolutionStrategy(rng.uniform(0.25, 0.75, max(d, 2)), 0.25, options).optimize(lambda x: best(x[:d]))
+            cma.CMAEvolutionStrategy(rng.uniform(0.25, 0.75, max(d, 2)), 0.25, options).optimize(
+                lambda x: best(x[:d])
+            )
     return best.trace
 
 
@@ -137,7 +160,9 @@ def tpe(objective: Objective, evaluations: int, rng: np.random.Generator) -> Ite
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=int(rng.integers(2**31))))
-    space = {f"x{j}": optuna.distributions.FloatDistribution(0, 1) for j in range(len(objective.bounds))}
+    space = {
+        f"x{j}": optuna.distributions.FloatDistribution(0, 1) for j in range(len(objective.bounds))
+    }
     record = np.inf
     for _ in range(evaluations):
         trial = study.ask(dict(space))
@@ -162,20 +187,45 @@ def bads(objective: Objective, evaluations: int, rng: np.random.Generator) -> Tr
     }
     low, high = np.zeros(len(objective.bounds)), np.ones(len(objective.bounds))
     logging.getLogger("BADS").disabled = True
-    BADS(objective, rng.uniform(0.25, 0.75, len(low)), low, high, low + 0.05, high - 0.05, options=options).optimize()
+    BADS(
+        objective,
+        rng.uniform(0.25, 0.75, len(low)),
+        low,
+        high,
+        low + 0.05,
+        high - 0.05,
+        options=options,
+    ).optimize()
     return trace
 
 
 def _traced(search: Callable[..., Iterator[Array]]) -> Callable[..., Trace]:
-    return lambda objective, *rest: [(objective.spent, objective.to_box(x)) for x in search(objective, *rest)]
+    return lambda objective, *rest: [
+        (objective.spent, objective.to_box(x)) for x in search(objective, *rest)
+    ]
 
 
-PEERS = {"random": _traced(random_search), "cma": _traced(cma_es), "tpe": _traced(tpe), "bads": bads}
+PEERS = {
+    "random": _traced(random_search),
+    "cma": _traced(cma_es),
+    "tpe": _traced(tpe),
+    "bads": bads,
+}
 PEERS |= {"fixed nm": fixed_nelder_mead, "fixed cma": fixed_cma_es, "fixed cobyqa": fixed_cobyqa}
 
 
-def search(name: str, simulate: Simulator, bounds: Array, quantile: float, budget: int, seed: int, batch: int) -> Trace:
+def search(
+    name: str,
+    simulate: Simulator,
+    bounds: Array,
+    quantile: float,
+    budget: int,
+    seed: int,
+    batch: int,
+) -> Trace:
     """Run one peer, with `batch` replications at each point."""
     noise, own = np.random.default_rng(seed).spawn(2)
     with warnings.catch_warnings(action="ignore"):  # the peers' own numerical chatter
-        return PEERS[name](Objective(simulate, bounds, quantile, batch, noise), budget // batch, own)
+        return PEERS[name](
+            Objective(simulate, bounds, quantile, batch, noise), budget // batch, own
+        )

@@ -26,7 +26,9 @@ OF_THE_START = {"r0", "initial_points", "x0", "log_axes", "confirmation"}
 def method_code(plus: bool = False) -> list[Path]:
     """Our code that every run depends on and, with `plus`, that of eTSSO-QML+."""
     particular = {path for method in KNOWN.values() for path in method.sources()}
-    return [path for path in package_code("study.simulate") if path not in particular] + plus * KNOWN["qml+"].sources()
+    return [
+        path for path in package_code("study.simulate") if path not in particular
+    ] + plus * KNOWN["qml+"].sources()
 
 
 def task(name: str, experiment: Experiment, method: str, seed: int) -> dict[str, Any]:
@@ -39,21 +41,35 @@ def task(name: str, experiment: Experiment, method: str, seed: int) -> dict[str,
     return {"experiment": name, "method": method, "seed": seed, "case": case}
 
 
-def chunks(job: dict[str, Any], experiment: Experiment, more_code: Sequence[Path] = ()) -> list[str]:
+def chunks(
+    job: dict[str, Any], experiment: Experiment, more_code: Sequence[Path] = ()
+) -> list[str]:
     """The raw files of a task, relative to results/raw: each holds runs first-last."""
     method = method_of(job["method"])
     case, sources = dict(job["case"]), [*method_code(), *method.sources(), *more_code]
-    functions = [case["simulator"], case["true_quantile"], *(c["fun"] for c in case["constraints"]), method.reference]
+    functions = [
+        case["simulator"],
+        case["true_quantile"],
+        *(c["fun"] for c in case["constraints"]),
+        method.reference,
+    ]
     # The user's functions are known by their code and their names, not by where they lie.
     for key in ("simulator", "true_quantile"):
         case[key] = case[key] and case[key].rpartition(":")[2]
-    case["constraints"] = [c | {"fun": c["fun"] and c["fun"].rpartition(":")[2]} for c in case["constraints"]]
+    case["constraints"] = [
+        c | {"fun": c["fun"] and c["fun"].rpartition(":")[2]} for c in case["constraints"]
+    ]
     own_code = user_functions(filter(None, functions))
     fingerprint = digest(job | {"case": case, "method": method.name, "code": own_code}, sources)
     folder = f"{slug(job['experiment'])}/{slug(method.name.replace('+', 'plus'))}-{fingerprint}"
-    size = 1 if experiment.simulator else QUICK_CHUNK if experiment.budget <= QUICK_BUDGET else CHUNK
+    size = (
+        1 if experiment.simulator else QUICK_CHUNK if experiment.budget <= QUICK_BUDGET else CHUNK
+    )
     end = experiment.first_run + experiment.macroreps
-    return [f"{folder}/{first}-{min(first + size, end) - 1}.zip" for first in range(experiment.first_run, end, size)]
+    return [
+        f"{folder}/{first}-{min(first + size, end) - 1}.zip"
+        for first in range(experiment.first_run, end, size)
+    ]
 
 
 class Plan:
@@ -63,7 +79,9 @@ class Plan:
         self.experiments = experiments
         self.tasks: dict[str, str] = {}  # raw file: its task, as JSON
         self.files: dict[str, list[tuple[str, str]]] = {}  # experiment: (reading, raw file)
-        self._problems: dict[str, dict[str, str]] = {}  # experiment: reading: its problem, if its optimum is unknown
+        self._problems: dict[
+            str, dict[str, str]
+        ] = {}  # experiment: reading: its problem, if its optimum is unknown
         for name, experiment in experiments.items():
             self.files[name], self._problems[name] = [], {}
             for reading, settings in experiment.readings(("experiments", name)).items():
@@ -80,7 +98,11 @@ class Plan:
         """All that the aggregation of one experiment is told."""
         settings = self.experiments[name].model_dump(mode="json")
         summary = {"name": name, "seed": self.seed, "settings": settings, "files": self.files[name]}
-        return summary | {"same_problem": {reading: self._runs_on(p) for reading, p in self._problems[name].items()}}
+        return summary | {
+            "same_problem": {
+                reading: self._runs_on(p) for reading, p in self._problems[name].items()
+            }
+        }
 
     def _runs_on(self, problem: str) -> list[str]:
         """The raw files of every experiment and reading that has this problem."""

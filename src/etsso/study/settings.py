@@ -20,7 +20,13 @@ MAIN = "main"  # the name of an experiment's own settings, beside its variants
 SCORED = 20
 SOURCES = {"problem", "family", "simulator"}  # an experiment has one of these
 PROBLEM_KEYS = {"noise", "spread", "noise_base", "noise_growth", "noise_power"}
-NOISE_NAMES = {"gaussian": "normal", "gauss": "normal", "t": "student", "studentt": "student", "exp": "exponential"}
+NOISE_NAMES = {
+    "gaussian": "normal",
+    "gauss": "normal",
+    "t": "student",
+    "studentt": "student",
+    "exp": "exponential",
+}
 
 Count = Annotated[Whole, Field(ge=1, le=10**6)]
 Seed = Annotated[Whole, Field(ge=0)]
@@ -71,7 +77,10 @@ Swept = Annotated[dict[str, list[Any]], BeforeValidator(_swept)]
 class Case(Options):
     """All that a raw run depends on, but for its method and seed."""
 
-    problem: Annotated[Literal["experiment1", "experiment2", "ackley", "rastrigin", "levy"], Caseless] | None = None
+    problem: (
+        Annotated[Literal["experiment1", "experiment2", "ackley", "rastrigin", "levy"], Caseless]
+        | None
+    ) = None
     simulator: str | None = None
     true_quantile: str | None = None
     score_replications: Count | None = None
@@ -82,20 +91,29 @@ class Case(Options):
     maximize: bool = False
     bounds: Bounds | None = None
     dimension: Annotated[Whole, Field(ge=1, le=MAX_DIMENSION)] | None = None
-    noise: Annotated[Literal["normal", "lognormal", "exponential", "student", "pareto"], Caseless] | None = None
+    noise: (
+        Annotated[Literal["normal", "lognormal", "exponential", "student", "pareto"], Caseless]
+        | None
+    ) = None
     spread: Annotated[Literal["variance", "sd"], Caseless] = "variance"
     noise_base: Positive = 1.6
     noise_growth: Annotated[float, Field(ge=0)] = 0.01
     noise_power: Annotated[float, Field(gt=0, le=2)] = 1.0
     prediction_points: Count = 1000
-    paper_methods_only: Annotated[tuple[Literal["r0", "levels", "initial_points"], ...], Listed] = ()
+    paper_methods_only: Annotated[
+        tuple[Literal["r0", "levels", "initial_points"], ...], Listed
+    ] = ()
     quantile: Level
     budget: Budget
 
     @field_validator("bounds", mode="before")
     @classmethod
     def _one_range(cls, bounds: Any) -> Any:
-        flat = isinstance(bounds, list) and len(bounds) == 2 and not any(isinstance(b, list | tuple) for b in bounds)
+        flat = (
+            isinstance(bounds, list)
+            and len(bounds) == 2
+            and not any(isinstance(b, list | tuple) for b in bounds)
+        )
         return [bounds] if flat else bounds
 
     @field_validator("levels", "grid", mode="before")
@@ -106,7 +124,11 @@ class Case(Options):
             return value
         items = value if isinstance(value, list) else [value]
         separator = re.compile(r",?\s+|(?<=\D),|(?<=\.\d),|(?<=\.\d\d),")
-        return [part for item in items for part in (separator.split(item.strip()) if isinstance(item, str) else [item])]
+        return [
+            part
+            for item in items
+            for part in (separator.split(item.strip()) if isinstance(item, str) else [item])
+        ]
 
     @field_validator("noise", mode="before")
     @classmethod
@@ -117,7 +139,9 @@ class Case(Options):
     @model_validator(mode="after")
     def _describes_one_problem(self) -> Self:
         if sum(getattr(self, source) is not None for source in SOURCES) != 1:
-            raise ValueError("give either problem (one of the paper's), family, or simulator (your own), not several")
+            raise ValueError(
+                "give either problem (one of the paper's), family, or simulator (your own), not several"
+            )
         if self.maximize and self.problem:
             raise ValueError(f"maximize is for your own simulator; {self.problem} is a loss")
         if self.simulator and not self.bounds:
@@ -129,7 +153,9 @@ class Case(Options):
         if self.problem == "experiment1" and self.box[0][0] < 0:
             raise ValueError("experiment1's variance 5x is negative below x = 0")
         if all(low == high for low, high in self.box):
-            raise ValueError("the bounds hold every coordinate fixed, so there is nothing to search")
+            raise ValueError(
+                "the bounds hold every coordinate fixed, so there is nothing to search"
+            )
         return self
 
     @property
@@ -138,7 +164,11 @@ class Case(Options):
         if self.family and not self.bounds:
             return tuple(families.member(self.family, self.quantile, self.parameters).bounds)
         bounds = self.bounds or problems.problem(self.problem).bounds
-        return bounds if self.bounds and len(bounds) > 1 else bounds[:1] * (self.dimension or len(bounds))
+        return (
+            bounds
+            if self.bounds and len(bounds) > 1
+            else bounds[:1] * (self.dimension or len(bounds))
+        )
 
     @property
     def restricted(self) -> bool:
@@ -166,17 +196,29 @@ class Case(Options):
 
     def test_problem(self) -> problems.Problem:
         return problems.problem(
-            self.problem, self.box, self.noise, self.spread, self.noise_base, self.noise_growth, self.noise_power
+            self.problem,
+            self.box,
+            self.noise,
+            self.spread,
+            self.noise_base,
+            self.noise_growth,
+            self.noise_power,
         )
 
     def arguments(self, method: str, seed: int) -> dict[str, Any]:
         """The keywords of `etsso.Optimizer`: all that the optimiser is told."""
         withheld = set() if method_of(method).of_the_paper else set(self.paper_methods_only)
-        options = self.model_dump(include={*Options.model_fields, "quantile", "budget", "maximize"} - withheld)
+        options = self.model_dump(
+            include={*Options.model_fields, "quantile", "budget", "maximize"} - withheld
+        )
         for constraint in options["constraints"]:
-            constraint["fun"] = constraint["fun"] and load_function(constraint["fun"], "constraints.fun")
+            constraint["fun"] = constraint["fun"] and load_function(
+                constraint["fun"], "constraints.fun"
+            )
         if self.family and not self.constraints and not any(self.integrality):
-            options |= getattr(families.member(self.family, self.quantile, self.parameters), "space", {})
+            options |= getattr(
+                families.member(self.family, self.quantile, self.parameters), "space", {}
+            )
         return options | {"bounds": self.box, "method": method, "seed": seed}
 
     def library(self, method: str, where: tuple[str, ...] = ()) -> Settings:
@@ -216,7 +258,9 @@ class Experiment(Case):
         if self.g_optimum == "candidates" and not self.candidate_set:
             raise ValueError("g_optimum: candidates needs a candidate_set")
         if self.g_optimum == "candidates" and not (self.problem or self.true_quantile):
-            raise ValueError("g_optimum: candidates needs a true_quantile, to tell which candidate is best")
+            raise ValueError(
+                "g_optimum: candidates needs a true_quantile, to tell which candidate is best"
+            )
         return self
 
     @property
@@ -237,12 +281,21 @@ class Experiment(Case):
     def readings(self, where: tuple[str, ...] = ()) -> dict[str, "Experiment"]:
         """Each combination of a sweep's values; without a sweep, the experiment itself and then each variant."""
         if self.sweep:
-            return {name: self.altered(c, (*where, "sweep", name)) for name, c in combinations(self.sweep).items()}
+            return {
+                name: self.altered(c, (*where, "sweep", name))
+                for name, c in combinations(self.sweep).items()
+            }
         switched_off = MAIN in self.variants and any(self.variants.values())
         main = {} if switched_off else {MAIN: self.altered({}, where)}
-        return main | {n: self.altered(c, (*where, "variants", n)) for n, c in self.variants.items() if c}
+        return main | {
+            n: self.altered(c, (*where, "variants", n)) for n, c in self.variants.items() if c
+        }
 
 
 def differences(settings: Experiment, reference: Experiment) -> dict[str, object]:
     """`paper_methods_only` is left out, as it changes only along with the keys that it names."""
-    return {key: value for key, value in settings if value != getattr(reference, key) and key != "paper_methods_only"}
+    return {
+        key: value
+        for key, value in settings
+        if value != getattr(reference, key) and key != "paper_methods_only"
+    }

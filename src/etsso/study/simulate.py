@@ -25,18 +25,32 @@ Solver = Callable[[Case, Simulator, str, int], raw.Tables]
 
 def run_seed(master: int, experiment: str, number: int) -> int:
     """The same for every method and variant, which therefore share the initial design."""
-    return int(np.random.SeedSequence([master, zlib.crc32(experiment.encode()), number]).generate_state(1)[0])
+    return int(
+        np.random.SeedSequence([master, zlib.crc32(experiment.encode()), number]).generate_state(1)[
+            0
+        ]
+    )
 
 
 def solve(
-    case: Case, simulate: Simulator, method: str, seed: int, checkpoint: Path | None = None, slice_at: int | None = None
+    case: Case,
+    simulate: Simulator,
+    method: str,
+    seed: int,
+    checkpoint: Path | None = None,
+    slice_at: int | None = None,
 ) -> raw.Tables:
     """`Method.solve`, for an entry of `methods`."""
     return method_of(method).solve(case, simulate, seed, checkpoint, slice_at)
 
 
 def one_run(
-    case: Case, method: str, seed: int, number: int, checkpoint: Path | None = None, solver: Solver | None = None
+    case: Case,
+    method: str,
+    seed: int,
+    number: int,
+    checkpoint: Path | None = None,
+    solver: Solver | None = None,
 ) -> raw.Tables:
     """Solve, time and score. A `solver` takes the place of `solve`."""
     subject, simulating = Subject.of(case), 0.0
@@ -50,7 +64,9 @@ def one_run(
 
     started, slice_at = time.process_time(), 0 if number == 0 and len(case.box) == 1 else None
     wall = time.perf_counter()
-    tables = (solver or partial(solve, checkpoint=checkpoint, slice_at=slice_at))(case, timed, method, seed)
+    tables = (solver or partial(solve, checkpoint=checkpoint, slice_at=slice_at))(
+        case, timed, method, seed
+    )
     seconds, wall = time.process_time() - started, time.perf_counter() - wall
     measures = {"seconds": seconds, "optimiser_seconds": seconds - simulating, "wall_seconds": wall}
     measures |= _judge(subject, tables, seed)
@@ -65,13 +81,20 @@ def _judge(subject: Subject, tables: raw.Tables, seed: int) -> dict[str, float]:
     everywhere = subject.truth and not subject.slow_truth
     if not everywhere:
         marks = np.linspace(history["replications"].max(), 0, case.scored_answers)
-        rows = [-1, *np.searchsorted(history["replications"], marks[1:])]  # the first mark is the answer itself
+        rows = [
+            -1,
+            *np.searchsorted(history["replications"], marks[1:]),
+        ]  # the first mark is the answer itself
         scored = np.unique(history["best"].to_numpy()[rows])
     design["true"] = pd.Series(subject.score(points[scored]), index=scored)
     measures = {"start": np.nan}
     if everywhere or case.scored_answers > 1:
-        measures["start"] = case.sign * (case.sign * subject.score(_initial_points(case, seed))).min()
-    if case.simulator:  # the best of several runs is picked by its score, so its interval needs other losses
+        measures["start"] = (
+            case.sign * (case.sign * subject.score(_initial_points(case, seed))).min()
+        )
+    if (
+        case.simulator
+    ):  # the best of several runs is picked by its score, so its interval needs other losses
         fresh = subject.sample(points[history["best"].iloc[-1]], np.random.default_rng([seed, 2]))
         low, high = sorted(case.sign * end for end in case.measure.interval(case.sign * fresh))
         measures |= {"fresh": subject.estimate(fresh), "fresh_low": low, "fresh_high": high}
@@ -88,7 +111,9 @@ def _initial_points(case: Case, seed: int) -> Array:
             "budget": MAX_BUDGET,
             "max_request": None,
         }
-        return np.array([request.x for request in Optimizer(**case.arguments("q", seed) | affordable).ask()])
+        return np.array(
+            [request.x for request in Optimizer(**case.arguments("q", seed) | affordable).ask()]
+        )
     space = settings.space()
     return space.points(space.design(case.start_points, np.random.default_rng([seed, 1])))
 
@@ -102,7 +127,9 @@ def simulate(output: str, task: dict[str, Any], solver: Solver | None = None) ->
     checkpoint = path.with_suffix(".checkpoint") if case.simulator else None
     parts = []
     for number in range(first, last + 1):
-        if held := next((tables for tables in neighbours if number in tables["runs"]["run"].to_numpy()), None):
+        if held := next(
+            (tables for tables in neighbours if number in tables["runs"]["run"].to_numpy()), None
+        ):
             parts.append({name: table[table["run"] == number] for name, table in held.items()})
             continue
         seed = run_seed(task["seed"], task["experiment"], number)

@@ -26,7 +26,9 @@ class SimulatorError(ValueError):
     """The simulator failed outside the library: in scoring, or in the run of a peer or of the user's method."""
 
 
-def tolerated(simulate: Simulator, x: Array, n: int, rng: np.random.Generator, on_failure: str) -> Array:
+def tolerated(
+    simulate: Simulator, x: Array, n: int, rng: np.random.Generator, on_failure: str
+) -> Array:
     """n outputs at x. Those that fail are NaN, if `on_failure` allows failures."""
     tolerant = on_failure != "raise"
     before = deepcopy(rng) if tolerant else rng
@@ -46,7 +48,9 @@ def tolerated(simulate: Simulator, x: Array, n: int, rng: np.random.Generator, o
 def _mean_quantile(quantile: Callable, x: Array, low: float, high: float) -> float:
     """The CVaR is the mean of the quantiles beyond its level."""
     levels = np.nextafter([0, 1], 0.5)  # a quantile may be infinite at either end
-    integral = quad(lambda p: np.ravel(quantile(x.copy(), float(np.clip(p, *levels))))[0], low, high, epsabs=0)[0]
+    integral = quad(
+        lambda p: np.ravel(quantile(x.copy(), float(np.clip(p, *levels))))[0], low, high, epsabs=0
+    )[0]
     return integral / (high - low)
 
 
@@ -56,7 +60,9 @@ class Subject:
 
     case: "Case"
     simulate: Simulator
-    truth: Callable[[Array], Any] | None  # the target quantile or CVaR at each row, where it has a closed form
+    truth: (
+        Callable[[Array], Any] | None
+    )  # the target quantile or CVaR at each row, where it has a closed form
     optimum: Callable[[], tuple[Array, float]] | None = None
     slow_truth: bool = False  # it takes milliseconds, too long to spend on every point of a run
 
@@ -65,21 +71,36 @@ class Subject:
         level, risk = case.quantile, case.risk
         if case.problem:
             test = case.test_problem()
-            return cls(case, test.simulate, lambda x: test.truth(risk)(x, level), lambda: test.optimum(level, risk))
+            return cls(
+                case,
+                test.simulate,
+                lambda x: test.truth(risk)(x, level),
+                lambda: test.optimum(level, risk),
+            )
         if case.family:
             member = families.member(case.family, level, case.parameters)
             # A family's CVaR is that of the upper tail, so it does not serve a maximisation.
-            known, minimiser = (None, None) if case.maximize and risk == "cvar" else families.solution(member, risk)
+            known, minimiser = (
+                (None, None)
+                if case.maximize and risk == "cvar"
+                else families.solution(member, risk)
+            )
             best = None if known is None or minimiser is None else (minimiser, known(minimiser))
-            truth: Callable[[Array], Any] | None = None if known is None else lambda x: list(map(known, x))
-            return cls(case, member.simulate, truth, best and (lambda: best), isinstance(member, Practical))
+            truth: Callable[[Array], Any] | None = (
+                None if known is None else lambda x: list(map(known, x))
+            )
+            return cls(
+                case, member.simulate, truth, best and (lambda: best), isinstance(member, Practical)
+            )
         simulate = load_function(str(case.simulator))
         if not case.true_quantile:
             return cls(case, simulate, None)
         given = load_function(case.true_quantile)
         if risk == "cvar":
             tail = (0, level) if case.maximize else (level, 1)
-            return cls(case, simulate, lambda points: [_mean_quantile(given, x, *tail) for x in points])
+            return cls(
+                case, simulate, lambda points: [_mean_quantile(given, x, *tail) for x in points]
+            )
         return cls(case, simulate, lambda points: [given(x.copy(), level) for x in points])
 
     def score(self, points: Array) -> Array:

@@ -20,7 +20,9 @@ class Sweep(DrawnReadings):
         """Every reading as a variant. Listed ones share their seeds."""
         base = self.base | {"macroreps": self.macroreps, "first_run": self.first_run}
         listed = self.variants | combinations(self.sweep)
-        variants = {label: base | changes for label, changes in listed.items() if changes is not None}
+        variants = {
+            label: base | changes for label, changes in listed.items() if changes is not None
+        }
         return variants | self.drawn(name, base)
 
 
@@ -41,6 +43,12 @@ class Sensitivity(Strict):
         updates: dict[str, dict[str, Any]] = {}
         for label, sweep in self.active.items():
             for name in sweep.experiments:
-                variants = updates.get(name, {}).get("variants", {MAIN: None}) | sweep.changes(label)
+                variants = updates.get(name, {}).get("variants", {MAIN: None}) | sweep.changes(
+                    label
+                )
                 updates[name] = {"variants": variants, "sweep": {}}
-        return {name: e.model_copy(update=updates[name]) for name, e in experiments.items() if name in updates}
+        return {
+            name: e.model_copy(update=updates[name])
+            for name, e in experiments.items()
+            if name in updates
+        }

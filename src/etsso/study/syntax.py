@@ -14,7 +14,16 @@ from etsso.study.merging import merge
 TEXT = "tag:yaml.org,2002:str"
 NAMING = {"outdir", "run", "experiments"}  # under these keys, 1.10 and 007 are names
 # A blank is null in YAML, which here would quietly undo an inherited value. For other keys it is an error or harmless.
-NEVER_BLANK = {"r0", "levels", "initial_points", "confirmation", "candidate_set", "bounds", "dimension", "noise"}
+NEVER_BLANK = {
+    "r0",
+    "levels",
+    "initial_points",
+    "confirmation",
+    "candidate_set",
+    "bounds",
+    "dimension",
+    "noise",
+}
 BLANK = "has no value; give one, or write null for the library's default"
 
 
@@ -47,8 +56,14 @@ def parse(text: str, source: str, key: str = "") -> Any:
     except YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         line = [*text.split("\n"), ""][mark.line] if mark else ""
-        cause = "YAML does not allow tabs here; use spaces" if "\t" in line else getattr(error, "problem", error)
-        raise SettingsError(f"{source}{f', line {mark.line + 1}' if mark else ''}: {cause}") from None
+        cause = (
+            "YAML does not allow tabs here; use spaces"
+            if "\t" in line
+            else getattr(error, "problem", error)
+        )
+        raise SettingsError(
+            f"{source}{f', line {mark.line + 1}' if mark else ''}: {cause}"
+        ) from None
 
 
 def _check(node: Any, source: str, path: tuple[str, ...]) -> None:
@@ -62,7 +77,9 @@ def _check(node: Any, source: str, path: tuple[str, ...]) -> None:
             if name in seen:
                 raise SettingsError(f"{line}: {'.'.join((*path, name))} is given twice")
             if seen and name.isdigit() and value.value == "":
-                raise SettingsError(f"{line}: {'.'.join((*path, seen[-1]))} has a comma; write 0.95 or 1000")
+                raise SettingsError(
+                    f"{line}: {'.'.join((*path, seen[-1]))} has a comma; write 0.95 or 1000"
+                )
             seen.append(name)
             _check(key, source, path)
             _check(value, source, (*path, name))
@@ -97,7 +114,9 @@ def assignment(text: str) -> dict[str, Any]:
         raise SettingsError(f"--config {text}: expected key=value (put targets before --config)")
     if not value.strip():
         raise SettingsError(f"--config {path} {BLANK}")
-    nested: Any = value if path == "outdir" else parse(value, f"--config {path}", path.rpartition(".")[2])
+    nested: Any = (
+        value if path == "outdir" else parse(value, f"--config {path}", path.rpartition(".")[2])
+    )
     for key in reversed(path.split(".")):
         nested = {key: nested}
     return nested
@@ -113,5 +132,11 @@ def assignments(items: list[str]) -> list[dict[str, Any]]:
             joined.append(item)
     layers = [assignment(text) for text in joined]
     # A later sweep replaces an earlier one, but `sweep.a=… sweep.b=…` is one sweep of two keys.
-    swept = [layer for text, layer in zip(joined, layers, strict=True) if re.match(r"(\S*\.)?sweep[.=]", text)]
-    return [layer for layer in layers if layer not in swept] + ([reduce(merge, swept)] if swept else [])
+    swept = [
+        layer
+        for text, layer in zip(joined, layers, strict=True)
+        if re.match(r"(\S*\.)?sweep[.=]", text)
+    ]
+    return [layer for layer in layers if layer not in swept] + (
+        [reduce(merge, swept)] if swept else []
+    )

@@ -19,9 +19,19 @@ SLICE_POINTS = 201
 class Observer:
     """A callback. With `trace`, it keeps each model along one coordinate through the recommended point."""
 
-    def __init__(self, case: "Case", optimizer: Optimizer, trace: bool, coordinate: int = 0) -> None:
-        self.case, self.method, self.trace, self.coordinate = case, optimizer.method, trace, coordinate
-        self.space, self.problem = Space(case.box, log_axes=case.log_axes or False), case.test_problem()
+    def __init__(
+        self, case: "Case", optimizer: Optimizer, trace: bool, coordinate: int = 0
+    ) -> None:
+        self.case, self.method, self.trace, self.coordinate = (
+            case,
+            optimizer.method,
+            trace,
+            coordinate,
+        )
+        self.space, self.problem = (
+            Space(case.box, log_axes=case.log_axes or False),
+            case.test_problem(),
+        )
         self.truth = self.problem.truth(case.risk)
         self.error = np.nan  # of the first model, in one dimension
         self.frames: list[pd.DataFrame] = []
@@ -48,6 +58,15 @@ class Observer:
         incumbent = model.means(design.x)[:, -1].min()
         improvement = np.exp(log_expected_improvement(mean, np.sqrt(spatial) + 1e-12, incumbent)[0])
         mean, variance = self.method.surrogate.in_loss_units(mean, variance)
-        place = {"iteration": len(state.history) - 1, "level": level, "x": x[:, self.space.free][:, self.coordinate]}
-        values = {"mean": mean, "sd": np.sqrt(variance), "ei": improvement, "true": self.truth(x, level)}
+        place = {
+            "iteration": len(state.history) - 1,
+            "level": level,
+            "x": x[:, self.space.free][:, self.coordinate],
+        }
+        values = {
+            "mean": mean,
+            "sd": np.sqrt(variance),
+            "ei": improvement,
+            "true": self.truth(x, level),
+        }
         return pd.DataFrame(place | values)

@@ -32,8 +32,12 @@ def plan(study: Study, names: list[str], layers: Layers, part: str = "experiment
             ]
             lines += [f"  Note: {note}" for note in notes]
     named = {name.strip().lower() for layer in layers for name in layer.get("experiments") or {}}
-    if unrun := [name for name in study.experiments if name.lower() in named and name not in study.run]:
-        lines.append(f"Note: your settings for {captions.listed(unrun)} have no effect, as that is not run.")
+    if unrun := [
+        name for name in study.experiments if name.lower() in named and name not in study.run
+    ]:
+        lines.append(
+            f"Note: your settings for {captions.listed(unrun)} have no effect, as that is not run."
+        )
     return lines
 
 
@@ -42,7 +46,11 @@ def _given(name: str, layers: Layers) -> tuple[dict[str, Any], dict[str, set[str
     own: dict[str, Any] = {}
     variants: dict[str, set[str]] = {}
     for layer in layers:
-        named = [c for key, c in (layer.get("experiments") or {}).items() if key.strip().lower() == name.lower()]
+        named = [
+            c
+            for key, c in (layer.get("experiments") or {}).items()
+            if key.strip().lower() == name.lower()
+        ]
         for changes in filter(None, [layer, layer.get("defaults"), *named]):
             own |= {key: value for key, value in changes.items() if key in Experiment.model_fields}
             for label, variant in (changes.get("variants") or {}).items():
@@ -50,30 +58,42 @@ def _given(name: str, layers: Layers) -> tuple[dict[str, Any], dict[str, set[str
     return own | {key: own.get(key) for key in own.get("sweep") or ()}, variants
 
 
-def _grouped(notes: list[tuple[str, str]], found: dict[str, Experiment]) -> Iterator[tuple[str, str]]:
+def _grouped(
+    notes: list[tuple[str, str]], found: dict[str, Experiment]
+) -> Iterator[tuple[str, str]]:
     """Each distinct text once, after the readings that it concerns unless those are all."""
     for text in dict.fromkeys(text for _, text in notes):
         labels = [captions.reading(label, found[label]) for label, other in notes if other == text]
         yield ("" if len(labels) == len(found) else f"under {captions.listed(labels)}, "), text
 
 
-def _inherited(found: dict[str, Experiment], own: dict[str, Any], variants: dict[str, set[str]]) -> Iterator[str]:
+def _inherited(
+    found: dict[str, Experiment], own: dict[str, Any], variants: dict[str, set[str]]
+) -> Iterator[str]:
     notes = []
     for label, reading in found.items():
         if reading.problem:
-            inherited = {key: value for key, value in reading if key not in own and key not in variants.get(label, ())}
+            inherited = {
+                key: value
+                for key, value in reading
+                if key not in own and key not in variants.get(label, ())
+            }
             against = {
                 key: value
                 for key, value in inherited.items()
                 # A new quantile trims the levels, so those that differ from the paper's are the user's choice.
-                if key != "levels" and readings.contradicts({key: value}) and not idle.reason(key, reading)
+                if key != "levels"
+                and readings.contradicts({key: value})
+                and not idle.reason(key, reading)
             }
             notes += [(label, captions.assignments(against))] * bool(against)
     for where, text in _grouped(notes, found):
         yield f"{where}inherited choices go against the paper's text: {text}."
 
 
-def _idle(found: dict[str, Experiment], own: dict[str, Any], variants: dict[str, set[str]]) -> Iterator[str]:
+def _idle(
+    found: dict[str, Experiment], own: dict[str, Any], variants: dict[str, set[str]]
+) -> Iterator[str]:
     notes = [
         (label, f"{key} has no effect, since {why}")
         for label, reading in found.items()

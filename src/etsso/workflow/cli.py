@@ -19,18 +19,28 @@ def main() -> None:
         _dispatch(sys.argv[1:])
     except ModuleNotFoundError as error:
         extra = "lab" if error.name == "jupyterlab" else "workflow"
-        sys.exit(f"This needs {error.name}: install etsso with its '{extra}' extra, as in etsso[{extra}].")
+        sys.exit(
+            f"This needs {error.name}: install etsso with its '{extra}' extra, as in etsso[{extra}]."
+        )
 
 
 def _dispatch(argv: list[str]) -> None:
-    parser = argparse.ArgumentParser("etsso", description="Rebuild the paper's results, and compare them.")
+    parser = argparse.ArgumentParser(
+        "etsso", description="Rebuild the paper's results, and compare them."
+    )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)
-    commands.add_parser("reproduce", add_help=False, help="run the workflow; outputs land in this folder")
-    compare = commands.add_parser("compare", help="say how two output folders differ, with a table and a figure")
+    commands.add_parser(
+        "reproduce", add_help=False, help="run the workflow; outputs land in this folder"
+    )
+    compare = commands.add_parser(
+        "compare", help="say how two output folders differ, with a table and a figure"
+    )
     compare.add_argument("folder", type=Path)
     compare.add_argument("other", type=Path, nargs="?", help="default: the reference")
-    compare.add_argument("--output", type=Path, help="where to write; default: FOLDER/results/compare")
+    compare.add_argument(
+        "--output", type=Path, help="where to write; default: FOLDER/results/compare"
+    )
     step = commands.add_parser("step", help="run one job by hand, as `reproduce -p` shows it")
     step.add_argument("name", help="the kind of job, such as simulate")
     step.add_argument("folder", help="an output folder on which the workflow has been started")

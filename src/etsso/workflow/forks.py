@@ -30,7 +30,10 @@ PRELOADED = [
 @contextmanager
 def serving() -> Iterator[None]:
     """While this is open, jobs that are started from here are forks. Its imports overlap with Snakemake's own."""
-    with tempfile.TemporaryDirectory(prefix="etsso") as private, socket.socket(socket.AF_UNIX) as listener:
+    with (
+        tempfile.TemporaryDirectory(prefix="etsso") as private,
+        socket.socket(socket.AF_UNIX) as listener,
+    ):
         address = os.path.join(private, "jobs")
         try:
             listener.bind(address)
@@ -43,7 +46,10 @@ def serving() -> Iterator[None]:
         listener.listen(socket.SOMAXCONN)
         command = [sys.executable, "-m", __name__, str(listener.fileno())]
         process = subprocess.Popen(
-            command, stdin=subprocess.PIPE, pass_fds=[listener.fileno()], env=os.environ | ONE_THREAD
+            command,
+            stdin=subprocess.PIPE,
+            pass_fds=[listener.fileno()],
+            env=os.environ | ONE_THREAD,
         )
         listener.close()  # so that jobs start on their own if that process dies
         os.environ[ADDRESS] = address
@@ -62,7 +68,9 @@ def _serve(listener: socket.socket) -> None:
         with suppress(Exception):  # the job that needs it will say what is wrong
             import_module(module)
     gc.freeze()  # or each fork's first collection would copy every page
-    while sys.stdin not in select.select([listener, sys.stdin], [], [])[0]:  # it closes when the launcher dies
+    while (
+        sys.stdin not in select.select([listener, sys.stdin], [], [])[0]
+    ):  # it closes when the launcher dies
         with listener.accept()[0] as connection:
             if os.fork() == 0:
                 listener.close()
@@ -79,7 +87,9 @@ def _run(connection: socket.socket) -> NoReturn:
     np.random.seed()  # noqa: NPY002 (forks would otherwise repeat each other's draws from numpy's global state)
     for given, stream in zip(socket.recv_fds(connection, 1, len(STREAMS))[1], STREAMS, strict=True):
         os.dup2(given, stream)
-    sys.stdout, sys.stderr = (os.fdopen(stream, "w", buffering=1, errors="backslashreplace") for stream in STREAMS)
+    sys.stdout, sys.stderr = (
+        os.fdopen(stream, "w", buffering=1, errors="backslashreplace") for stream in STREAMS
+    )
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     sys.argv[1:], folder, environment = json.loads(connection.makefile().readline())
     os.chdir(folder)

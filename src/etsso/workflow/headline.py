@@ -12,11 +12,20 @@ from etsso.study import agreement
 def _numbers(outputs: Outputs) -> pd.DataFrame:
     rows = []
     for name in outputs.names:
-        for (reading, method), runs in outputs.frame("runs", name).groupby(["reading", "method"], sort=False):
+        for (reading, method), runs in outputs.frame("runs", name).groupby(
+            ["reading", "method"], sort=False
+        ):
             label = captions.reading(str(reading), outputs.settings(name, str(reading)))
-            row = {"experiment": captions.name(name), "reading": label, "method": captions.method(str(method))}
+            row = {
+                "experiment": captions.name(name),
+                "reading": label,
+                "method": captions.method(str(method)),
+            }
             success = runs[captions.success(runs)].astype(float)
-            rows.append(row | {"median regret": runs["regret"].median(), "successes (%)": 100 * success.mean()})
+            rows.append(
+                row
+                | {"median regret": runs["regret"].median(), "successes (%)": 100 * success.mean()}
+            )
     return pd.DataFrame(rows).map(tabular.cell)
 
 

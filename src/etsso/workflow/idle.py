@@ -11,21 +11,31 @@ OF_ONE_DIMENSION = {"selection_radius", "prediction_points"}
 def reason(key: str, reading: Experiment) -> str | None:
     if key not in Options.model_fields:
         return _of_the_experiment(key, reading)
-    takers = [method for method in map(method_of, reading.methods) if key in method.options(reading)]
+    takers = [
+        method for method in map(method_of, reading.methods) if key in method.options(reading)
+    ]
     if not takers:
         names = [method_of(entry).name for entry in reading.methods]
         return f"{' and '.join(names)} {'does' if len(names) == 1 else 'do'} not take it"
-    return _of_the_papers_methods(key, reading) if all(method.of_the_paper for method in takers) else None
+    return (
+        _of_the_papers_methods(key, reading)
+        if all(method.of_the_paper for method in takers)
+        else None
+    )
 
 
 def _of_the_papers_methods(key: str, reading: Experiment) -> str | None:
     rule = reading.tolerance_rule
     never_accurate = reading.tolerance_scale == 0 and rule in ("effort", "fixed")
     if key == "candidates" and reading.candidate_set:
-        return "EI is maximised over the fixed candidate_set; set that to null to search the whole box"
+        return (
+            "EI is maximised over the fixed candidate_set; set that to null to search the whole box"
+        )
     if key in ("effort", "effort_counts_start") and rule not in ("effort", "paced"):
         return f"tolerance_rule is {rule}"
-    if rule == "paced" and (key == "level_may_fall" or (key == "tolerance_scale" and reading.level_points == "all")):
+    if rule == "paced" and (
+        key == "level_may_fall" or (key == "tolerance_scale" and reading.level_points == "all")
+    ):
         return "tolerance_rule is paced"
     if never_accurate and key in OF_CO_KRIGING:
         return "with tolerance_scale = 0, no two levels are modelled together"

@@ -34,7 +34,14 @@ STUDIES = {"sensitivity", "noiseless", "theory", "coverage", "benchmark"}
 TARGETS = {*ITEMS, *STUDIES, "all", "settings", "page", "compare"}
 # With any of these, Snakemake reports in its own way, and there is no progress bar.
 OWN_OUTPUT = {"-p", "--printshellcmds", "--verbose", "--logger", "-q", "--quiet"}
-NO_JOBS = {"-n", "--dry-run", "--dryrun", "--dag", "--rulegraph", "--report"}  # the usual flags that run none
+NO_JOBS = {
+    "-n",
+    "--dry-run",
+    "--dryrun",
+    "--dag",
+    "--rulegraph",
+    "--report",
+}  # the usual flags that run none
 DEFAULTS = ["--cores", "all", "--scheduler", "greedy", "--nolock", "--rerun-incomplete"]
 # With any of these, Snakemake builds nothing, and standard output is its alone.
 ENQUIRIES = (
@@ -47,16 +54,24 @@ ENQUIRIES = (
 def main(root: Path, argv: list[str], workdir: Path | None = None) -> None:
     """`root` holds the workflow and its settings. Outputs land under `workdir`, by default there too."""
     parser = argparse.ArgumentParser(usage=USAGE, allow_abbrev=False)
-    parser.add_argument("--configfile", "--configfiles", nargs="+", action="extend", default=[], help="YAML files")
-    parser.add_argument("--config", "-C", nargs="+", action="extend", default=[], help="single settings")
-    parser.add_argument("--directory", "-d", type=Path, default=workdir or root, help="where outputs land")
+    parser.add_argument(
+        "--configfile", "--configfiles", nargs="+", action="extend", default=[], help="YAML files"
+    )
+    parser.add_argument(
+        "--config", "-C", nargs="+", action="extend", default=[], help="single settings"
+    )
+    parser.add_argument(
+        "--directory", "-d", type=Path, default=workdir or root, help="where outputs land"
+    )
     parser.add_argument("--profile", help="a Snakemake profile, such as config/slurm")
     given, rest = parser.parse_known_args(argv)
     root, workdir = root.resolve(), given.directory.resolve()
     if rest[:1] == ["lab"]:
         return _lab(root, workdir, rest[1:])
     if "performance" in rest:
-        sys.exit("performance needs the checkout and an environment of its own: run ./reproduce performance there.")
+        sys.exit(
+            "performance needs the checkout and an environment of its own: run ./reproduce performance there."
+        )
 
     with nullcontext() if NO_JOBS & set(rest) else forks.serving():
         _reproduce(root, workdir, given, rest)
@@ -70,7 +85,8 @@ def _reproduce(root: Path, workdir: Path, given: argparse.Namespace, rest: list[
     try:
         layers = [anchor(syntax.read(path), [path.parent, *folders]) for path in paths]
         layers += [
-            anchor(layer, folders) for layer in syntax.assignments([i for i in given.config if i not in targets])
+            anchor(layer, folders)
+            for layer in syntax.assignments([i for i in given.config if i not in targets])
         ]
         workdir.mkdir(parents=True, exist_ok=True)
         os.chdir(workdir)
@@ -84,8 +100,13 @@ def _found(name: str, folders: list[Path]) -> Path:
     return next((folder / name for folder in folders if (folder / name).exists()), Path(name))
 
 
-def _snakemake(root: Path, study: Study, layers: list[dict[str, Any]], arguments: list[str]) -> None:
-    from snakemake.cli import args_to_api, parse_args  # a second's work, spared when the settings are wrong
+def _snakemake(
+    root: Path, study: Study, layers: list[dict[str, Any]], arguments: list[str]
+) -> None:
+    from snakemake.cli import (
+        args_to_api,
+        parse_args,
+    )  # a second's work, spared when the settings are wrong
     from snakemake.exceptions import print_exception
 
     from etsso.workflow import progress
@@ -93,7 +114,9 @@ def _snakemake(root: Path, study: Study, layers: list[dict[str, Any]], arguments
     resolved = Path(f".snakemake/etsso/{digest(study.model_dump())}.json")
     files.write(resolved, json.dumps(study.model_dump()))
     try:
-        parser, args = parse_args(["--configfile", str(resolved), "-s", str(root / "Snakefile"), *arguments])
+        parser, args = parse_args(
+            ["--configfile", str(resolved), "-s", str(root / "Snakefile"), *arguments]
+        )
         reporting = (args.report or args.reporter) and not args.report_after_run
         building = not (reporting or any(getattr(args, name, None) for name in ENQUIRIES.split()))
         targets = list(args.targets) or ["all"]
@@ -120,7 +143,10 @@ def _snakemake(root: Path, study: Study, layers: list[dict[str, Any]], arguments
 
         reached = [] if args.until or args.omit_from else targets
         whole = bool({"all", "page"} & set(reached))
-        print(*headline.lines(Path(str(study.outdir)).resolve(), _needed(study, reached), whole), sep="\n")
+        print(
+            *headline.lines(Path(str(study.outdir)).resolve(), _needed(study, reached), whole),
+            sep="\n",
+        )
     sys.exit(0 if succeeded else 1)
 
 
@@ -149,7 +175,9 @@ def _held(study: Study) -> AbstractContextManager:
     try:
         return FileLock(lock).acquire(blocking=False)
     except Timeout:
-        sys.exit(f"Another run is writing to {study.outdir}; wait for it, or choose another outdir.")
+        sys.exit(
+            f"Another run is writing to {study.outdir}; wait for it, or choose another outdir."
+        )
 
 
 def _lab(root: Path, workdir: Path, arguments: list[str]) -> None:
@@ -162,7 +190,14 @@ def _lab(root: Path, workdir: Path, arguments: list[str]) -> None:
         source, notebooks = notebooks, workdir / "notebooks"
         if not notebooks.exists():
             shutil.copytree(source, notebooks)
-    command = [sys.executable, "-m", "jupyterlab", "--notebook-dir", str(notebooks), *arguments[named:]]
+    command = [
+        sys.executable,
+        "-m",
+        "jupyterlab",
+        "--notebook-dir",
+        str(notebooks),
+        *arguments[named:],
+    ]
     os.execve(sys.executable, command, os.environ | {"ETSSO_OUTDIR": str(folder)})
 
 

@@ -30,10 +30,14 @@ def build(layers: list[dict[str, Any]]) -> Study:
             name = name if SOURCES & set(changes) else _named(name, experiments, "experiments")
             experiments[name] = overlay(experiments.get(name, _suited(defaults, changes)), changes)
         inherited = inherited or dict(experiments)
-        values = merge(values, {key: value for key, value in layer.items() if key in Study.model_fields})
+        values = merge(
+            values, {key: value for key, value in layer.items() if key in Study.model_fields}
+        )
     run = _chosen(layers, values["run"], experiments)
     # Only what runs must suit the user's changes. Any other experiment that does not stays as it was.
-    experiments = inherited | {name: e for name, e in experiments.items() if name in run or _is_valid(e)}
+    experiments = inherited | {
+        name: e for name, e in experiments.items() if name in run or _is_valid(e)
+    }
     values["sensitivity"] = _without_inherited_sweeps(layers, values.get("sensitivity"))
     study = validate(Study, values | {"experiments": experiments, "run": run})
     _check_experiments(study, defaults)
@@ -53,15 +57,23 @@ def _shared(layer: dict[str, Any]) -> dict[str, Any]:
 
 def _suited(shared: dict[str, Any], experiment: dict[str, Any]) -> dict[str, Any]:
     """Defaults that describe the paper's problems pass other experiments by."""
-    return {key: value for key, value in shared.items() if experiment.get("problem") or key not in PROBLEM_KEYS}
+    return {
+        key: value
+        for key, value in shared.items()
+        if experiment.get("problem") or key not in PROBLEM_KEYS
+    }
 
 
-def _chosen(layers: list[dict[str, Any]], given: Any, experiments: dict[str, dict[str, Any]]) -> list[str]:
+def _chosen(
+    layers: list[dict[str, Any]], given: Any, experiments: dict[str, dict[str, Any]]
+) -> list[str]:
     """What runs: what the user names; else their own experiments; else the paper's. A later sweep narrows that."""
     own = [name for name in experiments if name not in layers[0]["experiments"]]
     naming = max(i for i, layer in enumerate(layers) if "run" in layer)
     run = _run(given, experiments) if naming or not own else own
-    swept = [name for name in (run if naming else [*run, *experiments]) if experiments[name].get("sweep")]
+    swept = [
+        name for name in (run if naming else [*run, *experiments]) if experiments[name].get("sweep")
+    ]
     if swept and any(map(_sweeps, layers[naming + 1 :])):
         return [name for name in run if name in swept] or swept
     return run
@@ -94,7 +106,11 @@ def _run(given: Any, experiments: dict[str, Any]) -> list[str]:
     """`all`, a name, a list of them, or several in one string."""
     names = []
     for item in given if isinstance(given, list | tuple) else [given]:
-        words = [str(item)] if str(item) in experiments else str(item).split("," if "," in str(item) else None)
+        words = (
+            [str(item)]
+            if str(item) in experiments
+            else str(item).split("," if "," in str(item) else None)
+        )
         for word in filter(None, map(str.strip, words)):
             everything = word.lower() == "all" and word not in experiments
             names += list(experiments) if everything else [_named(word, experiments, "run")]
@@ -104,11 +120,17 @@ def _run(given: Any, experiments: dict[str, Any]) -> list[str]:
 def _check_experiments(study: Study, defaults: dict[str, Any]) -> None:
     for key in PROBLEM_KEYS & set(defaults):
         if not any(study.experiments[name].problem for name in study.run):
-            raise SettingsError(f"{key}: describes the paper's problems, and none is run; your simulator is its own")
+            raise SettingsError(
+                f"{key}: describes the paper's problems, and none is run; your simulator is its own"
+            )
     for name, experiment in study.experiments.items():
         if experiment.variants.get(MAIN) is not None:
-            raise SettingsError(f"experiments.{name}.variants.{MAIN}: that name is taken by the experiment itself")
-        for reading in experiment.readings(("experiments", name)).values() if name in study.run else ():
+            raise SettingsError(
+                f"experiments.{name}.variants.{MAIN}: that name is taken by the experiment itself"
+            )
+        for reading in (
+            experiment.readings(("experiments", name)).values() if name in study.run else ()
+        ):
             _check_reading(reading, f"experiments.{name}")
 
 
@@ -120,7 +142,9 @@ def _check_reading(reading: Experiment, where: str) -> None:
         )
     for key in () if reading.problem else PROBLEM_KEYS:
         if getattr(reading, key) != Case.model_fields[key].default:
-            raise SettingsError(f"{where}.{key}: describes the paper's problems; your simulator draws its own noise")
+            raise SettingsError(
+                f"{where}.{key}: describes the paper's problems; your simulator draws its own noise"
+            )
     for key in ("simulator", "true_quantile"):
         if getattr(reading, key):
             load_function(getattr(reading, key), f"{where}.{key}")
@@ -132,9 +156,13 @@ def _check_sweeps(study: Study) -> None:
     for label, sweep in study.sensitivity.active.items():
         where = f"sensitivity.sweeps.{label}"
         for name in set(sweep.experiments) - set(study.experiments):
-            raise SettingsError(f"{where}.experiments: {name} is unknown. {nearest(name, study.experiments)}")
+            raise SettingsError(
+                f"{where}.experiments: {name} is unknown. {nearest(name, study.experiments)}"
+            )
         _refuse_unknown(sweep.base, KEYS, f"{where}.base.")
-        groups = {"variants": sweep.variants} | {f"factors.{name}": levels for name, levels in sweep.factors.items()}
+        groups = {"variants": sweep.variants} | {
+            f"factors.{name}": levels for name, levels in sweep.factors.items()
+        }
         for group, variants in groups.items():
             for variant, changes in (variants or {}).items():
                 _refuse_unknown(changes or {}, KEYS, f"{where}.{group}.{variant}.")
@@ -147,13 +175,23 @@ def _mapping(value: Any, path: str) -> dict[str, Any]:
 
 
 def _named(name: str, known: Any, path: str) -> str:
-    matches = [k for k in known if k == name] or [k for k in known if k.lower() == name.strip().lower()]
+    matches = [k for k in known if k == name] or [
+        k for k in known if k.lower() == name.strip().lower()
+    ]
     if not matches:
-        hint = " An experiment of your own needs a simulator or a problem." if path == "experiments" else ""
+        hint = (
+            " An experiment of your own needs a simulator or a problem."
+            if path == "experiments"
+            else ""
+        )
         raise SettingsError(f"{path}.{name}: unknown experiment. {nearest(name, known)}{hint}")
     return matches[0]
 
 
 def _refuse_unknown(values: dict[str, Any], known: list[str], prefix: str) -> None:
-    if faults := [f"{prefix}{key}: unknown setting. {nearest(key, known)}" for key in values if key not in known]:
+    if faults := [
+        f"{prefix}{key}: unknown setting. {nearest(key, known)}"
+        for key in values
+        if key not in known
+    ]:
         raise SettingsError("\n".join(faults))

@@ -29,9 +29,19 @@ BUILDING = "ETSSO_BUILDING"  # the launcher sets this variable when jobs will ru
 CAUSE = "The job failed:\n"  # in a log, heads the part that is shown on the terminal
 FAILURES_SHOWN = 3
 # In every rule, `etsso` is that of this environment, whatever is on the PATH. Snakemake halves the braces.
-SHELL_PREFIX = "set -euo pipefail; etsso() {{ " + shlex.join([sys.executable, "-IS", warm.__file__]) + ' "$@"; }}; '
+SHELL_PREFIX = (
+    "set -euo pipefail; etsso() {{ "
+    + shlex.join([sys.executable, "-IS", warm.__file__])
+    + ' "$@"; }}; '
+)
 # Rough seconds, which only weigh jobs against each other in the progress bar.
-SECONDS = {"notebook": 3.0, "theory_check": 60.0, "coverage": 200.0, "noiseless_runs": 60.0, "benchmark_job": 10.0}
+SECONDS = {
+    "notebook": 3.0,
+    "theory_check": 60.0,
+    "coverage": 200.0,
+    "noiseless_runs": 60.0,
+    "benchmark_job": 10.0,
+}
 SECONDS_OTHERWISE, SECONDS_A_RUN, SECONDS_A_REPLICATION = 0.6, 0.04, 1.5e-6
 
 
@@ -41,7 +51,9 @@ class Layout:
         given = [Path(file) for file in configfiles]
         layer = anchor(dict(config), [*(file.parent for file in given), Path.cwd(), Path(root)])
         try:
-            self.study, self.reference = resolve(Path(root), [layer], files.run_name(given), Path.cwd())
+            self.study, self.reference = resolve(
+                Path(root), [layer], files.run_name(given), Path.cwd()
+            )
         except SettingsError as error:
             sys.exit(f"The settings cannot be used:\n{error}")
         self.outdir = str(self.study.outdir)
@@ -82,10 +94,17 @@ class Layout:
         paths = [self.path("results/altered.txt")]
         for item in items:
             if item not in self.items:
-                sys.exit(f"These settings run nothing that {item} shows. They give {', '.join(self.items)}.")
-            for folder, suffixes in (place for kind, place in FILES.items() if kind in ITEMS[item].kind):
+                sys.exit(
+                    f"These settings run nothing that {item} shows. They give {', '.join(self.items)}."
+                )
+            for folder, suffixes in (
+                place for kind, place in FILES.items() if kind in ITEMS[item].kind
+            ):
                 paths += [self.path(folder, f"{item}.{suffix}") for suffix in suffixes]
-            paths += [self.path("results/captions", f"{item}.txt"), *self.tidy(self.needs.get(item, []))]
+            paths += [
+                self.path("results/captions", f"{item}.txt"),
+                *self.tidy(self.needs.get(item, [])),
+            ]
         return paths
 
     def stamp(self, *sources: str, values: Any = None) -> str:
@@ -94,7 +113,11 @@ class Layout:
         As a rule's parameter, it reruns the job. Times of files would too, but also after a copy or a new comment.
         """
         modules = package_code(*(source for source in sources if "/" not in source))
-        others = [files.PROJECT / s if s.startswith("workflow/") else files.PACKAGE / s for s in sources if "/" in s]
+        others = [
+            files.PROJECT / s if s.startswith("workflow/") else files.PACKAGE / s
+            for s in sources
+            if "/" in s
+        ]
         return digest(values, modules + others)
 
     def item_stamp(self, item: str) -> str:
@@ -113,7 +136,10 @@ class Layout:
             digests[item] = digest([subject, [runs[name] for name in self.needs.get(item, [])]])
         digests[stale.PAGES] = digest(digests)
         # The further studies take long, so only a change of their settings removes them, and none of our code.
-        swept = {name: digest([e.model_dump(), study.sensitivity.seed]) for name, e in study.swept().items()}
+        swept = {
+            name: digest([e.model_dump(), study.sensitivity.seed])
+            for name, e in study.swept().items()
+        }
         digests |= {f"sensitivity/{slug(name)}": value for name, value in swept.items()}
         digests |= dict.fromkeys(["sensitivity", "effects", "claims"], digest(swept))
         for name, settings in {
@@ -124,12 +150,17 @@ class Layout:
         }.items():
             digests[name] = digest([repr(settings), study.seed])
         if removed := stale.remove(Path(self.outdir), digests):
-            print(f"Removed, as earlier settings or code made them: {', '.join(removed)}.", file=sys.stderr)
+            print(
+                f"Removed, as earlier settings or code made them: {', '.join(removed)}.",
+                file=sys.stderr,
+            )
 
     def _work(self, job: Any) -> tuple[str, float]:
         """What a job is called in the progress bar, and its weight there."""
         if job.name != "simulate":
-            return " ".join([job.name.replace("_", " "), *job.wildcards]), SECONDS.get(job.name, SECONDS_OTHERWISE)
+            return " ".join([job.name.replace("_", " "), *job.wildcards]), SECONDS.get(
+                job.name, SECONDS_OTHERWISE
+            )
         task = self.task(f"{job.wildcards.chunk}.zip")
         first, last = map(int, Path(job.wildcards.chunk).name.split("-"))
         runs = f"run {first}" if first == last else f"runs {first} to {last}"
@@ -149,7 +180,9 @@ class Layout:
         if not self.cleared:
             self.remove_stale()
         work = {dag.jobid(job): self._work(job) for job in dag.needrun_jobs()}
-        logging.getLogger("snakemake.logging").info(f"Jobs to run: {len(work)}", extra={"work": work})
+        logging.getLogger("snakemake.logging").info(
+            f"Jobs to run: {len(work)}", extra={"work": work}
+        )
 
     def explain(self, dag: Any) -> None:
         """After a failure: a job that has a log, yet is unfinished, has failed."""
@@ -158,7 +191,18 @@ class Layout:
         logs = [Path(log) for job in dag.needrun_jobs() for log in job.log if Path(log).exists()]
         for log in logs[:FAILURES_SHOWN]:
             _, heading, cause = log.read_text(errors="replace").rpartition(CAUSE)
-            ending = "\n".join(["A job ended without saying why; it may have been killed.", *cause.splitlines()[-5:]])
-            tqdm.write(f"\n{(heading + cause if heading else ending).strip()}\nIts log: {log.resolve()}", sys.stderr)
+            ending = "\n".join(
+                [
+                    "A job ended without saying why; it may have been killed.",
+                    *cause.splitlines()[-5:],
+                ]
+            )
+            tqdm.write(
+                f"\n{(heading + cause if heading else ending).strip()}\nIts log: {log.resolve()}",
+                sys.stderr,
+            )
         if len(logs) > FAILURES_SHOWN:
-            tqdm.write(f"\n{len(logs) - FAILURES_SHOWN} more failed; see {self.path('results/logs')}.", sys.stderr)
+            tqdm.write(
+                f"\n{len(logs) - FAILURES_SHOWN} more failed; see {self.path('results/logs')}.",
+                sys.stderr,
+            )

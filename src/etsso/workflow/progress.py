@@ -45,14 +45,20 @@ class LogHandler(LogHandlerBase):
             self._show()
         elif record.getMessage().startswith("Nothing to be done"):
             print("Everything is up to date.", file=sys.stderr)
-        elif record.levelno >= logging.WARNING and event not in EXPLAINED and not interrupt.PRESSED.is_set():
+        elif (
+            record.levelno >= logging.WARNING
+            and event not in EXPLAINED
+            and not interrupt.PRESSED.is_set()
+        ):
             tqdm.write(self.format(record), sys.stderr)
 
     def _begin(self, work: dict[int, tuple[str, float]]) -> None:
         self.work, self.started = work, time.monotonic()
         self.total = sum(weight for _, weight in work.values())
         if sys.stderr.isatty():
-            self.bar = tqdm(total=self.total, bar_format=BAR, smoothing=0, dynamic_ncols=True, leave=False)
+            self.bar = tqdm(
+                total=self.total, bar_format=BAR, smoothing=0, dynamic_ncols=True, leave=False
+            )
             threading.Thread(target=self._tick, args=[self.bar], daemon=True).start()
 
     @staticmethod
@@ -70,9 +76,18 @@ class LogHandler(LogHandlerBase):
             self.bar.set_description_str(doing)
         elif complete or (doing and now - self.last_line >= LINE_EVERY):
             self.last_line, spent = now, now - self.started
-            left = tqdm.format_interval(spent * (self.total / self.done - 1)) if self.done and not complete else None
-            line = f"{self.finished} of {len(self.work)} jobs done after {tqdm.format_interval(spent)}"
-            print(line + f", about {left} left" * bool(left) + f"; now {doing}" * bool(doing), file=sys.stderr)
+            left = (
+                tqdm.format_interval(spent * (self.total / self.done - 1))
+                if self.done and not complete
+                else None
+            )
+            line = (
+                f"{self.finished} of {len(self.work)} jobs done after {tqdm.format_interval(spent)}"
+            )
+            print(
+                line + f", about {left} left" * bool(left) + f"; now {doing}" * bool(doing),
+                file=sys.stderr,
+            )
 
     def close(self) -> None:
         if self.bar is not None:

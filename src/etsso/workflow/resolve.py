@@ -29,13 +29,19 @@ def resolve(
     if (root / COMMITTED).exists() and not in_place:  # paper.yaml itself may have been edited
         committed = json.loads((root / COMMITTED).read_text(encoding="utf-8"))
         reference = build([committed])
-    altered = study.model_copy(update={"outdir": None}) != reference.model_copy(update={"outdir": None})
+    altered = study.model_copy(update={"outdir": None}) != reference.model_copy(
+        update={"outdir": None}
+    )
     outdir = _expanded(study.outdir or (f"runs/{name}" if altered else "."))
     checkout = study.outdir is not None and (target / "reference" / COMMITTED).exists()
     if (altered and (in_place or checkout)) or target == (root / "reference").resolve():
-        raise SettingsError("outdir: these settings would overwrite the committed outputs; choose another")
+        raise SettingsError(
+            "outdir: these settings would overwrite the committed outputs; choose another"
+        )
     if {"{", "}"} & set(outdir) or (workdir / outdir).is_file():
-        raise SettingsError(f"outdir: {outdir} must be a folder, and Snakemake allows no braces in its name")
+        raise SettingsError(
+            f"outdir: {outdir} must be a folder, and Snakemake allows no braces in its name"
+        )
     here = (workdir / outdir).resolve() == workdir.resolve()
     return study.model_copy(update={"outdir": "." if here else outdir}), reference
 

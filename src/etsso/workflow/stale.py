@@ -7,7 +7,9 @@ from pathlib import Path
 from etsso.paper.contents import FILES
 from etsso.study import files
 
-RECORD = "results/current.json"  # for each output, a digest of the settings and runs that it must show
+RECORD = (
+    "results/current.json"  # for each output, a digest of the settings and runs that it must show
+)
 PAGES = "pages"  # the report and the executed notebooks
 
 

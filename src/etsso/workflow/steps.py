@@ -28,7 +28,9 @@ def simulate(folder: str, study: Study, chunk: str) -> None:
         plan = _plan(study, part, chunk.split("/")[0])
         if task := plan.tasks.get(f"{chunk}.zip"):
             return simulate(str(Path(folder, "results/raw", f"{chunk}.zip")), json.loads(task))
-    raise ValueError(f"{chunk} is not in the plan: the code or the settings have changed since it was made")
+    raise ValueError(
+        f"{chunk} is not in the plan: the code or the settings have changed since it was made"
+    )
 
 
 def aggregate(folder: str, study: Study, part: str, experiment: str) -> None:
@@ -43,8 +45,14 @@ def aggregate(folder: str, study: Study, part: str, experiment: str) -> None:
 def settings(folder: str, study: Study) -> None:
     from etsso.paper.show.captions import alterations
 
-    files.write(Path(folder, "paper_tables/settings.json"), study.model_dump_json(indent=1, exclude={"outdir"}) + "\n")
-    files.write(Path(folder, "results/altered.txt"), "\n".join(alterations(study, _started(folder, "reference"))))
+    files.write(
+        Path(folder, "paper_tables/settings.json"),
+        study.model_dump_json(indent=1, exclude={"outdir"}) + "\n",
+    )
+    files.write(
+        Path(folder, "results/altered.txt"),
+        "\n".join(alterations(study, _started(folder, "reference"))),
+    )
 
 
 def show(folder: str, study: Study, item: str) -> None:
@@ -77,7 +85,9 @@ def theory(folder: str, study: Study, check: str | None = None) -> None:
 
     if check is None:
         return theory_view.render(folder)
-    theory.measure(str(Path(folder, f"results/theory/{check}.csv")), study.theory.model_dump(), study.seed)
+    theory.measure(
+        str(Path(folder, f"results/theory/{check}.csv")), study.theory.model_dump(), study.seed
+    )
 
 
 def noiseless(folder: str, study: Study, job: str | None = None) -> None:
@@ -118,18 +128,24 @@ def _started(folder: str, which: str) -> Study:
 def _plan(study: Study, part: str, experiment: str) -> Plan:
     """Of the one experiment with that folder name."""
     experiments, seed = study.part(part)
-    return Plan({name: e for name, e in experiments.items() if files.slug(name) == experiment}, seed)
+    return Plan(
+        {name: e for name, e in experiments.items() if files.slug(name) == experiment}, seed
+    )
 
 
 def main(name: str, folder: str, *arguments: str) -> None:
     try:
         STEPS[name](folder, _started(folder, "study"), *arguments)
-        print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / KILOBYTE / 1000:.0f} MB")
+        print(
+            f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / KILOBYTE / 1000:.0f} MB"
+        )
     except Exception as error:
         traceback.print_exc()
         first = error.__cause__ or error  # for a simulator's failure, the user's own exception
         broke_the_interface = isinstance(first, MethodError)  # so none of the user's code raised
-        lines = traceback.format_exception(first, limit=0 if broke_the_interface else -1, chain=False)
+        lines = traceback.format_exception(
+            first, limit=0 if broke_the_interface else -1, chain=False
+        )
         lines = [line for line in lines if not line.startswith("Traceback")]
         if first is not error:
             lines += traceback.format_exception_only(error)

@@ -37,22 +37,39 @@ class Cell(NamedTuple):
 def cells(outputs: Outputs, reference: Reference) -> Iterator[Cell]:
     for name, readings in outputs.readings.items():
         paper = PUBLISHED[name]
-        share, mean, published = ("selected", "initial_mse", "error") if "selected" in paper else ("reaches", "S", "S")
+        share, mean, published = (
+            ("selected", "initial_mse", "error") if "selected" in paper else ("reaches", "S", "S")
+        )
         for method in METHODS:
-            yield Cell(name, PAPER, None, method, Estimate(paper[share][method]), Estimate(paper[published][method]))
-        for (reading, method), runs in outputs.frame("runs", name).groupby(["reading", "method"], sort=False):
+            yield Cell(
+                name,
+                PAPER,
+                None,
+                method,
+                Estimate(paper[share][method]),
+                Estimate(paper[published][method]),
+            )
+        for (reading, method), runs in outputs.frame("runs", name).groupby(
+            ["reading", "method"], sort=False
+        ):
             label, text = captions.reading(reading, readings[reading]), standing(readings[reading])
-            yield Cell(name, label, text, method, metrics.share(runs[share]), metrics.mean(runs[mean]))
+            yield Cell(
+                name, label, text, method, metrics.share(runs[share]), metrics.mean(runs[mean])
+            )
 
 
 def _unaltered(outputs: Outputs, reference: Reference) -> bool:
-    return all(readings == reference[name].readings() for name, readings in outputs.readings.items())
+    return all(
+        readings == reference[name].readings() for name, readings in outputs.readings.items()
+    )
 
 
 def _chosen(outputs: Outputs, reference: Reference) -> str:
     if not _unaltered(outputs, reference):
         return f"The settings are altered. {captions.describe_all(outputs.readings)}"
-    guess = "The reconstruction was chosen on other seeds, and is not known to be what the authors did."
+    guess = (
+        "The reconstruction was chosen on other seeds, and is not known to be what the authors did."
+    )
     return " ".join([guess, *captions.g_note(outputs.readings)])
 
 
@@ -66,17 +83,28 @@ def finding(outputs: Outputs, reference: Reference) -> tuple[Figure, str]:
     figure, panels = style.panels(1 + timed, height=1.1 + 0.4 * len(rows), sharey=True)
     for cell in found:
         index = sources.index(cell.source)
-        row = rows.index((cell.experiment, cell.method)) + 0.7 * ((index + 0.5) / len(sources) - 0.5)
-        look: dict[str, Any] = {"color": style.COLOURS[(index - 1) % 7], "marker": style.MARKERS[(index - 1) % 5]}
+        row = rows.index((cell.experiment, cell.method)) + 0.7 * (
+            (index + 0.5) / len(sources) - 0.5
+        )
+        look: dict[str, Any] = {
+            "color": style.COLOURS[(index - 1) % 7],
+            "marker": style.MARKERS[(index - 1) % 5],
+        }
         if cell.source == PAPER:
             look = {"color": "black", "marker": "*", "markersize": 8}
         values = [cell.share] if cell.experiment == "experiment2" else [cell.share, cell.mean]
         for axes, (centre, low, high) in zip(panels, values, strict=False):
             axes.plot([max(low, centre / 10), high], [row, row], color=look["color"], linewidth=1)
             axes.plot(centre, row, linestyle="", label=style.plain(cell.source), **look)
-    labels = [f"{captions.name(name)}, {style.plain(captions.method(method))}" for name, method in rows]
-    panels[0].set(yticks=range(len(rows)), yticklabels=labels, ylim=(len(rows) - 0.5, -0.5), xlim=(-3, 103))
-    panels[0].set(title="Runs that succeed", xlabel="True selections, or runs that reach the threshold (%)")
+    labels = [
+        f"{captions.name(name)}, {style.plain(captions.method(method))}" for name, method in rows
+    ]
+    panels[0].set(
+        yticks=range(len(rows)), yticklabels=labels, ylim=(len(rows) - 0.5, -0.5), xlim=(-3, 103)
+    )
+    panels[0].set(
+        title="Runs that succeed", xlabel="True selections, or runs that reach the threshold (%)"
+    )
     for axes in panels[1:]:
         budget = max(outputs.settings(name).budget for name in outputs.names)
         axes.set(title="What success costs", xlabel="Mean S, in replications", xscale="log")
@@ -93,7 +121,9 @@ def finding(outputs: Outputs, reference: Reference) -> tuple[Figure, str]:
 
 def _text(estimate: Estimate) -> str:
     centre, low, high = estimate
-    return tabular.rough(centre) + ("" if np.isnan(low) else f" ({tabular.rough(low)} to {tabular.rough(high)})")
+    return tabular.rough(centre) + (
+        "" if np.isnan(low) else f" ({tabular.rough(low)} to {tabular.rough(high)})"
+    )
 
 
 def _shaped(outputs: Outputs, reference: Reference, measures: tuple[str, str]) -> pd.DataFrame:
@@ -102,12 +132,20 @@ def _shaped(outputs: Outputs, reference: Reference, measures: tuple[str, str]) -
     for cell in cells(outputs, reference):
         mean = cell.mean._replace(low=max(cell.mean.low, 0))
         for measure, estimate in zip(measures, (cell.share, mean), strict=True):
-            place = {"loss": captions.name(cell.experiment), "method": captions.method(cell.method), "measure": measure}
+            place = {
+                "loss": captions.name(cell.experiment),
+                "method": captions.method(cell.method),
+                "measure": measure,
+            }
             row = rows.setdefault((cell.experiment, cell.method, measure), place | {PAPER: None})
-            row[cell.source] = tabular.cell(estimate.value) if cell.source == PAPER else _text(estimate)
+            row[cell.source] = (
+                tabular.cell(estimate.value) if cell.source == PAPER else _text(estimate)
+            )
     table = pd.DataFrame(rows.values())
     if _unaltered(outputs, reference):
-        agreeing = [_agrees(outputs, name, method, measure == measures[0]) for name, method, measure in rows]
+        agreeing = [
+            _agrees(outputs, name, method, measure == measures[0]) for name, method, measure in rows
+        ]
         table.insert(list(table).index(PAPER) + 2, "agrees", agreeing)
     return table
 
@@ -119,7 +157,9 @@ def _agrees(outputs: Outputs, name: str, method: str, is_share: bool) -> str:
     if is_share:
         found = verdicts.same_share(share, paper["runs"], runs[captions.success(runs)])
     elif "S" in paper:
-        found = verdicts.same_mean(paper["S"][method], round(share * paper["runs"] / 100), runs["S"])
+        found = verdicts.same_mean(
+            paper["S"][method], round(share * paper["runs"] / 100), runs["S"]
+        )
     else:
         found = verdicts.same_mean(paper["error"][method], paper["runs"], runs["initial_mse"])
     return {verdicts.HOLDS: "yes", verdicts.FAILS: "no", verdicts.OPEN: "unsure"}[found.verdict]
@@ -133,17 +173,27 @@ def _lead(outputs: Outputs) -> dict[str, str]:
     row[PAPER] = tabular.cell(selected["qml"] - selected["q"])
     for reading, settings in outputs.readings[name].items():
         if set(METHODS) <= set(settings.methods):
-            hits = (outputs.frame("runs", name, reading=reading, method=method)["selected"] for method in METHODS)
+            hits = (
+                outputs.frame("runs", name, reading=reading, method=method)["selected"]
+                for method in METHODS
+            )
             row[captions.reading(reading, settings)] = _text(metrics.paired_share(*hits))
     return row
 
 
 def table4_paper(outputs: Outputs, reference: Reference) -> tuple[pd.DataFrame, str]:
-    table = _shaped(outputs, reference, ("true selections (%)", "initial error (ours: MSE)")).drop(columns="loss")
+    table = _shaped(outputs, reference, ("true selections (%)", "initial error (ours: MSE)")).drop(
+        columns="loss"
+    )
     shares = table["measure"].str.startswith("true")
-    table = pd.concat([table[shares], pd.DataFrame([_lead(outputs)]), table[~shares]], ignore_index=True)
+    table = pd.concat(
+        [table[shares], pd.DataFrame([_lead(outputs)]), table[~shares]], ignore_index=True
+    )
     (readings,) = outputs.readings.values()
-    counts = [f"{settings.macroreps:,} for {captions.reading(label, settings)}" for label, settings in readings.items()]
+    counts = [
+        f"{settings.macroreps:,} for {captions.reading(label, settings)}"
+        for label, settings in readings.items()
+    ]
     return table, (
         "Table 4 beside the paper's, with 95% intervals. The methods share each run's initial design, so their "
         f"difference is paired. The runs number {captions.listed(counts)}. {AGREES * ('agrees' in table)}"

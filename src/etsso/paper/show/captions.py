@@ -35,7 +35,9 @@ def method(entry: str) -> str:
 
 def reading(label: str, settings: Experiment) -> str:
     """A reading's name for readers. The main one is the reconstruction as long as it keeps that one's marks."""
-    marks = settings.candidate_set and settings.tolerance_rule == "paced" and settings.fit == "local"
+    marks = (
+        settings.candidate_set and settings.tolerance_rule == "paced" and settings.fit == "local"
+    )
     if label == MAIN and settings.problem and marks:
         return RECONSTRUCTED
     return SPREADS["sd"] if label == settings.spread == "sd" else label
@@ -63,7 +65,9 @@ def start(settings: Experiment) -> tuple[int, int]:
 
 def measured(readings: dict[str, dict[str, Experiment]]) -> str:
     """What they minimise: "quantile", "CVaR", or either."""
-    return " or ".join(dict.fromkeys(s.measure.name for variants in readings.values() for s in variants.values()))
+    return " or ".join(
+        dict.fromkeys(s.measure.name for variants in readings.values() for s in variants.values())
+    )
 
 
 def describe(experiment: str, settings: Experiment) -> str:
@@ -116,14 +120,22 @@ def describe_all(readings: dict[str, dict[str, Experiment]]) -> str:
         if not first.optimum_known:
             text += " The best score of any run on the problem stands in for the optimum."
         groups.setdefault(text, []).append(name(experiment))
-    return " ".join([*(", ".join(names) + text for text, names in groups.items()), *g_note(readings)])
+    return " ".join(
+        [*(", ".join(names) + text for text, names in groups.items()), *g_note(readings)]
+    )
 
 
 def g_note(readings: dict[str, dict[str, Experiment]]) -> list[str]:
     """A sentence, if any of the readings measures G from the best candidate."""
-    every = [(label, settings) for variants in readings.values() for label, settings in variants.items()]
+    every = [
+        (label, settings) for variants in readings.values() for label, settings in variants.items()
+    ]
     labels = [f"'{reading(label, s)}'" for label, s in every if s.g_optimum == "candidates"]
-    where = "Throughout" if len(labels) == len(every) else f"Under {listed(list(dict.fromkeys(labels)))}"
+    where = (
+        "Throughout"
+        if len(labels) == len(every)
+        else f"Under {listed(list(dict.fromkeys(labels)))}"
+    )
     note = (
         f"{where}, G is measured from the best candidate, not from the global optimum as in the paper's text; "
         "the full Table 6 (paper_tables/table6.md) has the share of runs by both."
@@ -134,7 +146,9 @@ def g_note(readings: dict[str, dict[str, Experiment]]) -> list[str]:
 def alterations(study: Study, reference: Study) -> list[str]:
     """How a study departs from the paper's settings, a line for each experiment."""
     lines = [f"Master seed {study.seed}, not {reference.seed}."] * (study.seed != reference.seed)
-    if left_out := [name(experiment) for experiment in reference.run if experiment not in study.run]:
+    if left_out := [
+        name(experiment) for experiment in reference.run if experiment not in study.run
+    ]:
         lines.append(f"Not run: {listed(left_out)}.")
     if study.illustration_levels != reference.illustration_levels:
         lines.append(f"Figure 1: levels {_value(study.illustration_levels)}.")

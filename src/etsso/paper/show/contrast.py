@@ -24,7 +24,9 @@ def figure(ours: Outputs, theirs: Outputs, found: Agreement, names: tuple[str, s
     groups, table = (agreement.grouped(ours), agreement.grouped(theirs)), found.table
     columns = {title: column for column, title in (SHARES | MEDIANS).items()}
     experiments = list(table.groupby("experiment", sort=False))
-    heights = [1.0 + 0.25 * len(part[["reading", "method"]].drop_duplicates()) for _, part in experiments]
+    heights = [
+        1.0 + 0.25 * len(part[["reading", "method"]].drop_duplicates()) for _, part in experiments
+    ]
     picture, _ = style.panels(1, height=sum(heights) + 0.4, width=11)
     picture.clear()
     strips = picture.subfigures(len(experiments), squeeze=False, height_ratios=heights)[:, 0]
@@ -33,26 +35,43 @@ def figure(ours: Outputs, theirs: Outputs, found: Agreement, names: tuple[str, s
         panels = np.ravel(strip.subplots(1, part["measure"].nunique(), sharey=True))
         for axes, (measure, tests) in zip(panels, part.groupby("measure", sort=False), strict=True):
             column = columns[str(measure)]
-            for reading, method, verdict in zip(tests["reading"], tests["method"], tests["verdict"], strict=True):
+            for reading, method, verdict in zip(
+                tests["reading"], tests["method"], tests["verdict"], strict=True
+            ):
                 row = rows.index((reading, method))
                 if verdict == DIFFERENT:
-                    axes.axhspan(row - 0.5, row + 0.5, color="#FCE9B8", linewidth=0, label="different")
+                    axes.axhspan(
+                        row - 0.5, row + 0.5, color="#FCE9B8", linewidth=0, label="different"
+                    )
                 for side, name in enumerate(names):
                     values = groups[side][experiment, reading, method][column]
-                    centre, low, high = metrics.share(values) if column in SHARES else metrics.median(values)
+                    centre, low, high = (
+                        metrics.share(values) if column in SHARES else metrics.median(values)
+                    )
                     span = [values.min(), values.max()] if np.isnan(low) else [low, high]
                     height, colour = row + 0.36 * side - 0.18, style.COLOURS[side]
                     axes.plot(span, [height, height], color=colour, linewidth=1)
-                    axes.plot(centre, height, style.MARKERS[side], color=colour, label=style.plain(name))
+                    axes.plot(
+                        centre, height, style.MARKERS[side], color=colour, label=style.plain(name)
+                    )
             axes.set_xlabel(textwrap.fill(measure, LABEL_WIDTH))
             axes.xaxis.set_major_locator(MaxNLocator(4))
             if column == "lower_replications":
                 axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-        named = {r: captions.reading(r, settings) for r, settings in ours.readings[str(experiment)].items()}
-        labels = [style.plain(f"{named[reading]}, {captions.method(method)}") for reading, method in rows]
+        named = {
+            r: captions.reading(r, settings)
+            for r, settings in ours.readings[str(experiment)].items()
+        }
+        labels = [
+            style.plain(f"{named[reading]}, {captions.method(method)}") for reading, method in rows
+        ]
         panels[0].set(yticks=range(len(rows)), yticklabels=labels, ylim=(len(rows) - 0.5, -0.5))
-        panels[0].set_title(style.plain(captions.name(str(experiment))), loc="left", fontweight="bold")
-    picture.suptitle("Shares and medians, with 95% intervals; with too few runs for those, the range", fontsize=8)
+        panels[0].set_title(
+            style.plain(captions.name(str(experiment))), loc="left", fontweight="bold"
+        )
+    picture.suptitle(
+        "Shares and medians, with 95% intervals; with too few runs for those, the range", fontsize=8
+    )
     style.legend(picture)
     return picture
 

@@ -18,7 +18,13 @@ def _quantile_functions(axes: Any, test: Problem, levels: Sequence[float]) -> st
     for i, level in enumerate(levels):
         where, value = test.optimum(level)
         colour = style.COLOURS[i % 7]
-        axes.plot(x, test.quantile(x[:, None], level), style.LINES[i % 4], c=colour, label=f"{level:g} quantile")
+        axes.plot(
+            x,
+            test.quantile(x[:, None], level),
+            style.LINES[i % 4],
+            c=colour,
+            label=f"{level:g} quantile",
+        )
         axes.plot(where, value, "*", c=colour, ms=10, mec="black", mew=0.4, clip_on=False, zorder=3)
         minima.append(f"{level:g} at x = {where[0]:.4f}")
     axes.set(xlabel="$x$", ylabel="Loss", xlim=test.bounds[0])
@@ -29,7 +35,10 @@ def figure1(levels: Sequence[float]) -> Captioned:
     figure, (axes,) = style.panels(1, width=4.2, height=3)
     minima = _quantile_functions(axes, problem("illustration"), levels)
     style.legend(figure, 3)
-    return figure, f"Figure 1. True quantile functions of the introductory example. Stars mark the minima: {minima}."
+    return (
+        figure,
+        f"Figure 1. True quantile functions of the introductory example. Stars mark the minima: {minima}.",
+    )
 
 
 def figure2(settings: dict[str, Any]) -> Captioned:
@@ -44,7 +53,9 @@ def true_functions(number: int, name: str, experiment: Experiment) -> Captioned:
     """Figures 2 and 3: a panel for each reading of v(x)."""
     readings = {settings.spread: settings for settings in reversed(experiment.readings().values())}
     order = sorted(readings, key=lambda spread: spread != experiment.spread)
-    figure, all_axes = style.panels(len(order), width=4.2 if len(order) == 1 else style.WIDTH, height=3)
+    figure, all_axes = style.panels(
+        len(order), width=4.2 if len(order) == 1 else style.WIDTH, height=3
+    )
     minima = []
     for axes, spread in zip(all_axes, order, strict=True):
         levels = MultiLevel.choose_levels(readings[spread].library("qml").minimising())

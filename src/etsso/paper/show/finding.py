@@ -24,8 +24,14 @@ def _claims(outputs: Outputs, names: list[str], reading: str, pattern: str) -> p
             return None
         prefix = captions.prefix(name, reading, outputs.settings(name, reading))
         rows = table[table["claim"].astype(str).str.startswith(f"{prefix}: ")]
-        rows = rows.assign(claim=rows["claim"].astype(str).str.removeprefix(f"{prefix}: "), problem=captions.name(name))
-        if not {"qml"} <= set(outputs.settings(name).methods) or rows["verdict"].str.startswith("settings").any():
+        rows = rows.assign(
+            claim=rows["claim"].astype(str).str.removeprefix(f"{prefix}: "),
+            problem=captions.name(name),
+        )
+        if (
+            not {"qml"} <= set(outputs.settings(name).methods)
+            or rows["verdict"].str.startswith("settings").any()
+        ):
             return None
         parts.append(rows[rows["claim"].str.match(pattern)])
     found = pd.concat(parts)
@@ -47,7 +53,10 @@ def _table6(outputs: Outputs) -> Sentences:
         )
     if (cells := _claims(outputs, names, MAIN, pattern)) is None:
         return
-    candidates, is_share = outputs.settings(names[0]).candidate_set, cells["claim"].str.contains(REACH)
+    candidates, is_share = (
+        outputs.settings(names[0]).candidate_set,
+        cells["claim"].str.contains(REACH),
+    )
     shares, costs = cells[is_share], cells[~is_share]
     yield (
         f"Our reconstruction agrees with {cells['holds'].sum()} of that table's {len(cells)} numbers,",
@@ -69,7 +78,9 @@ def _table4(outputs: Outputs) -> Sentences:
     verdict = "Table 4 does not replicate:"
     if lead["holds"]:
         sized = multi["holds"] and single["holds"]
-        verdict = "Table 4 replicates:" if sized else "Table 4 replicates in direction, but not in size:"
+        verdict = (
+            "Table 4 replicates:" if sized else "Table 4 replicates in direction, but not in size:"
+        )
     caveat = ", and even that lead depends on the rule for the iteration budget" * lead["holds"]
     yield (
         verdict,
@@ -85,7 +96,11 @@ def _experiment1(outputs: Outputs) -> Sentences:
     if answer is None or budgets is None:
         return
     (found,) = answer.to_dict("records")
-    rule = "and Table 3's budgets fit" if budgets["holds"].all() else "but Table 3's budgets contradict"
+    rule = (
+        "and Table 3's budgets fit"
+        if budgets["holds"].all()
+        else "but Table 3's budgets contradict"
+    )
     yield (
         f"Experiment 1's answer {'replicates' if found['holds'] else 'does not replicate'}",
         f"(our median is x = {found['ours']:.3f}, and the paper has {found['paper']}), {rule} the printed budget rule.",

@@ -17,12 +17,17 @@ from etsso.study.simulate import solve
 
 
 @cache
-def replay(outputs: Outputs, experiment: str, method: str, reading: str, run: int, coordinate: int = 0) -> raw.Tables:
+def replay(
+    outputs: Outputs, experiment: str, method: str, reading: str, run: int, coordinate: int = 0
+) -> raw.Tables:
     """One run made again from its seed, with its model after each iteration along `coordinate`, counted from 0.
 
     Only eTSSO-QML and eTSSO-Q on the paper's problems have such a model; for others there is no `trace`.
     """
-    stored, settings = _tables(outputs, experiment, method, reading, run), outputs.settings(experiment, reading)
+    stored, settings = (
+        _tables(outputs, experiment, method, reading, run),
+        outputs.settings(experiment, reading),
+    )
     if not _has_models(settings, method):
         return stored
     if not 0 <= coordinate < len(settings.box):
@@ -32,8 +37,12 @@ def replay(outputs: Outputs, experiment: str, method: str, reading: str, run: in
     seed = int(stored["runs"]["seed"].iloc[0])
     tables = solve(settings, settings.test_problem().simulate, method, seed, slice_at=coordinate)
     ours, theirs = tables["history"]["replications"], stored["history"]["replications"]
-    if len(ours) != len(theirs) or not np.isclose(tables["runs"]["estimate"][0], stored["runs"]["estimate"][0]):
-        print("This machine rounds differently, so the replay parts from the stored run along the way.")
+    if len(ours) != len(theirs) or not np.isclose(
+        tables["runs"]["estimate"][0], stored["runs"]["estimate"][0]
+    ):
+        print(
+            "This machine rounds differently, so the replay parts from the stored run along the way."
+        )
     return {"trace": stored["trace"]} | tables
 
 
@@ -49,8 +58,12 @@ def _tables(outputs: Outputs, experiment: str, method: str, reading: str, run: i
     tables = {name: outputs.frame(name, experiment, **where) for name in names}
     if tables["runs"].empty:
         known = outputs.frame("runs", experiment).groupby(["reading", "method"], sort=False)["run"]
-        choices = "; ".join(f"{r}, {m}: runs {runs.min()} to {runs.max()}" for (r, m), runs in known)
-        raise ValueError(f"{experiment} has no run {run} of {method!r} under {reading!r}. It has {choices}")
+        choices = "; ".join(
+            f"{r}, {m}: runs {runs.min()} to {runs.max()}" for (r, m), runs in known
+        )
+        raise ValueError(
+            f"{experiment} has no run {run} of {method!r} under {reading!r}. It has {choices}"
+        )
     return tables
 
 
@@ -65,11 +78,16 @@ def _scales(settings: Experiment) -> list[str]:
     return ["log" if log else "linear" for log in settings.library("q").logarithmic]
 
 
-def overview(outputs: Outputs, experiment: str, method: str = "qml", reading: str = MAIN, run: int = 0) -> Figure:
+def overview(
+    outputs: Outputs, experiment: str, method: str = "qml", reading: str = MAIN, run: int = 0
+) -> Figure:
     """Any stored run: the quantile at its recommendation, and where it spent its replications."""
     tables = _tables(outputs, experiment, method, reading, run)
     history, design, summary = tables["history"], tables["design"], tables["runs"].iloc[0]
-    coordinates, settings = list(design.filter(regex=r"^x\d+$").dropna(axis=1)), outputs.settings(experiment, reading)
+    coordinates, settings = (
+        list(design.filter(regex=r"^x\d+$").dropna(axis=1)),
+        outputs.settings(experiment, reading),
+    )
     figure, (progress, *panels) = style.panels(1 + len(coordinates), height=2.1)
     progress.step(history["replications"], history["true"], where="post", c="black")
     progress.axhline(summary["optimum"], c="grey", lw=0.8, ls="--", label="optimum")
@@ -77,9 +95,18 @@ def overview(outputs: Outputs, experiment: str, method: str = "qml", reading: st
     progress.xaxis.set_major_formatter(EngFormatter(sep=""))
     sizes = 2 + 150 * design["replications"] / max(design["replications"].max(), 1)
     for axes, column, scale in zip(panels, coordinates, _scales(settings), strict=True):
-        axes.scatter(design["iteration"], design[column], sizes, alpha=0.5, lw=0, label="point, sized by replications")
+        axes.scatter(
+            design["iteration"],
+            design[column],
+            sizes,
+            alpha=0.5,
+            lw=0,
+            label="point, sized by replications",
+        )
         path = design.set_index("point")[column][history["best"]]
-        axes.step(history["iteration"], path, where="post", c=style.COLOURS[1], lw=1, label="recommended")
+        axes.step(
+            history["iteration"], path, where="post", c=style.COLOURS[1], lw=1, label="recommended"
+        )
         axes.set(title=column, xlabel="Iteration", yscale=scale)
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     style.legend(figure)
@@ -96,11 +123,16 @@ def iteration(
     coordinate: int = 0,
 ) -> Figure:
     """A run after iteration k: its model, the EI that picks the next point, and the next allocation."""
-    tables, column = replay(outputs, experiment, method, reading, run, coordinate), f"x{coordinate + 1}"
+    tables, column = (
+        replay(outputs, experiment, method, reading, run, coordinate),
+        f"x{coordinate + 1}",
+    )
     trace, design, allocations = tables["trace"], tables["design"], tables["allocations"]
     last = int(tables["history"]["iteration"].max())
     if not -last - 1 <= k <= last:
-        return _sentence(f"This run has no iteration {k}: its iterations are 0, the initial design, to {last}.")
+        return _sentence(
+            f"This run has no iteration {k}: its iterations are 0, the initial design, to {last}."
+        )
     k %= last + 1  # -1 is the last
     if not _has_models(settings := outputs.settings(experiment, reading), method):
         return _sentence(
@@ -123,11 +155,17 @@ def iteration(
         improvement.axvline(chosen, c="black", lw=0.8, ls=":", label="next point")
     improvement.set_title("Expected improvement")
     before, now = (
-        allocations[when].groupby("point")["replications"].sum().reindex(design["point"], fill_value=0).to_numpy()
+        allocations[when]
+        .groupby("point")["replications"]
+        .sum()
+        .reindex(design["point"], fill_value=0)
+        .to_numpy()
         for when in (allocations["iteration"] <= k, allocations["iteration"] == k + 1)
     )
     allocation.vlines(design[column], 0, before, color="grey", lw=2, label="so far")
-    allocation.vlines(design[column], before, before + now, color=style.COLOURS[1], lw=2, label="added next")
+    allocation.vlines(
+        design[column], before, before + now, color=style.COLOURS[1], lw=2, label="added next"
+    )
     allocation.set_title("Replications")
     for axes in figure.axes:
         axes.set(xlabel=column, xscale=_scales(settings)[coordinate])
@@ -137,15 +175,25 @@ def iteration(
     return figure
 
 
-def schedule(outputs: Outputs, experiment: str, method: str = "qml", reading: str = MAIN, run: int = 0) -> Figure:
+def schedule(
+    outputs: Outputs, experiment: str, method: str = "qml", reading: str = MAIN, run: int = 0
+) -> Figure:
     """h(k), C_0 and B_k through one run."""
     history = _tables(outputs, experiment, method, reading, run)["history"]
     if not method_of(method).of_the_paper:
-        return _sentence(f"{captions.method(method)} has no guiding level, tolerance or budget rule to show.")
-    columns = {"level": "Guiding level $h(k)$", "tolerance": "Tolerance $C_0$", "budget": "Budget $B_k$"}
+        return _sentence(
+            f"{captions.method(method)} has no guiding level, tolerance or budget rule to show."
+        )
+    columns = {
+        "level": "Guiding level $h(k)$",
+        "tolerance": "Tolerance $C_0$",
+        "budget": "Budget $B_k$",
+    }
     figure, all_axes = style.panels(3, height=2.1)
     for axes, (column, title) in zip(all_axes, columns.items(), strict=True):
-        axes.plot(history["iteration"], history.reindex(columns=[column]), ".-", drawstyle="steps-mid")
+        axes.plot(
+            history["iteration"], history.reindex(columns=[column]), ".-", drawstyle="steps-mid"
+        )
         axes.set(title=title, xlabel="Iteration $k$")
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     return figure
@@ -164,7 +212,9 @@ def reach_table(history: pd.DataFrame, threshold: float) -> pd.DataFrame:
 def reach_curves(history: pd.DataFrame, threshold: float, reading: str = MAIN) -> Figure:
     """The share of runs that have reached G >= threshold, against replications."""
     chosen = history[history["reading"] == reading]
-    lacking = history[~history["experiment"].isin(chosen["experiment"])]  # a sweep shows all of its readings
+    lacking = history[
+        ~history["experiment"].isin(chosen["experiment"])
+    ]  # a sweep shows all of its readings
     experiments = pd.concat([chosen, lacking]).groupby(["experiment", "reading"], sort=False)
     looks = style.looks(list(history["method"].unique()))
     figure, all_axes = style.panels(len(experiments))
@@ -175,7 +225,9 @@ def reach_curves(history: pd.DataFrame, threshold: float, reading: str = MAIN) -
             share = 100 * (reached[:, None] <= grid).sum(axis=0) / part["run"].nunique()
             axes.plot(grid, share, **looks[method] | {"marker": ""})
         style.title(axes, captions.name(name) + f", {label}" * (label != MAIN))
-        axes.set(xlabel="Replications", ylabel=f"Runs that reached G ≥ {threshold:g} (%)", ylim=(-2, 102))
+        axes.set(
+            xlabel="Replications", ylabel=f"Runs that reached G ≥ {threshold:g} (%)", ylim=(-2, 102)
+        )
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     style.legend(figure)
     return figure

@@ -14,7 +14,10 @@ from etsso.study.merging import combinations, spelled
 REGRET = ["median regret", "regret low", "regret high"]
 SUCCESS = ["successes (%)", "successes low", "successes high"]
 DODGE = 0.3  # of the room between two values, over which the methods are spread
-WIDE, WIDEST = 100, 1e5  # the least and the greatest factor that a logarithmic axis of regrets spans
+WIDE, WIDEST = (
+    100,
+    1e5,
+)  # the least and the greatest factor that a logarithmic axis of regrets spans
 
 
 def outcome(runs: pd.DataFrame) -> dict[str, Any]:
@@ -22,30 +25,53 @@ def outcome(runs: pd.DataFrame) -> dict[str, Any]:
     regret = metrics.median(runs["regret"])
     if np.isnan(regret.low):
         regret = regret._replace(low=runs["regret"].min(), high=runs["regret"].max())
-    row = {"runs": len(runs), "median quantile": runs["true"].median()} | dict(zip(REGRET, regret, strict=True))
-    return row | dict(zip(SUCCESS, metrics.share(runs[captions.success(runs)].astype(float)), strict=True))
+    row = {"runs": len(runs), "median quantile": runs["true"].median()} | dict(
+        zip(REGRET, regret, strict=True)
+    )
+    return row | dict(
+        zip(SUCCESS, metrics.share(runs[captions.success(runs)].astype(float)), strict=True)
+    )
 
 
 def table(outputs: Outputs) -> pd.DataFrame:
     """A row for each experiment, combination of values and method."""
-    keys, rows = list(dict.fromkeys(key for name in outputs.names for key in outputs.swept(name))), []
+    keys, rows = (
+        list(dict.fromkeys(key for name in outputs.names for key in outputs.swept(name))),
+        [],
+    )
     for name in outputs.names:
         for reading, changes in combinations(outputs.swept(name)).items():
             values = {key: spelled(changes[key]) if key in changes else None for key in keys}
-            for method, runs in outputs.frame("runs", name, reading=reading).groupby("method", sort=False):
-                place = {"experiment": captions.name(name), **values, "method": captions.method(str(method))}
+            for method, runs in outputs.frame("runs", name, reading=reading).groupby(
+                "method", sort=False
+            ):
+                place = {
+                    "experiment": captions.name(name),
+                    **values,
+                    "method": captions.method(str(method)),
+                }
                 rows.append(place | outcome(runs) | {"mean S": runs["S"].mean()})
-    return pd.DataFrame(rows).rename(columns={"median quantile": f"median {captions.measured(outputs.readings)}"})
+    return pd.DataFrame(rows).rename(
+        columns={"median quantile": f"median {captions.measured(outputs.readings)}"}
+    )
 
 
-def against(axes: Any, rows: pd.DataFrame, key: str, columns: list[str], looks: dict[str, dict[str, Any]]) -> None:
+def against(
+    axes: Any, rows: pd.DataFrame, key: str, columns: list[str], looks: dict[str, dict[str, Any]]
+) -> None:
     """One measure with its interval, at each value of `key`, for each method."""
     values, methods = list(rows[key].unique()), rows.groupby("method", sort=False)
     for i, (method, part) in enumerate(methods):
         x = part[key].map(values.index) + DODGE * ((i + 0.5) / len(methods) - 0.5)
         axes.plot(x, part[columns[0]], **looks[str(method)])
-        axes.vlines(x, part[columns[1]], part[columns[2]], color=looks[str(method)]["color"], lw=0.8)
-    axes.set(xticks=range(len(values)), xticklabels=map(style.plain, values), xlim=(-0.4, len(values) - 0.6))
+        axes.vlines(
+            x, part[columns[1]], part[columns[2]], color=looks[str(method)]["color"], lw=0.8
+        )
+    axes.set(
+        xticks=range(len(values)),
+        xticklabels=map(style.plain, values),
+        xlim=(-0.4, len(values) - 0.6),
+    )
     if sum(map(len, values)) > 40:
         axes.tick_params(axis="x", labelrotation=30)
 
@@ -54,7 +80,11 @@ def _scale_regret(axes: Any, rows: pd.DataFrame) -> None:
     """Logarithmic if the regrets differ widely, with a linear foot, since the best score has a regret of zero."""
     values = rows[REGRET].replace([np.inf, -np.inf], np.nan)
     medians, least, most = values[REGRET[0]], values.min().min(), values.max().max()
-    foot = 10 ** np.floor(np.log10(max(medians[medians > 0].min(), most / WIDEST))) if (medians > 0).any() else np.inf
+    foot = (
+        10 ** np.floor(np.log10(max(medians[medians > 0].min(), most / WIDEST)))
+        if (medians > 0).any()
+        else np.inf
+    )
     if WIDE * foot < most:
         axes.set_yscale("symlog", linthresh=foot, linscale=0.5)
         axes.yaxis.set_major_formatter("{x:g}")
@@ -70,17 +100,27 @@ def figure(outputs: Outputs, rows: pd.DataFrame) -> Figure:
         first, *others = outputs.swept(name)
         own = rows[rows["experiment"] == captions.name(name)]
         for values, part in own.groupby(["experiment", *others], sort=False):
-            title = ", ".join([captions.name(name), *(f"{k} = {v}" for k, v in zip(others, values[1:], strict=True))])
+            title = ", ".join(
+                [
+                    captions.name(name),
+                    *(f"{k} = {v}" for k, v in zip(others, values[1:], strict=True)),
+                ]
+            )
             strips.append((name, title, first, part, own))
     picture, panels = style.panels(2 * len(strips), columns=2, height=2.7)
     looks = {captions.method(method): look for method, look in style.looks(outputs.methods).items()}
-    for (regret, success), (name, title, key, part, own) in zip(panels.reshape(-1, 2), strips, strict=True):
+    for (regret, success), (name, title, key, part, own) in zip(
+        panels.reshape(-1, 2), strips, strict=True
+    ):
         against(regret, part, key, REGRET, looks)
         against(success, part, key, SUCCESS, looks)
         _scale_regret(regret, own)
         regret.set(xlabel=key, ylabel="Median regret")
         selected = captions.success(outputs.frame("runs", name)) == "selected"
-        success.set(xlabel=key, ylabel="True selections (%)" if selected else "Runs that reach the threshold (%)")
+        success.set(
+            xlabel=key,
+            ylabel="True selections (%)" if selected else "Runs that reach the threshold (%)",
+        )
         success.set_ylim(-3, 103)
         for axes in (regret, success):
             style.title(axes, title, 50)

@@ -16,17 +16,24 @@ from etsso.study.subject import Subject
 
 Captioned = tuple[Figure, str]
 Shown = dict[str, dict[str, Experiment]]  # readings, by experiment
-FEW_RUNS = 10  # with fewer, Student's interval is wider than the runs' range, and would flatten the curves
+FEW_RUNS = (
+    10  # with fewer, Student's interval is wider than the runs' range, and would flatten the curves
+)
 BANDS = f"means over runs, with 95% intervals or, below {FEW_RUNS} runs, their range"
 STEPS = 200
 
 
 def _chosen(outputs: Outputs, wanted: Callable[[str], bool]) -> Shown:
-    shown = {name: {r: s for r, s in readings.items() if wanted(r)} for name, readings in outputs.readings.items()}
+    shown = {
+        name: {r: s for r, s in readings.items() if wanted(r)}
+        for name, readings in outputs.readings.items()
+    }
     return {name: readings for name, readings in shown.items() if readings}
 
 
-def _panels(outputs: Outputs, shown: Shown, column: str) -> tuple[Figure, Iterator[tuple[Any, str, str]]]:
+def _panels(
+    outputs: Outputs, shown: Shown, column: str
+) -> tuple[Figure, Iterator[tuple[Any, str, str]]]:
     """The mean of `column`. Gives each panel with its experiment and reading; those of one problem share a y axis."""
     places = [(name, reading) for name, readings in shown.items() for reading in readings]
     if len({tuple(readings) for readings in shown.values()}) == 1:  # then each reading gets a row
@@ -38,8 +45,12 @@ def _panels(outputs: Outputs, shown: Shown, column: str) -> tuple[Figure, Iterat
     looks, first = style.looks(outputs.methods), dict[str, Any]()
     for axes, (name, reading) in zip(panels, places, strict=True):
         settings = shown[name][reading]
-        for method, runs in outputs.frame("history", name, reading=reading).groupby("method", sort=False):
-            grid = np.linspace(runs.groupby("run")["replications"].min().max(), settings.budget, STEPS)
+        for method, runs in outputs.frame("history", name, reading=reading).groupby(
+            "method", sort=False
+        ):
+            grid = np.linspace(
+                runs.groupby("run")["replications"].min().max(), settings.budget, STEPS
+            )
             curves = metrics.curves(runs, column, grid)
             centre, low, high = np.array([metrics.mean(at) for at in curves.T]).T
             if len(curves) < FEW_RUNS:
@@ -61,17 +72,35 @@ def _quantiles(outputs: Outputs, shown: Shown) -> Figure:
         runs, settings = outputs.frame("runs", name, reading=reading), shown[name][reading]
         optimum = runs["optimum"].iloc[0]
         if settings.g_optimum == "candidates":
-            axes.axhline(runs["g_target"].mean(), c="black", lw=0.8, ls=":", label="Best candidate (mean)")
-        axes.axhline(optimum, c="black", lw=0.8, label="Global optimum" if settings.optimum_known else "Best score")
-        scored = not (settings.problem or settings.true_quantile or (settings.family and Subject.of(settings).truth))
-        if axes.get_subplotspec().is_first_col() or len({s.objective for r in shown.values() for s in r.values()}) > 1:
+            axes.axhline(
+                runs["g_target"].mean(), c="black", lw=0.8, ls=":", label="Best candidate (mean)"
+            )
+        axes.axhline(
+            optimum,
+            c="black",
+            lw=0.8,
+            label="Global optimum" if settings.optimum_known else "Best score",
+        )
+        scored = not (
+            settings.problem
+            or settings.true_quantile
+            or (settings.family and Subject.of(settings).truth)
+        )
+        if (
+            axes.get_subplotspec().is_first_col()
+            or len({s.objective for r in shown.values() for s in r.values()}) > 1
+        ):
             axes.set_ylabel(f"{'Scored' if scored else 'True'} {settings.objective} at the answer")
         sharing = axes.get_shared_y_axes().get_siblings(axes)
         highest = max(np.max(line.get_ydata()) for other in sharing for line in other.lines)
         if 0 < 3 * optimum < highest < np.inf and not settings.maximize:
             axes.set(yscale="log", ylim=(0.92 * optimum, 1.1 * highest))
-            axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5, 7) if highest < 30 * optimum else (1,)))
-            axes.yaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
+            axes.yaxis.set_major_locator(
+                LogLocator(subs=(1, 2, 3, 5, 7) if highest < 30 * optimum else (1,))
+            )
+            axes.yaxis.set(
+                major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter()
+            )
     style.legend(figure, 5 if len(figure.axes) > 1 else 2)
     return figure
 
@@ -96,11 +125,17 @@ def g_curves(outputs: Outputs) -> Captioned:
     for axes, name, reading in panels:
         settings = outputs.settings(name, reading)
         axes.axhline(settings.threshold, c="black", lw=0.8, label=f"G = {settings.threshold:g}")
-        axes.set_ylabel("Mean $G_k$" + ", from the best candidate" * (settings.g_optimum == "candidates"))
+        axes.set_ylabel(
+            "Mean $G_k$" + ", from the best candidate" * (settings.g_optimum == "candidates")
+        )
         sharing = axes.get_shared_y_axes().get_siblings(axes)
-        drawn = np.concatenate([[0, 1], *(line.get_ydata() for other in sharing for line in other.lines)])
+        drawn = np.concatenate(
+            [[0, 1], *(line.get_ydata() for other in sharing for line in other.lines)]
+        )
         drawn = drawn[np.isfinite(drawn)]
-        if drawn.min() < -1:  # answers far worse than x_0 would squeeze the range from 0 to 1 into a line
+        if (
+            drawn.min() < -1
+        ):  # answers far worse than x_0 would squeeze the range from 0 to 1 into a line
             axes.set_yscale("symlog", linthresh=1, linscale=2)
             axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
         axes.set_ylim(1.1 * drawn.min() - 0.03, drawn.max() + 0.03)

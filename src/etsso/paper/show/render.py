@@ -24,18 +24,24 @@ def publish(outdir: str, item: str, content: Any, caption: str) -> None:
     files.write(Path(outdir, "results/captions", f"{item}.txt"), caption)
 
 
-def build(outdir: str | Path, item: str, subject: Any, reference: dict[str, Experiment]) -> tuple[Any, str]:
+def build(
+    outdir: str | Path, item: str, subject: Any, reference: dict[str, Experiment]
+) -> tuple[Any, str]:
     """A figure or table, and its caption. `subject` is the item's entry in `contents.subjects`."""
     make = getattr(import_module(f"etsso.{ITEMS[item].sources[0]}"), item)
     if item in ("figure1", "figure2", "figure3"):  # they show no runs
         return make(subject)
     outputs = Outputs(outdir, subject)
-    return make(outputs, reference) if "paper/published.yaml" in ITEMS[item].sources else make(outputs)
+    return (
+        make(outputs, reference) if "paper/published.yaml" in ITEMS[item].sources else make(outputs)
+    )
 
 
 def figure(outdir: str, item: str, subject: Any, reference: dict[str, Any] | None = None) -> None:
     """Build and publish a figure or a table."""
-    experiments = {name: Experiment.model_validate(settings) for name, settings in (reference or {}).items()}
+    experiments = {
+        name: Experiment.model_validate(settings) for name, settings in (reference or {}).items()
+    }
     publish(outdir, item, *build(outdir, item, subject, experiments))
 
 

@@ -18,17 +18,33 @@ from etsso.study.settings import PROBLEM_KEYS
 
 
 def _times(outputs: Outputs) -> pd.DataFrame:
-    groups = outputs.frame("runs").groupby(["experiment", "reading", "method"], sort=False)["seconds"]
-    times = groups.agg(**{"runs": "size", "CPU seconds per run": "mean", "CPU seconds": "sum"}).round(2).reset_index()
+    groups = outputs.frame("runs").groupby(["experiment", "reading", "method"], sort=False)[
+        "seconds"
+    ]
+    times = (
+        groups.agg(**{"runs": "size", "CPU seconds per run": "mean", "CPU seconds": "sum"})
+        .round(2)
+        .reset_index()
+    )
     places = zip(times["experiment"], times["reading"], strict=True)
-    times["reading"] = [captions.reading(reading, outputs.settings(name, reading)) for name, reading in places]
-    return times.assign(experiment=times["experiment"].map(captions.name), method=times["method"].map(captions.method))
+    times["reading"] = [
+        captions.reading(reading, outputs.settings(name, reading)) for name, reading in places
+    ]
+    return times.assign(
+        experiment=times["experiment"].map(captions.name),
+        method=times["method"].map(captions.method),
+    )
 
 
 def _unused(outputs: Outputs) -> set[str]:
     """Settings of methods and problems that the study does not have."""
     readings = [reading for variants in outputs.readings.values() for reading in variants.values()]
-    taken = {key for reading in readings for entry in reading.methods for key in method_of(entry).options(reading)}
+    taken = {
+        key
+        for reading in readings
+        for entry in reading.methods
+        for key in method_of(entry).options(reading)
+    }
     unused = set(Options.model_fields) - taken
     if not any(reading.problem for reading in readings):
         unused |= PROBLEM_KEYS | {"prediction_points", "selection_radius"}
@@ -44,7 +60,11 @@ def _settings(outputs: Outputs) -> pd.DataFrame:
         .dropna(how="all")
         .drop(["variants", "sweep", *_unused(outputs)], errors="ignore")
     )
-    text = table.map(lambda value: None if value is None else json.dumps(value, ensure_ascii=False).replace('"', ""))
+    text = table.map(
+        lambda value: (
+            None if value is None else json.dumps(value, ensure_ascii=False).replace('"', "")
+        )
+    )
     return text.rename_axis("setting").reset_index()
 
 
@@ -90,7 +110,9 @@ def report(output: str, outdir: str, notebooks: list[str]) -> None:
             verdicts={name: marked(rows) for name, rows in groups},
             altered=altered.read_text(encoding="utf-8").splitlines() if altered.exists() else [],
             finding=finding.sentences(outputs),
-            opening=[sections.pop(item) for item in ("sweep", "answers", "finding") if item in sections],
+            opening=[
+                sections.pop(item) for item in ("sweep", "answers", "finding") if item in sections
+            ],
             agreement=standing.summary() if standing.verdict else None,
             sections=sections.values(),
             processor=summary.get("processor"),

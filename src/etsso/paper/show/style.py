@@ -79,7 +79,9 @@ def stripes(axes: Any, rows: int) -> None:
 def legend(figure: Figure, columns: int = 4) -> None:
     """One legend below all panels."""
     entries = {
-        label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+        label: handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     if len(entries) > 4 and sum(map(len, entries)) > LEGEND_WIDTH:
         columns = min(columns, 3)

@@ -13,16 +13,41 @@ Captioned = tuple[pd.DataFrame, str]
 def answers(outputs: Outputs) -> Captioned:
     rows, measured = [], captions.measured(outputs.readings)
     for name in outputs.names:
-        for (reading, method), runs in outputs.frame("runs", name).groupby(["reading", "method"], sort=False):
+        for (reading, method), runs in outputs.frame("runs", name).groupby(
+            ["reading", "method"], sort=False
+        ):
             best = runs.loc[runs["regret"].idxmin()]
-            columns = ["fresh", "fresh_low", "fresh_high"] if "fresh" in best else ["estimate", "low", "high"]
+            columns = (
+                ["fresh", "fresh_low", "fresh_high"]
+                if "fresh" in best
+                else ["estimate", "low", "high"]
+            )
             x = ", ".join(f"{value:.6g}" for value in best.filter(regex=r"^x\d+$").dropna())
             rows.append(
-                {"experiment": name, "reading": reading, "method": captions.method(method), "recommended x": f"[{x}]"}
+                {
+                    "experiment": name,
+                    "reading": reading,
+                    "method": captions.method(method),
+                    "recommended x": f"[{x}]",
+                }
                 | dict(zip((measured, "low", "high"), best[columns], strict=True))
-                | {column.replace("_", " "): best[column] for column in IMPROVEMENT if column in best}
-                | {"runs": len(runs), "best score": best["true"], "median score": runs["true"].median()}
-                | {"warned": None if pd.isna(best["estimate"]) else "no" if pd.isna(best["doubts"]) else "yes"}
+                | {
+                    column.replace("_", " "): best[column]
+                    for column in IMPROVEMENT
+                    if column in best
+                }
+                | {
+                    "runs": len(runs),
+                    "best score": best["true"],
+                    "median score": runs["true"].median(),
+                }
+                | {
+                    "warned": None
+                    if pd.isna(best["estimate"])
+                    else "no"
+                    if pd.isna(best["doubts"])
+                    else "yes"
+                }
             )
     return pd.DataFrame(rows), (
         f"Each method's recommended x, from the run that scored best. Its {measured} and 95% interval (low to high) "
@@ -35,12 +60,18 @@ def answers(outputs: Outputs) -> Captioned:
 def table3(outputs: Outputs) -> Captioned:
     (name,) = outputs.names
     reading, settings = next(iter(outputs.readings[name].items()))
-    method = next(chosen.name for chosen in map(method_of, settings.methods) if chosen.keeps_all_points)
+    method = next(
+        chosen.name for chosen in map(method_of, settings.methods) if chosen.keeps_all_points
+    )
     allocations, design, history, runs = (
         outputs.frame(table, reading=reading, method=method, run=settings.first_run)
         for table in ("allocations", "design", "history", "runs")
     )
-    table = allocations.pivot(index="iteration", columns="point", values="replications").fillna(0).astype(int)
+    table = (
+        allocations.pivot(index="iteration", columns="point", values="replications")
+        .fillna(0)
+        .astype(int)
+    )
     table.columns = [f"{x:.4f}" for x in design["x1"]]
     table.insert(0, "level", history.get("level"))
     return table.reset_index(), (
@@ -61,7 +92,9 @@ def table4(outputs: Outputs) -> Captioned:
             "initial MSE": runs["initial_mse"].mean(),
             "initial RMSE": np.sqrt(runs["initial_mse"]).mean(),
         }
-        for (reading, method), runs in outputs.frame("runs").groupby(["reading", "method"], sort=False)
+        for (reading, method), runs in outputs.frame("runs").groupby(
+            ["reading", "method"], sort=False
+        )
     ]
     main = outputs.settings(name)
     return pd.DataFrame(rows), (
@@ -74,12 +107,23 @@ def table4(outputs: Outputs) -> Captioned:
 def table5(outputs: Outputs) -> Captioned:
     (name,) = outputs.names
     rows = [
-        {"reading": captions.reading(reading, outputs.settings(name, reading)), "method": captions.method(method)}
-        | {str(k): round(x, 3) for k, x in enumerate(designs.query("run == run.min() and iteration > 0")["x1"][:40], 1)}
-        for (reading, method), designs in outputs.frame("design").groupby(["reading", "method"], sort=False)
+        {
+            "reading": captions.reading(reading, outputs.settings(name, reading)),
+            "method": captions.method(method),
+        }
+        | {
+            str(k): round(x, 3)
+            for k, x in enumerate(designs.query("run == run.min() and iteration > 0")["x1"][:40], 1)
+        }
+        for (reading, method), designs in outputs.frame("design").groupby(
+            ["reading", "method"], sort=False
+        )
     ]
     outside = [method for method in outputs.methods if not method_of(method).keeps_all_points]
-    answers_only = f" For {captions.listed(list(map(captions.method, outside)))}, they are the answers." * bool(outside)
+    answers_only = (
+        f" For {captions.listed(list(map(captions.method, outside)))}, they are the answers."
+        * bool(outside)
+    )
     return pd.DataFrame(rows), (
         "Table 5. The points that each method added in the first run, in order (40 at most). A dash: the budget "
         f"was already spent.{answers_only} {captions.describe_all(outputs.readings)}"
@@ -101,7 +145,8 @@ def table6(outputs: Outputs) -> Captioned:
             "median regret": runs["regret"].median(),
             "median least regret visited": runs["visited_regret"].median(),
             "median regret allowed": (
-                (1 - outputs.settings(name, reading).threshold) * (runs["start"] - runs["g_target"]).abs()
+                (1 - outputs.settings(name, reading).threshold)
+                * (runs["start"] - runs["g_target"]).abs()
             ).median(),
             "median iterations": runs["iterations"].median(),
         }
@@ -109,7 +154,9 @@ def table6(outputs: Outputs) -> Captioned:
             ["experiment", "reading", "method"], sort=False
         )
     ]
-    thresholds = " or ".join(dict.fromkeys(f"{outputs.settings(name).threshold:g}" for name in outputs.names))
+    thresholds = " or ".join(
+        dict.fromkeys(f"{outputs.settings(name).threshold:g}" for name in outputs.names)
+    )
     table = pd.DataFrame(rows)
     if not captions.g_note(outputs.readings):
         table = table.drop(columns="ever reach, from the global optimum (%)")

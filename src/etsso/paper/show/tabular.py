@@ -45,7 +45,10 @@ def rough(value: float) -> str:
 
 
 def _rows(table: pd.DataFrame) -> list[list[str]]:
-    return [list(map(str, table.columns)), *([cell(v) for v in row] for row in table.itertuples(index=False))]
+    return [
+        list(map(str, table.columns)),
+        *([cell(v) for v in row] for row in table.itertuples(index=False)),
+    ]
 
 
 def _numeric(table: pd.DataFrame) -> list[bool]:
@@ -66,7 +69,9 @@ def latex(table: pd.DataFrame, caption: str) -> str:
     if len(table) > ROWS_A_PAGE:  # a float cannot break across pages
         return latex(table[:ROWS_A_PAGE], caption) + latex(table[ROWS_A_PAGE:], "Continued.")
     escape = str.maketrans(LATEX)
-    head, *body = (" & ".join(text.translate(escape) for text in row) + r" \\" for row in _rows(table))
+    head, *body = (
+        " & ".join(text.translate(escape) for text in row) + r" \\" for row in _rows(table)
+    )
     columns = "".join("r" if numeric else "l" for numeric in _numeric(table))
     lines = [
         r"% Needs \usepackage{booktabs,graphicx}",
@@ -84,7 +89,10 @@ def latex(table: pd.DataFrame, caption: str) -> str:
 def hypertext(table: pd.DataFrame) -> str:
     styles = [' class="number"' if numeric else "" for numeric in _numeric(table)]
     rows = (
-        "".join(f"<{tag}{style}>{html.escape(text)}</{tag}>" for style, text in zip(styles, row, strict=True))
+        "".join(
+            f"<{tag}{style}>{html.escape(text)}</{tag}>"
+            for style, text in zip(styles, row, strict=True)
+        )
         for i, row in enumerate(_rows(table))
         for tag in ["td" if i else "th"]
     )
@@ -92,6 +100,8 @@ def hypertext(table: pd.DataFrame) -> str:
 
 
 def save(table: pd.DataFrame, stem: Path, caption: str) -> None:
-    files.write(stem.with_suffix(".csv"), table.to_csv(index=False, float_format="%.7g", na_rep=DASH))
+    files.write(
+        stem.with_suffix(".csv"), table.to_csv(index=False, float_format="%.7g", na_rep=DASH)
+    )
     files.write(stem.with_suffix(".md"), f"{_escape_markdown(caption)}\n\n{markdown(table)}")
     files.write(stem.with_suffix(".tex"), latex(table, caption))

@@ -38,7 +38,9 @@ def same_mean(paper: float, paper_runs: int, values: ArrayLike) -> Finding:
     values = np.asarray(values, dtype=float)
     seen, (ours, low, high) = values[~np.isnan(values)], metrics.mean(values)
     if len(seen) < 2:
-        return Finding(paper, ours, low, high, FAILS if not len(seen) and len(values) >= LEAST_RUNS else OPEN)
+        return Finding(
+            paper, ours, low, high, FAILS if not len(seen) and len(values) >= LEAST_RUNS else OPEN
+        )
     error = seen.std(ddof=1) / ours * np.sqrt(1 / len(seen) + 1 / paper_runs)
     close = abs(np.log(ours / paper)) <= stdtrit(len(seen) - 1, 0.975) * error
     return Finding(paper, ours, max(low, 0), high, _agreement(close, len(seen)))
@@ -69,7 +71,10 @@ def within(paper: float, ours: Estimate, low: float, high: float) -> Finding:
 def typical(paper: float, values: ArrayLike) -> Finding:
     """For the paper's single runs: its value holds if it lies within the central 95% of our runs."""
     values = np.asarray(values, dtype=float)
-    low, high = np.quantile(values, 0.025, method="lower"), np.quantile(values, 0.975, method="higher")
+    low, high = (
+        np.quantile(values, 0.025, method="lower"),
+        np.quantile(values, 0.975, method="higher"),
+    )
     verdict = OPEN if len(values) < LEAST_RUNS else HOLDS if low <= paper <= high else FAILS
     return Finding(paper, float(np.median(values)), low, high, verdict)
 

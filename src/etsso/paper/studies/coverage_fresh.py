@@ -23,7 +23,11 @@ TAILS = {  # a noise and its scale
     "log-normal, σ = 2": (NOISES["lognormal"], 2.0),
 }
 TAIL_LOSSES = (4, 8, 25)
-STREAMS = {"independent": 0.0, "partly paired": 0.95, "paired": 1.0}  # the correlation of the normal scores
+STREAMS = {
+    "independent": 0.0,
+    "partly paired": 0.95,
+    "paired": 1.0,
+}  # the correlation of the normal scores
 WORSE = 1.3  # the start's losses, as a multiple of the answer's
 INTERVALS, IMPROVEMENTS = 20, 3  # samples for each of `coverage_runs`
 
@@ -32,8 +36,13 @@ def _losses(noise: Noise, scale: float, scores: Array) -> Array:
     return noise.apply(scale, noise.quantile(ndtr(scores)))
 
 
-def _row(noise: Noise, scale: float, n: int, runs: int, rng: np.random.Generator) -> dict[str, float]:
-    truths = {"quantile": noise.apply(scale, noise.quantile(LEVEL)), "cvar": noise.cvar(np.array(scale), LEVEL)}
+def _row(
+    noise: Noise, scale: float, n: int, runs: int, rng: np.random.Generator
+) -> dict[str, float]:
+    truths = {
+        "quantile": noise.apply(scale, noise.quantile(LEVEL)),
+        "cvar": noise.cvar(np.array(scale), LEVEL),
+    }
     samples = [noise.apply(scale, noise.draw(rng, n)) for _ in range(INTERVALS * runs)]
     low, high = np.transpose([CVaR(LEVEL).interval(sample) for sample in samples])
     shares = {
@@ -42,11 +51,15 @@ def _row(noise: Noise, scale: float, n: int, runs: int, rng: np.random.Generator
     }
     for streams, correlation in STREAMS.items():
         own, other = rng.standard_normal((2, IMPROVEMENTS * runs, n))
-        starts = WORSE * _losses(noise, scale, correlation * own + np.sqrt(1 - correlation**2) * other)
+        starts = WORSE * _losses(
+            noise, scale, correlation * own + np.sqrt(1 - correlation**2) * other
+        )
         answers = _losses(noise, scale, own)
         for risk, kind in MEASURES.items():
             found = [difference(kind(LEVEL), *pair) for pair in zip(starts, answers, strict=True)]
-            shares[f"{kind.name}, {streams}"] = np.mean([d.low <= (WORSE - 1) * truths[risk] <= d.high for d in found])
+            shares[f"{kind.name}, {streams}"] = np.mean(
+                [d.low <= (WORSE - 1) * truths[risk] <= d.high for d in found]
+            )
     return {column: round(100 * float(share), 1) for column, share in shares.items()}
 
 

@@ -24,7 +24,12 @@ SCALES: dict[str, Any] = {"plain": np.asarray, "log": np.log}
 COPIES = 2  # of each exact value, the fewest that sectioning takes
 # Without noise B_k stays at r_0, so each iteration adds a point. Fits and the search for EI get more care than usual.
 SEARCH: dict[str, Any] = {"r0": COPIES, "sections": COPIES, "floor_scale": 0, "confirmation": 0}
-SEARCH |= {"theta_bounds": WIDE_THETA, "sigma2_bounds": WIDE_SIGMA2, "refit_growth": 0.25, "candidates": 512}
+SEARCH |= {
+    "theta_bounds": WIDE_THETA,
+    "sigma2_bounds": WIDE_SIGMA2,
+    "refit_growth": 0.25,
+    "candidates": 512,
+}
 
 
 def one_run(name: str, scale: str, settings: Noiseless, seed: int) -> Array:
@@ -34,7 +39,10 @@ def one_run(name: str, scale: str, settings: Noiseless, seed: int) -> Array:
     def exact(x: Array, n: int, rng: np.random.Generator) -> Array:
         return np.full(n, SCALES[scale](test.quantile(x, LEVEL)))
 
-    options: dict[str, Any] = SEARCH | {"initial_points": settings.initial_points, "max_points": points}
+    options: dict[str, Any] = SEARCH | {
+        "initial_points": settings.initial_points,
+        "max_points": points,
+    }
     with warnings.catch_warnings(category=EstimateWarning, action="ignore"):
         result = minimize(exact, test.bounds, LEVEL, COPIES * points, "q", seed, **options)
     best = np.minimum.accumulate(test.quantile(result.points, LEVEL))[settings.initial_points - 1 :]
@@ -48,6 +56,14 @@ def measure(output: Path, settings: Noiseless, seed: int) -> None:
     for run in range(settings.runs):
         closed = one_run(name, scale, settings, run_seed(seed, name, run))
         parts.append(
-            pd.DataFrame({"problem": name, "scale": scale, "run": run, "iteration": range(len(closed)), "G": closed})
+            pd.DataFrame(
+                {
+                    "problem": name,
+                    "scale": scale,
+                    "run": run,
+                    "iteration": range(len(closed)),
+                    "G": closed,
+                }
+            )
         )
     files.write(output, pd.concat(parts).to_csv(index=False))

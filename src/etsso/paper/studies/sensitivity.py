@@ -25,8 +25,13 @@ def table(runs: dict[str, pd.DataFrame]) -> pd.DataFrame:
     for name, frame in runs.items():
         one = "selected" in frame
         for (reading, method), part in frame.groupby(GROUPS, sort=False):
-            key, cell = ("Table 4" if one else "Table 6", reading), f"{captions.name(name)} {method.upper()}"
-            row = rows.setdefault(key, {"table": key[0], "variant": reading, "distance": np.nan, "runs": len(part)})
+            key, cell = (
+                ("Table 4" if one else "Table 6", reading),
+                f"{captions.name(name)} {method.upper()}",
+            )
+            row = rows.setdefault(
+                key, {"table": key[0], "variant": reading, "distance": np.nan, "runs": len(part)}
+            )
             row[f"{cell} (%)"] = 100 * part["selected" if one else "reaches"].mean()
             row[f"{cell} {'MSE' if one else 'S'}"] = part["initial_mse" if one else "S"].mean()
             if method in readings.PUBLISHED.get(name, {}).get("selected" if one else "reaches", ()):
@@ -40,9 +45,14 @@ def _described(found: pd.DataFrame, outputs: Outputs, reported: Outputs) -> pd.D
     texts, changes = [], []
     for variant, table in zip(found["variant"], found["table"], strict=True):
         names = [name for name in outputs.names if variant in outputs.readings[name]]
-        name = next((n for n in names if ("selected" in outputs.frame("runs", n)) == (table == "Table 4")), names[0])
+        name = next(
+            (n for n in names if ("selected" in outputs.frame("runs", n)) == (table == "Table 4")),
+            names[0],
+        )
         settings, main = outputs.settings(name, variant), reported.study.experiments[name]
-        changed = {key: value for key, value in differences(settings, main).items() if key not in UNLISTED}
+        changed = {
+            key: value for key, value in differences(settings, main).items() if key not in UNLISTED
+        }
         texts.append(readings.standing(settings) if settings.problem else None)
         changes.append(captions.assignments(changed))
     found.insert(2, "text", texts)
@@ -66,13 +76,21 @@ def outcomes_figure(outputs: Outputs) -> Figure:
             column, methods = captions.success(runs), list(runs["method"].unique())
             for (reading, method), part in runs.groupby(GROUPS, sort=False):
                 centre, low, high = metrics.share(part[column].astype(float))
-                row = labels.index(reading) + 0.6 * ((methods.index(method) + 0.5) / len(methods) - 0.5)
+                row = labels.index(reading) + 0.6 * (
+                    (methods.index(method) + 0.5) / len(methods) - 0.5
+                )
                 axes.plot([low, high], [row, row], color=looks[method]["color"], lw=0.8)
                 axes.plot(centre, row, **looks[method] | {"linestyle": "", "markersize": 3.5})
             style.title(axes, captions.name(name))
-            axes.set_xlabel("True selections (%)" if column == "selected" else "Runs that reach (%)")
+            axes.set_xlabel(
+                "True selections (%)" if column == "selected" else "Runs that reach (%)"
+            )
             style.stripes(axes, len(labels))
-        panels[0].set(yticks=range(len(labels)), yticklabels=map(style.plain, labels), ylim=(len(labels) - 0.5, -0.5))
+        panels[0].set(
+            yticks=range(len(labels)),
+            yticklabels=map(style.plain, labels),
+            ylim=(len(labels) - 0.5, -0.5),
+        )
     style.legend(picture)
     return picture
 

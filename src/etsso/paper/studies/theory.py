@@ -30,7 +30,9 @@ def covariance(settings: Theory, rng: np.random.Generator) -> Samples:
     limit = levels[0] * (1 - levels[1]) / densities.prod()  # of n cov
     for n in settings.sample_sizes:
         for _ in range(10 * settings.repeats):
-            error = n * sectioning(rng.standard_normal(n), levels, round(n**0.4))[1][0, 1] / limit - 1
+            error = (
+                n * sectioning(rng.standard_normal(n), levels, round(n**0.4))[1][0, 1] / limit - 1
+            )
             yield "covariance", "relative bias", n, error
             yield "covariance", "relative MSE", n, error**2
 
@@ -43,7 +45,9 @@ def estimation(settings: Theory, rng: np.random.Generator) -> Samples:
     """
     truth = Parameters(np.ones((2, 1)), np.ones(2), np.ones(1))
     for n in settings.design_sizes:
-        fine = np.linspace(0, 0.8 * (n - 1), 4 * n - 3)[:, None]  # the gap must stay positive between points too
+        fine = np.linspace(0, 0.8 * (n - 1), 4 * n - 3)[
+            :, None
+        ]  # the gap must stay positive between points too
         x, factor = fine[::4], cholesky(correlation(fine, fine, truth.theta[0]))
         for _ in range(settings.repeats):
             while (gap := 2.5 + factor @ rng.standard_normal(len(fine))).min() <= 0.1:
@@ -51,7 +55,9 @@ def estimation(settings: Theory, rng: np.random.Generator) -> Samples:
             base = factor @ rng.standard_normal(len(fine))
             data = x, np.c_[base, base + gap][::4], np.zeros((n, 2, 2))
             for series, options in FITS.items():
-                model = CoKriging.fit(*data, rng, warm=truth, starts=0, theta_bounds=(1e-6, 1), **options)
+                model = CoKriging.fit(
+                    *data, rng, warm=truth, starts=0, theta_bounds=(1e-6, 1), **options
+                )
                 yield "estimation", series, n, abs(model.theta[1, 0] - 1)
 
 
@@ -61,9 +67,13 @@ def crossing(settings: Theory, rng: np.random.Generator) -> Samples:
     for n in settings.crossing_replications:
         for _ in range(settings.repeats):
             x = latin_hypercube(6, 1, rng)
-            y, noise = zip(*(sectioning(test.simulate(p, n, rng), [0.6, 0.8, 0.95], 5) for p in x), strict=True)
+            y, noise = zip(
+                *(sectioning(test.simulate(p, n, rng), [0.6, 0.8, 0.95], 5) for p in x), strict=True
+            )
             for series, options in FITS.items():
-                model = CoKriging.fit(x, np.array(y), np.array(noise), rng, bounds=test.bounds, **options)
+                model = CoKriging.fit(
+                    x, np.array(y), np.array(noise), rng, bounds=test.bounds, **options
+                )
                 yield "crossing", series, n, 100.0 * (np.diff(model.means(grid)).min() < 0)
 
 
@@ -82,10 +92,22 @@ def limits(settings: Theory, rng: np.random.Generator) -> Samples:
             for rule in ("flat", "printed"):
                 with warnings.catch_warnings(category=EstimateWarning, action="ignore"):
                     result = minimize(
-                        test.simulate, test.bounds, 0.95, budget, "qml", seed, budget_rule=rule, **options
+                        test.simulate,
+                        test.bounds,
+                        0.95,
+                        budget,
+                        "qml",
+                        seed,
+                        budget_rule=rule,
+                        **options,
                     )
                 x, series = np.sort(result.points[:, 0]), f"{rule} budget rule"
-                yield "single level", series, budget, 100.0 * (result.history["modelled"].iloc[-1] == "0.95")
+                yield (
+                    "single level",
+                    series,
+                    budget,
+                    100.0 * (result.history["modelled"].iloc[-1] == "0.95"),
+                )
                 yield "filling", series, budget, max(x[0], 1 - x[-1], np.diff(x).max() / 2)
                 yield "convergence", series, budget, abs(result.fun - test.optimum(0.95)[1])
 
@@ -94,5 +116,6 @@ def measure(output: str, settings: dict[str, Any], seed: int) -> None:
     check = {f.__name__: f for f in (covariance, estimation, crossing, limits)}[Path(output).stem]
     samples = check(Theory.model_validate(settings), np.random.default_rng(seed))
     files.write(
-        Path(output), pd.DataFrame(samples, columns=["quantity", "series", "size", "value"]).to_csv(index=False)
+        Path(output),
+        pd.DataFrame(samples, columns=["quantity", "series", "size", "value"]).to_csv(index=False),
     )

@@ -28,24 +28,40 @@ def render(outdir: str) -> None:
     samples = pd.concat(map(pd.read_csv, sorted(Path(outdir, "results/theory").glob("*.csv"))))
     figure, all_axes = style.panels(len(PANELS), height=2.6)
     rows = []
-    for axes, (quantity, (result, measured, growing, scale)) in zip(all_axes, PANELS.items(), strict=True):
-        for i, (series, part) in enumerate(samples[samples["quantity"] == quantity].groupby("series", sort=False)):
+    for axes, (quantity, (result, measured, growing, scale)) in zip(
+        all_axes, PANELS.items(), strict=True
+    ):
+        for i, (series, part) in enumerate(
+            samples[samples["quantity"] == quantity].groupby("series", sort=False)
+        ):
             values = part.groupby("size")["value"]
-            means = [metrics.share(v > 0) if "%" in measured else metrics.mean(v) for _, v in values]
+            means = [
+                metrics.share(v > 0) if "%" in measured else metrics.mean(v) for _, v in values
+            ]
             rows += [
-                (result, measured, series, size, len(v), *mean) for (size, v), mean in zip(values, means, strict=True)
+                (result, measured, series, size, len(v), *mean)
+                for (size, v), mean in zip(values, means, strict=True)
             ]
             sizes, (centre, low, high) = list(values.groups), zip(*means, strict=True)
             axes.plot(sizes, centre, ls=style.LINES[i], marker=style.MARKERS[i], label=series)
             axes.fill_between(sizes, low, high, alpha=0.18, lw=0)
         if quantity == "estimation":
-            axes.plot(sizes, [centre[-1] * (sizes[-1] / n) ** 0.5 for n in sizes], "k:", label=r"slope $1/\sqrt{n}$")
+            axes.plot(
+                sizes,
+                [centre[-1] * (sizes[-1] / n) ** 0.5 for n in sizes],
+                "k:",
+                label=r"slope $1/\sqrt{n}$",
+            )
         axes.set(title=result, xlabel=growing, ylabel=measured, xscale="log", yscale=scale)
         if sizes[-1] < 1000:
             axes.set_xticks(sizes, map(str, sizes))
             axes.set_xticks([], minor=True)
         if scale == "log":
-            axes.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter="")
+            axes.yaxis.set(
+                major_locator=LogLocator(subs=(1, 2, 5)),
+                major_formatter="{x:g}",
+                minor_formatter="",
+            )
         axes.legend(fontsize=7)
     publish(outdir, "theory", figure, CAPTION)
     columns = ["result", "measure", "series", "size", "samples", "mean", "low", "high"]

@@ -14,7 +14,9 @@ from etsso.problems.applied import Box
 
 SOLUTIONS = Path(__file__).with_name("solutions.json")  # written by maintenance/minimisers.py
 BLOCK = 4096  # rows of the fixed sample that are evaluated together, so that they stay in the processor's cache
-WINDOW = 0.05  # the fixed sample's quantile averages the order statistics within this share of the tail
+WINDOW = (
+    0.05  # the fixed sample's quantile averages the order statistics within this share of the tail
+)
 
 
 class Practical(ABC):
@@ -81,7 +83,9 @@ class Sampled(FixedDraws):
     def sample_quantile(self, x: Array, blocks: int, scramble: int = 0) -> float:
         """Fewer blocks give a rough value quickly, and another scramble shows the sample's error."""
         point = single(*x)
-        losses = np.concatenate([self.loss(point, block) for block in _sample(type(self), scramble)[:blocks]])
+        losses = np.concatenate(
+            [self.loss(point, block) for block in _sample(type(self), scramble)[:blocks]]
+        )
         half = WINDOW * min(self.quantile, 1 - self.quantile)
         low, high = (round(len(losses) * (self.quantile + side * half)) for side in (-1, 1))
         return float(np.sort(np.partition(losses, low)[low:])[: high - low + 1].mean(dtype=float))
@@ -112,7 +116,9 @@ class Limited(FixedDraws):
 
 def lattice_quantile(masses: Array, step: float, level: float) -> float:
     """The quantile of a continuous law that was rounded to the multiples of `step`."""
-    return float(step * np.interp(level, np.cumsum(np.maximum(masses, 0)), np.arange(len(masses)) + 0.5))
+    return float(
+        step * np.interp(level, np.cumsum(np.maximum(masses, 0)), np.arange(len(masses)) + 0.5)
+    )
 
 
 def single(*values: Any) -> Array:

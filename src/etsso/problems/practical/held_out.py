@@ -33,7 +33,9 @@ class Desks(Practical):
         day = self.days[(len(self.days) * rng.random((n, 1))).astype(int)]
         jobs = rng.poisson(day * (self.hours * (1 - x[2]) * self.arrivals))
         shape = (n, 2, jobs.max())
-        ages = np.where(np.arange(shape[2]) < jobs[:, :, None], self.hours * rng.random(shape), np.inf)
+        ages = np.where(
+            np.arange(shape[2]) < jobs[:, :, None], self.hours * rng.random(shape), np.inf
+        )
         ages.sort()
         # The work left at closing is the largest excess of the work since some arrival over the time since then.
         work = rng.standard_exponential(shape).cumsum(axis=2) / x[:2, None]
@@ -46,13 +48,19 @@ class Desks(Practical):
 
     def true_quantile(self, x: Array) -> float:
         kept = (1 - x[2]) * self.arrivals
-        queues = np.array([[self._queue(day * kept[j], x[j]) for j in range(2)] for day in self.days])
+        queues = np.array(
+            [[self._queue(day * kept[j], x[j]) for j in range(2)] for day in self.days]
+        )
 
         def shortfall(hours: float) -> float:
             done = gammainc(np.arange(1, self.states), hours * x[:2, None])
-            return (queues[..., 0] + (queues[..., 1:] * done).sum(axis=2)).prod(axis=1).mean() - self.quantile
+            return (queues[..., 0] + (queues[..., 1:] * done).sum(axis=2)).prod(
+                axis=1
+            ).mean() - self.quantile
 
-        return self._planned(x) + self.overtime * (brentq(shortfall, 0, self.longest) if shortfall(0) < 0 else 0)
+        return self._planned(x) + self.overtime * (
+            brentq(shortfall, 0, self.longest) if shortfall(0) < 0 else 0
+        )
 
 
 class Timetable(Sampled):
@@ -93,7 +101,13 @@ class Dosing(Sampled):
     name, level, doses = "dosing", 0.95, 5
     normals, blocks = 2 + doses, 128
     bounds: ClassVar[Box] = [(100, 2000), *[(50, 900)] * (doses - 1)]
-    volume, volume_spread, clearance, clearance_spread, absorption_spread = 50.0, 0.2, 2.0, 0.35, 0.2
+    volume, volume_spread, clearance, clearance_spread, absorption_spread = (
+        50.0,
+        0.2,
+        2.0,
+        0.35,
+        0.2,
+    )
     hours, least, most, toxicity = 12.0, 10.0, 15.0, 2.0
     earlier = np.triu(np.ones((doses, doses), dtype=np.float32))
     turns = np.arange(doses)
@@ -103,13 +117,17 @@ class Dosing(Sampled):
         volume = self.volume * np.exp(self.volume_spread * z[:, :1])
         decay = self.hours * self.clearance * np.exp(self.clearance_spread * z[:, 1:2]) / volume
         decays = decay * self.turns
-        return np.concatenate([np.exp(self.absorption_spread * z[:, 2:] + decays) / volume, decays], axis=1)
+        return np.concatenate(
+            [np.exp(self.absorption_spread * z[:, 2:] + decays) / volume, decays], axis=1
+        )
 
     def loss(self, x: Array, draws: Array) -> Array:
         traced, decays = draws[:, : self.doses], draws[:, self.doses :]
         peaks = np.log(((self.earlier.T * x) @ traced.T).T / self.most) - decays
         troughs = peaks - decays[:, 1:2] + float(np.log(self.most / self.least))
-        return (self.toxicity * np.maximum(peaks, 0) ** 2 + np.minimum(troughs, 0) ** 2).sum(axis=1) / self.doses
+        return (self.toxicity * np.maximum(peaks, 0) ** 2 + np.minimum(troughs, 0) ** 2).sum(
+            axis=1
+        ) / self.doses
 
 
 class Depot(Sampled):
@@ -124,7 +142,12 @@ class Depot(Sampled):
     medians = np.array([120.0, 80, 60, 45, 40, 30, 25])
     bounds: ClassVar[Box] = [*((0.0, 4.0 * median) for median in medians.tolist()), (0, 800)]
     spreads, trend_spread = np.array([0.25, 0.3, 0.4, 0.35, 0.5, 0.45, 0.6]), 0.15
-    leftovers, depot_leftover, shipping, lost_sale = single(1, 1.2, 0.9, 1.4, 1, 1.3, 1.1), 0.7, 1.5, 6.0
+    leftovers, depot_leftover, shipping, lost_sale = (
+        single(1, 1.2, 0.9, 1.4, 1, 1.3, 1.1),
+        0.7,
+        1.5,
+        6.0,
+    )
 
     def inputs(self, z: Array) -> Array:
         return self.medians * np.exp(self.spreads * z[:, 1:] + self.trend_spread * z[:, :1])
@@ -159,7 +182,9 @@ class Project(Limited):
         return np.exp(self.spreads * z)
 
     def excess(self, x: Array, draws: Array) -> Array:
-        return (draws * self._medians(x)).reshape(len(draws), self.stages, -1).max(axis=2).sum(axis=1) - self.deadline
+        return (draws * self._medians(x)).reshape(len(draws), self.stages, -1).max(axis=2).sum(
+            axis=1
+        ) - self.deadline
 
     def excess_quantile(self, x: Array) -> float:
         """A stage's distribution function is the product of its tasks', and the stages add by convolution."""
@@ -184,13 +209,19 @@ class Bidding(Sampled):
     forecast = 1.2 * np.sin(2 * np.pi * clock / 24 + 0.8) - 0.2  # the logit of the output
     persistence, error = 0.8, 0.7
     errors = error * np.linalg.cholesky(persistence ** np.abs(clock - clock[:, None])).T
-    shortfall = 20 + 15 * np.exp(-(((clock - 3) / 2) ** 2)) + 30 * np.exp(-(((clock - 13) / 2) ** 2))
+    shortfall = (
+        20 + 15 * np.exp(-(((clock - 3) / 2) ** 2)) + 30 * np.exp(-(((clock - 13) / 2) ** 2))
+    )
     price_spread, spiking, spike, surplus = 0.4, float(ndtri(0.95)), 2.0, 25.0
 
     def inputs(self, z: Array) -> Array:
         """The output in each hour, and the price of a shortfall."""
         output, stress = expit(self.forecast + z[:, : self.hours] @ self.errors), z[:, self.hours :]
-        prices = self.shortfall * np.exp(self.price_spread * stress) * (1 + self.spike * (stress > self.spiking))
+        prices = (
+            self.shortfall
+            * np.exp(self.price_spread * stress)
+            * (1 + self.spike * (stress > self.spiking))
+        )
         return np.concatenate([output, prices], axis=1)
 
     def loss(self, x: Array, draws: Array) -> Array:

@@ -23,7 +23,13 @@ class Resonance(Sampled):
     bounds: ClassVar[Box] = [(10, 40), (15, 90)]
     harmonics, forces = np.array([1.0, 2, 3]), np.array([1.0, 0.7, 0.45])
     modes = np.array([1.0, 37, 64])  # the first is multiplied by the mount's frequency
-    frequency_spread, speed_spread, damping, damping_spread, force_spread = 0.025, 0.01, 0.04, 0.3, 0.25
+    frequency_spread, speed_spread, damping, damping_spread, force_spread = (
+        0.025,
+        0.01,
+        0.04,
+        0.3,
+        0.25,
+    )
     rated_speed, off_rate_price, stiffness_price, sway_price = 27.0, 0.012, 0.04, 2500.0
 
     def inputs(self, z: Array) -> Array:
@@ -52,8 +58,18 @@ class Controller(Sampled):
     name, level, steps = "controller", 0.975, 20
     normals, blocks = 2 * steps, 96
     bounds: ClassVar[Box] = [(0, 6), (0, 2), (0, 5)]
-    lag, gain, persistence, upset, upset_tail, sensor, wear = 0.85, 0.15, 0.95, 0.1, 0.35, 0.05, 0.15
-    ages = np.arange(steps) - np.arange(steps)[:, None]  # of an input, by row, at each later step, by column
+    lag, gain, persistence, upset, upset_tail, sensor, wear = (
+        0.85,
+        0.15,
+        0.95,
+        0.1,
+        0.35,
+        0.05,
+        0.15,
+    )
+    ages = (
+        np.arange(steps) - np.arange(steps)[:, None]
+    )  # of an input, by row, at each later step, by column
     # The valve's move is a filter of the error, with taps x @ taps.
     taps = np.array([[1.0, -1, 0], [1, 0, 0], [1, -2, 1]])
     open_loop = np.array([1, -1 - lag, lag, 0, 0])  # the controller's integrator and the tank's lag
@@ -75,7 +91,9 @@ class Controller(Sampled):
         taps, closed_loop = x @ self.taps, self.open_loop.copy()
         closed_loop[2:] += self.gain * taps
         error = lfilter(self.open_loop, closed_loop, self.impulse)
-        responses = np.zeros((2, 2 * self.steps), draws.dtype)  # negative ages point into the second half
+        responses = np.zeros(
+            (2, 2 * self.steps), draws.dtype
+        )  # negative ages point into the second half
         responses[:, : self.steps] = error, np.convolve(error, taps)[: self.steps]
         errors, moves = responses[:, self.ages.T] @ draws.T
         return np.abs(errors).max(axis=0) + self.wear * np.sqrt((moves * moves).sum(axis=0))
@@ -91,7 +109,9 @@ class Truss(Limited):
     bounds: ClassVar[Box] = [(1.5, 9), (1.5, 8), (1, 7), (1, 6), (0.5, 5)]
     prices, fee, rate = np.array([3.0, 4, 2.5, 5, 3.5]), 60.0, 40.0
     dead = np.array([1.0, 0.8, 0.4, 0.3, 0.2])
-    influence = np.array([[1.0, 0.7, 0.3, 0.1, 0.35], [0.1, 0.3, 0.6, 0.6, 0.2]])  # of snow and of wind
+    influence = np.array(
+        [[1.0, 0.7, 0.3, 0.1, 0.35], [0.1, 0.3, 0.6, 0.6, 0.2]]
+    )  # of snow and of wind
     load_spreads, strength_spread = np.array([0.3, 0.35]), 0.1
     nodes = np.linspace(-5.5, 5.5, 45)  # of the trapezoidal rule over each load
 
@@ -110,7 +130,9 @@ class Truss(Limited):
         weights, margins = np.exp(-0.5 * (z**2).sum(axis=1)), np.log(x / self._forces(z))
 
         def holds(log_use: float) -> float:
-            return np.average(ndtr((margins + log_use) / self.strength_spread).prod(axis=1), weights=weights)
+            return np.average(
+                ndtr((margins + log_use) / self.strength_spread).prod(axis=1), weights=weights
+            )
 
         return float(np.expm1(brentq(lambda log_use: holds(log_use) - self.quantile, -3, 4)))
 
@@ -127,7 +149,10 @@ class Overhaul(Practical):
     months = 12
     overhauls, bills = np.array([4.0, 9, 3, 14, 6, 2]), np.array([6.0, 10, 14, 8, 20, 4])
     lives, shapes = np.array([6.0, 8, 7, 7, 11, 5]), np.array([2.5, 3, 2.2, 2.8, 3.2, 2])
-    bill_spread, workloads = 0.7, np.array([0.6, 0.85, 1, 1.15, 1.6])  # the workloads are equally likely
+    bill_spread, workloads = (
+        0.7,
+        np.array([0.6, 0.85, 1, 1.15, 1.6]),
+    )  # the workloads are equally likely
     lattice, step = 2**14, 0.2
 
     def _breakdowns(self, x: Array) -> Array:
@@ -171,7 +196,9 @@ class Appointments(Sampled):
         """The work before each patient, who is present, and the work of the whole session."""
         present = z[:, self.patients :] > self.absent
         visits = present * self.medians * np.exp(self.spreads * z[:, : self.patients])
-        return np.concatenate([visits @ self.earlier, present, visits.sum(axis=1, keepdims=True)], axis=1)
+        return np.concatenate(
+            [visits @ self.earlier, present, visits.sum(axis=1, keepdims=True)], axis=1
+        )
 
     def loss(self, x: Array, draws: Array) -> Array:
         slack = x @ self.earlier[:-1] - draws[:, : self.patients]
@@ -195,7 +222,9 @@ class Pension(FixedDraws):
     drifts = np.array([[7.0, 2, 2.5, 2], [-25, 6, -12, -12], [-8, -10, -3, 22]])
     volatilities = np.array([[11.0, 5, 4, 12], [20, 7, 10, 18], [14, 8, 5, 22]])
     # Five classes of asset have four members each, of rising risk. The last row is the fund's liabilities.
-    classes = np.array([[1.0, 0, 0.2, 0], [0, 1.4, 0, 0], [0.1, 0.7, 1, 0], [0.1, 0, 0, 0.8], [0.4, 0.5, 0.3, 0.2]])
+    classes = np.array(
+        [[1.0, 0, 0.2, 0], [0, 1.4, 0, 0], [0.1, 0.7, 1, 0], [0.1, 0, 0, 0.8], [0.4, 0.5, 0.3, 0.2]]
+    )
     loadings = np.vstack([np.kron(classes, [[0.6], [0.9], [1.1], [1.4]]), [0.3, 1.0, 0.35, 0.2]])
     specific = np.append(np.kron([7.0, 3, 4, 8, 6], [1.0, 0.8, 1.3, 1.1]), 1.0)
     thresholds = ndtri(chances.cumsum()[:-1])
@@ -219,7 +248,11 @@ class Pension(FixedDraws):
         exposures = weights @ self.loadings
         centres = self.drifts @ exposures
         scales = np.sqrt(self.volatilities**2 @ exposures**2 + self.specific**2 @ weights**2)
-        return brentq(lambda q: self.chances @ stdtr(self.freedom, (q - centres) / scales) - self.quantile, -1e4, 1e4)
+        return brentq(
+            lambda q: self.chances @ stdtr(self.freedom, (q - centres) / scales) - self.quantile,
+            -1e4,
+            1e4,
+        )
 
 
 PROBLEMS: list[type[Practical]] = [Resonance, Controller, Truss, Overhaul, Appointments, Pension]

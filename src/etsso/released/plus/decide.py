@@ -31,14 +31,25 @@ LEAST_STEP = 0.02
 SEARCH_SHARPNESS, HEAT_SHARPNESS, SAFE_SHARPNESS = 10, 8, 0.5
 RELIABLE = 0.75  # a ranking less reliable than this calls for more replications
 GROWTH = 0.8  # of the replications then, divided by 1 + dimension
-ROUNDS_A_FOLD = 3, 4  # a + b · dimension: whatever the ranking, samples grow e-fold within so many rounds
-SHRINK, HOLD = 0.5, 0.9  # of the step: when no offspring wins, and at least when the ranking is unreliable
+ROUNDS_A_FOLD = (
+    3,
+    4,
+)  # a + b · dimension: whatever the ranking, samples grow e-fold within so many rounds
+SHRINK, HOLD = (
+    0.5,
+    0.9,
+)  # of the step: when no offspring wins, and at least when the ranking is unreliable
 FOLLOW, WIDEST = 0.7, 0.25
-MEMORY, TRUST_RADIUS = 2, 2  # the quadratic's points per coefficient, and its reach in steps per axis
+MEMORY, TRUST_RADIUS = (
+    2,
+    2,
+)  # the quadratic's points per coefficient, and its reach in steps per axis
 FULL_QUADRATIC = 10  # dimensions; beyond that it has no cross terms
 LINE = -1.5, -0.5, 0.4, 0.9, 1.6, 2.6  # candidates of the final, in `bolder` steps from the mean
 HEATS = (0.3, 4), (0.4, 2), (1.0, 2)  # each one's share of what is left, and how many go on
-EDGE_STRIDE = 0.25  # of the way from the leader to the population's mean: the least step on the line
+EDGE_STRIDE = (
+    0.25  # of the way from the leader to the population's mean: the least step on the line
+)
 EDGE_SHARES = 0.2, 0.25, 0.45, 0.93, 1.0  # each step's share of what is left
 
 
@@ -64,15 +75,27 @@ class Decider:
     def begin(self, rivals: Array, step: float, rng: np.random.Generator) -> list[Order]:
         """Take over from the guide, whose answer is `state.best` and whose search last had the width `step`."""
         state, least = self.state, self.least
-        state.trial = {"guided": state.best, "budget": self.left, "n": least, "rounds": [], "noisy": 2}
+        state.trial = {
+            "guided": state.best,
+            "budget": self.left,
+            "n": least,
+            "rounds": [],
+            "noisy": 2,
+        }
         state.trial["step"] = float(np.clip(step, LEAST_STEP, NEW_STEP))
         samples = int(SOUND_SHARE * self.left / least)
-        count = min(samples, int(2 * np.sqrt(samples * self.d)))  # both their number and their size grow
-        known = np.vstack([self.design.x[state.best], self.space.starts, rivals[: max(count // 2, 1)]])
+        count = min(
+            samples, int(2 * np.sqrt(samples * self.d))
+        )  # both their number and their size grow
+        known = np.vstack(
+            [self.design.x[state.best], self.space.starts, rivals[: max(count // 2, 1)]]
+        )
         if count < 2 and not len(self.space.starts) and state.favourite is None:
             return self.start(state.best, rng)
         x = np.vstack([known, self.space.design(max(count - len(known), 1), rng)])
-        return self.order("sound", x[: max(self.left // (2 * least), 2)], max(least, samples * least // len(x)))
+        return self.order(
+            "sound", x[: max(self.left // (2 * least), 2)], max(least, samples * least // len(x))
+        )
 
     def sound(self, points: np.ndarray, rng: np.random.Generator) -> list[Order]:
         verdict = self.verdict(points)
@@ -89,28 +112,53 @@ class Decider:
 
     def refine(self, points: np.ndarray, rng: np.random.Generator) -> list[Order]:
         """The round's first point is the last winner, and its second the quadratic's minimiser."""
-        state, trial, x, verdict = self.state, self.state.trial, self.design.x[points], self.verdict(points)
+        state, trial, x, verdict = (
+            self.state,
+            self.state.trial,
+            self.design.x[points],
+            self.verdict(points),
+        )
         assert state.population is not None
         scores, step = verdict.estimates(SEARCH_SHARPNESS), state.population["step"]
-        winner, reliable = int(scores.argmin()), np.ptp(scores) > 0 and verdict.reliability(scores) >= RELIABLE
-        moved = np.linalg.solve(evolution.axes(state.population), x[winner] - state.population["mean"])
+        winner, reliable = (
+            int(scores.argmin()),
+            np.ptp(scores) > 0 and verdict.reliability(scores) >= RELIABLE,
+        )
+        moved = np.linalg.solve(
+            evolution.axes(state.population), x[winner] - state.population["mean"]
+        )
         if len(x) > 1:
             state.population = evolution.evolve(state.population, x, scores)
         if not reliable:
             trial["noisy"] += 1
             trial["n"] = int(trial["n"] * (1 + GROWTH / (1 + self.d)))
             state.population["step"] = max(state.population["step"], HOLD * step)
-        elif winner < 2:  # no offspring won, so go to the winner, and search as widely as it was far
-            change = np.clip(FOLLOW * np.linalg.norm(moved) / np.sqrt(self.d), SHRINK, 1 / SHRINK) if winner else SHRINK
+        elif (
+            winner < 2
+        ):  # no offspring won, so go to the winner, and search as widely as it was far
+            change = (
+                np.clip(FOLLOW * np.linalg.norm(moved) / np.sqrt(self.d), SHRINK, 1 / SHRINK)
+                if winner
+                else SHRINK
+            )
             state.population["mean"] = x[winner].tolist()
             state.population["step"] = float(np.clip(change * step, 1e-9, WIDEST))
         rounds = ROUNDS_A_FOLD[0] + ROUNDS_A_FOLD[1] * self.d
         trial["n"] = max(trial["n"], (trial["budget"] - self.left) // (self.round_size * rounds))
-        trial |= {"winner": int(points[winner]), "safest": int(points[verdict.estimates(SAFE_SHARPNESS).argmin()])}
+        trial |= {
+            "winner": int(points[winner]),
+            "safest": int(points[verdict.estimates(SAFE_SHARPNESS).argmin()]),
+        }
         trial["bolder"] = self.bolder(x, verdict.lower()).tolist()
-        trial["rounds"] = _recent([[points.tolist(), scores.tolist(), verdict.n], *trial["rounds"]], self.d)
-        if self.agrees(x[0]) and winner:  # the recommendation follows the search only by clear steps
-            self.recommend(points, verdict, int(np.argmin(verdict.estimates() + verdict.handicaps(0))))
+        trial["rounds"] = _recent(
+            [[points.tolist(), scores.tolist(), verdict.n], *trial["rounds"]], self.d
+        )
+        if (
+            self.agrees(x[0]) and winner
+        ):  # the recommendation follows the search only by clear steps
+            self.recommend(
+                points, verdict, int(np.argmin(verdict.estimates() + verdict.handicaps(0)))
+            )
         return self.next_round(self.quadratic_minimiser(), rng)
 
     def bolder(self, x: Array, lower: Array) -> Array:
@@ -132,13 +180,21 @@ class Decider:
         if self.d == 1:  # with so few draws, spread them by design
             noise = np.array([[1.4], [0.5]]) * rng.uniform(0.8, 1.25)
         # On a whole-number axis, a step below its cell would never move.
-        steps = noise @ evolution.axes(state.population) + 0.6 * self.space.cells * rng.standard_normal(noise.shape)
+        steps = noise @ evolution.axes(
+            state.population
+        ) + 0.6 * self.space.cells * rng.standard_normal(noise.shape)
         mean = np.array(state.population["mean"])
         offspring = mean + np.vstack([steps, -steps])
         # The final gets a round's worth for each round that was unreliable: it adds nothing to a clear search.
-        spare = self.left - min(FINAL_SHARE * trial["budget"], trial["noisy"] * self.round_size * trial["n"])
+        spare = self.left - min(
+            FINAL_SHARE * trial["budget"], trial["noisy"] * self.round_size * trial["n"]
+        )
         if spare >= self.round_size * trial["n"]:
-            n = trial["n"] if spare >= 2 * self.round_size * trial["n"] else int(spare / self.round_size)
+            n = (
+                trial["n"]
+                if spare >= 2 * self.round_size * trial["n"]
+                else int(spare / self.round_size)
+            )
             return self.order("refine", np.vstack([x[trial["winner"]], proposal, offspring]), n)
         line = mean + np.outer(LINE, trial.get("bolder", 0 * mean))
         candidates = self.distinct(
@@ -150,13 +206,20 @@ class Decider:
     def heat(self, candidates: Array, visits: list[list[int]]) -> list[Order]:
         self.state.trial["heats"] = visits
         share = HEATS[min(len(visits[0]), len(HEATS) - 1)][0]
-        return self.order("final", candidates, max(int(share * self.left / len(candidates)), self.least))
+        return self.order(
+            "final", candidates, max(int(share * self.left / len(candidates)), self.least)
+        )
 
     def final(self, points: np.ndarray, _: np.random.Generator) -> list[Order]:
         """The first candidate is the guide's answer, as long as that is in the running."""
         trial = self.state.trial
-        heats = [[*earlier, int(point)] for earlier, point in zip(trial["heats"], points, strict=False)]
-        verdict = Verdict([np.concatenate([self.design.losses[i] for i in visits]) for visits in heats], self.level)
+        heats = [
+            [*earlier, int(point)] for earlier, point in zip(trial["heats"], points, strict=False)
+        ]
+        verdict = Verdict(
+            [np.concatenate([self.design.losses[i] for i in visits]) for visits in heats],
+            self.level,
+        )
         guided = (self.design.x[points[0]] == self.design.x[trial["guided"]]).all()
         handicap = (1 if guided else CENTRE_TRUST) * verdict.handicaps(0)
         if guided and len(heats[0]) == 1 and len(points) > 1:
@@ -164,7 +227,9 @@ class Decider:
         winner = int(np.argmin(verdict.estimates() + handicap))
         self.recommend(points, verdict, winner)
         bold = np.argsort(verdict.estimates(HEAT_SHARPNESS) + handicap, kind="stable").tolist()
-        kept = sorted(list(dict.fromkeys([winner, *bold]))[: HEATS[min(len(heats[0]), len(HEATS)) - 1][1]])
+        kept = sorted(
+            list(dict.fromkeys([winner, *bold]))[: HEATS[min(len(heats[0]), len(HEATS)) - 1][1]]
+        )
         trial["heats"] = [heats[i] for i in kept]
         return (self.approach(points) if len(heats[0]) == 1 else []) or self.next_heat()
 
@@ -182,7 +247,13 @@ class Decider:
         assert self.state.population is not None
         way = np.linalg.norm(self.design.x[leader] - self.state.population["mean"])
         direction *= max(EDGE_STRIDE * way / np.linalg.norm(direction), 1)
-        trial["edge"] = {"direction": direction.tolist(), "rise": rise, "points": [leader], "apart": [True], "steps": 0}
+        trial["edge"] = {
+            "direction": direction.tolist(),
+            "rise": rise,
+            "points": [leader],
+            "apart": [True],
+            "steps": 0,
+        }
         x = self.design.x[leader] + np.outer([0, -1, 1], direction)
         return self.order("edge", x, int(EDGE_SHARES[0] * self.left / len(x)))
 
@@ -202,7 +273,9 @@ class Decider:
         self.state.best = known["points"][line.kept[estimates.argmin()]]
         self.state.trial["estimate"] = float(estimates.min())
         share = EDGE_SHARES[min(known["steps"], len(EDGE_SHARES) - 1)]
-        return self.order("edge", origin[None] + line.minimiser() * direction, int(share * self.left))
+        return self.order(
+            "edge", origin[None] + line.minimiser() * direction, int(share * self.left)
+        )
 
     @property
     def can_go_on(self) -> bool:
@@ -219,7 +292,11 @@ class Decider:
         """Of the recent rounds' scores, each round with a level of its own, near the population's mean."""
         population = self.state.population
         assert population is not None
-        mean, axes, (i, j) = np.array(population["mean"]), evolution.axes(population), _terms(self.d)
+        mean, axes, (i, j) = (
+            np.array(population["mean"]),
+            evolution.axes(population),
+            _terms(self.d),
+        )
         rows = []
         for points, scores, n in self.state.trial["rounds"]:
             z = np.linalg.solve(axes, (self.design.x[points] - mean).T).T
@@ -230,7 +307,9 @@ class Decider:
         if not scores.any() or not features.any():
             return mean
         gram = features.T @ features
-        ridge = 1e-6 * gram.trace() / len(gram) * np.eye(len(gram))  # early rounds cannot tell all terms apart
+        ridge = (
+            1e-6 * gram.trace() / len(gram) * np.eye(len(gram))
+        )  # early rounds cannot tell all terms apart
         coefficients = np.linalg.solve(gram + ridge, features.T @ (scores / np.abs(scores).max()))
         hessian = np.zeros((self.d, self.d))
         hessian[i, j] = coefficients[self.d :]
@@ -242,7 +321,11 @@ class Decider:
     def order(self, stage: str, x: Array, n: int) -> list[Order]:
         self.state.stage, x = stage, self.distinct(x)
         n = min(n, self.left // len(x)) // self.block * self.block
-        return [Order(point, n, len(self.design) if self.state.common else None) for point in x] if n else []
+        return (
+            [Order(point, n, len(self.design) if self.state.common else None) for point in x]
+            if n
+            else []
+        )
 
     def distinct(self, x: Array) -> Array:
         x = self.space.feasible(x.clip(0, 1))

@@ -27,22 +27,38 @@ Batch = tuple[Array, int | Counts]
 # Tuning constants, chosen on the benchmark's tuning problems and seeds. Pairs are a + b · dimension.
 LEAST_TO_EXPLORE = 150  # blocks; with fewer, kriging alone does better
 MOST_POINTS = 14_000  # exploring stops here; a larger budget buys more blocks a point
-SURVEY_SHARES, SURVEY_BLOCKS = (0.02, 0.3), 30  # of the budget, and between those, blocks a dimension
+SURVEY_SHARES, SURVEY_BLOCKS = (
+    (0.02, 0.3),
+    30,
+)  # of the budget, and between those, blocks a dimension
 SURVEY_POINTS, KRIGED_SURVEY = 200, 60  # at most: a dimension, and in all when only kriging follows
 GENERATIONS = 75, 20  # that exploring should afford: two or three runs
 OFFSPRING, OFFSPRING_RANGE = 16, (32, 120)  # at most, a dimension and in all
-FIRST_STEP, GLOBAL_STEP, NICHE_STEP, HOP_STEP = 0.2, 0.25, 0.07, 0.15  # of a new run; the last per length of its hop
+FIRST_STEP, GLOBAL_STEP, NICHE_STEP, HOP_STEP = (
+    0.2,
+    0.25,
+    0.07,
+    0.15,
+)  # of a new run; the last per length of its hop
 NICHE_DISTANCE = 0.15  # from earlier runs, as a share of the cube's diagonal
 NARROW = 0.02  # a population this narrow has chosen its basin
 NOISY = 1.4  # scores that spread less than this many standard errors are mostly noise
-STALLS, NARROW_STALL = 10, 5  # noisy generations that end a run, and what one counts in a narrow population
+STALLS, NARROW_STALL = (
+    10,
+    5,
+)  # noisy generations that end a run, and what one counts in a narrow population
 DOUBLING_ROOM = 120  # replications double only while the budget holds this many such generations
 RESTART_ROOM = 15  # generations that a new run must be able to afford
 REFIT_GROWTH = 1.2  # the gap needs a fifth more data to change much
 HOPS, PROBES = 6, 30  # per offspring; at most, a dimension
 CLEARLY = 2  # standard errors
-COMMON_POLISH = 0.3  # of its share, when a second phase with common random numbers will do that work better
-NEAREST, NEAREST_SHARE = (30, 10), 0.7  # the polish looks at so many points, or this share of the winner's if more
+COMMON_POLISH = (
+    0.3  # of its share, when a second phase with common random numbers will do that work better
+)
+NEAREST, NEAREST_SHARE = (
+    (30, 10),
+    0.7,
+)  # the polish looks at so many points, or this share of the winner's if more
 MODELLED, MOST_MODELLED = (50, 10), 120  # and models so many of them
 
 
@@ -53,7 +69,10 @@ def _grown(pair: tuple[int, int], dimension: int) -> int:
 class Guide:
     def __init__(self, settings: PlusRunSettings, design: Design, state: PlusState) -> None:
         self.settings, self.plus, self.design, self.state = settings, settings.plus, design, state
-        self.blocks, self.d = Blocks(state.block, settings.quantile, settings.levels), settings.dimension
+        self.blocks, self.d = (
+            Blocks(state.block, settings.quantile, settings.levels),
+            settings.dimension,
+        )
         self._gap: tuple[int, Gap] | None = None
 
     def advance(self, points: Counts, rng: np.random.Generator) -> list[Order]:
@@ -78,8 +97,13 @@ class Guide:
         return self.design.x[ends], float(width)
 
     def new(self, _: Counts, rng: np.random.Generator) -> Batch:
-        blocks = max(self.d + 1, int(np.clip(SURVEY_BLOCKS * self.d, *np.multiply(SURVEY_SHARES, self.total))))
-        points = self.settings.initial_points or min(blocks, SURVEY_POINTS * self.d if self.explores else KRIGED_SURVEY)
+        blocks = max(
+            self.d + 1,
+            int(np.clip(SURVEY_BLOCKS * self.d, *np.multiply(SURVEY_SHARES, self.total))),
+        )
+        points = self.settings.initial_points or min(
+            blocks, SURVEY_POINTS * self.d if self.explores else KRIGED_SURVEY
+        )
         self.state.stage, x = "survey", self.design.space.design(points, rng)
         x = x[: self.settings.search_budget // self.blocks.size]
         return x, 1 if self.explores else max(1, blocks // len(x))
@@ -90,7 +114,10 @@ class Guide:
         state.step, state.trial = 0, {}
         if self.explores and self.affords(RESTART_ROOM * self.offspring):
             return self.start_run(self.design.x[state.best], FIRST_STEP, rng)
-        state.local, state.axes = sorted({*state.local, state.best}), state.axes or np.eye(self.d).tolist()
+        state.local, state.axes = (
+            sorted({*state.local, state.best}),
+            state.axes or np.eye(self.d).tolist(),
+        )
         return self.polish(points[:MOST_MODELLED], rng)
 
     def survey(self, points: Counts, rng: np.random.Generator) -> Batch:
@@ -99,7 +126,9 @@ class Guide:
             elite = np.argsort(self.score(points)[0], kind="stable")[: self.d]
             return self.start_run(self.design.x[elite].mean(axis=0), FIRST_STEP, rng)
         self.state.axes = np.eye(self.d).tolist()
-        return self.polish(np.sort(points[np.argsort(self.score(points)[0], kind="stable")[:MOST_MODELLED]]), rng)
+        return self.polish(
+            np.sort(points[np.argsort(self.score(points)[0], kind="stable")[:MOST_MODELLED]]), rng
+        )
 
     def start_run(self, mean: Array, step: float, rng: np.random.Generator) -> Batch:
         state = self.state
@@ -130,8 +159,12 @@ class Guide:
         if not (beaten or settled) and self.affords(state.blocks * len(points)):
             return evolution.sample(state.population, self.offspring, rng), state.blocks
         size = len(self.design) - state.first
-        state.finalists.append(Finalist(population=state.population, points=size, visits=[int(points[0])]))
-        if self.plus.restarts and self.affords(RESTART_ROOM * len(points) + self.plus.probe * self.total):
+        state.finalists.append(
+            Finalist(population=state.population, points=size, visits=[int(points[0])])
+        )
+        if self.plus.restarts and self.affords(
+            RESTART_ROOM * len(points) + self.plus.probe * self.total
+        ):
             return self.restart(rng)
         return self.choose(rng)
 
@@ -143,10 +176,14 @@ class Guide:
         if kind == "local":
             return self.start_run(x[state.best], NARROW * 5 ** rng.random(), rng)
         if kind == "niche":
-            known = np.array(state.starts + [finalist["population"]["mean"] for finalist in state.finalists])
+            known = np.array(
+                state.starts + [finalist["population"]["mean"] for finalist in state.finalists]
+            )
             scores = self.score(np.arange(len(x)))[0]
             return self.start_run(
-                restarts.best_beyond(x, scores, known, NICHE_DISTANCE * self.d**0.5)[0], NICHE_STEP, rng
+                restarts.best_beyond(x, scores, known, NICHE_DISTANCE * self.d**0.5)[0],
+                NICHE_STEP,
+                rng,
             )
         state.stage, blocks = "hop", int(self.plus.probe * self.total)
         hops = restarts.hops(x[state.best], HOPS * self.offspring, rng)
@@ -157,7 +194,9 @@ class Guide:
     def hop(self, points: Counts, rng: np.random.Generator) -> Batch:
         """Descend from the best hop that left the incumbent's side."""
         x, scores = self.design.x, self.score(points)[0]
-        mean, length = restarts.best_beyond(x[points], scores, x[[self.state.best]], restarts.SHORTEST_HOP)
+        mean, length = restarts.best_beyond(
+            x[points], scores, x[[self.state.best]], restarts.SHORTEST_HOP
+        )
         self.recommend(points)
         return self.start_run(mean, HOP_STEP * max(length, restarts.SHORTEST_HOP), rng)
 
@@ -167,13 +206,23 @@ class Guide:
         state.fitted = len(self.design)
         state.finalists.sort(key=lambda finalist: self.score(finalist["visits"][-1:])[0][0])
         winner = state.finalists[0]
-        axes = evolution.axes(winner["population"], power=0.25)  # the learnt shape is noisy: go half way
-        distance = np.linalg.norm((self.design.x - winner["population"]["mean"]) @ np.linalg.inv(axes), axis=1)
+        axes = evolution.axes(
+            winner["population"], power=0.25
+        )  # the learnt shape is noisy: go half way
+        distance = np.linalg.norm(
+            (self.design.x - winner["population"]["mean"]) @ np.linalg.inv(axes), axis=1
+        )
         near = np.argsort(distance, kind="stable")[
             : max(_grown(NEAREST, self.d), int(NEAREST_SHARE * winner["points"]))
         ]
-        thinned = near[np.linspace(0, len(near) - 1, min(_grown(MODELLED, self.d), MOST_MODELLED)).astype(int)]
-        state.local, state.axes, state.step = sorted({*thinned.tolist(), *winner["visits"]}), axes.tolist(), 0
+        thinned = near[
+            np.linspace(0, len(near) - 1, min(_grown(MODELLED, self.d), MOST_MODELLED)).astype(int)
+        ]
+        state.local, state.axes, state.step = (
+            sorted({*thinned.tolist(), *winner["visits"]}),
+            axes.tolist(),
+            0,
+        )
         return self.polish(np.arange(0), rng)
 
     def polish(self, points: Counts, rng: np.random.Generator) -> Batch:
@@ -184,7 +233,9 @@ class Guide:
         if not self.plus.polish_rounds:
             return np.empty((0, self.d)), 0
         x, base = self.design.x[state.local], self.blocks.levels[state.local, self.gap.window]
-        model = LocalModel.fit(x, base, self.score(state.local)[1], np.array(state.axes), self.gap, self.design.space)
+        model = LocalModel.fit(
+            x, base, self.score(state.local)[1], np.array(state.axes), self.gap, self.design.space
+        )
         state.best = state.local[model.best()]
         self.defend_starts()
         if not self.left:
@@ -200,11 +251,17 @@ class Guide:
         """The estimated target quantile at design points, and the standard error of its base."""
         points = np.asarray(points)
         gap, noise = self.gap.predict(self.design.x[points])
-        return self.blocks.levels[points, self.gap.window] + gap, noise / np.sqrt(self.blocks.counts[points])
+        return self.blocks.levels[points, self.gap.window] + gap, noise / np.sqrt(
+            self.blocks.counts[points]
+        )
 
     def recommend(self, points: Counts) -> None:
         """Keep the lowest upper bound, so that a lucky block does not displace a well-measured point."""
-        rivals = [self.state.best, *points.tolist(), *(f["visits"][-1] for f in self.state.finalists)]
+        rivals = [
+            self.state.best,
+            *points.tolist(),
+            *(f["visits"][-1] for f in self.state.finalists),
+        ]
         scores, noise = self.score(rivals)
         self.state.best = rivals[np.argmin(scores + 2 * noise)]
 
@@ -223,7 +280,10 @@ class Guide:
     def gap(self) -> Gap:
         points = self.state.fitted
         if self._gap is None or self._gap[0] != points:
-            self._gap = points, fit_gap(self.design.x[:points], self.blocks, self.settings.quantile, self.plus.gap)
+            self._gap = (
+                points,
+                fit_gap(self.design.x[:points], self.blocks, self.settings.quantile, self.plus.gap),
+            )
         return self._gap[1]
 
     @property
@@ -236,7 +296,9 @@ class Guide:
 
     @property
     def left_to_explore(self) -> float:
-        polish = (1 - self.plus.explore) * (COMMON_POLISH if self.state.common and self.followed else 1)
+        polish = (1 - self.plus.explore) * (
+            COMMON_POLISH if self.state.common and self.followed else 1
+        )
         return self.left - polish * self.total
 
     @property
@@ -252,4 +314,6 @@ class Guide:
     def offspring(self) -> int:
         smallest = 5 + 3 * np.log(self.d)  # CMA-ES's usual size, and one more
         largest = np.clip(OFFSPRING * self.d, *OFFSPRING_RANGE)
-        return int(np.clip(self.plus.explore * self.total / _grown(GENERATIONS, self.d), smallest, largest))
+        return int(
+            np.clip(self.plus.explore * self.total / _grown(GENERATIONS, self.d), smallest, largest)
+        )

@@ -18,11 +18,20 @@ from etsso.released.plus.state import PlusState
 from etsso.released.plus.verdict import move_together
 
 # Chosen on the benchmark's tuning problems and seeds.
-LEAST_BLOCK, MOST_BLOCKS = 10, 100_000  # replications in a block; blocks in a run, beyond which they grow
+LEAST_BLOCK, MOST_BLOCKS = (
+    10,
+    100_000,
+)  # replications in a block; blocks in a run, beyond which they grow
 # The guide's part, without common random numbers and with them: at most a share, and a · dimension · √budget.
 GUIDE_SHARE, GUIDE_ROOT = {False: 0.75, True: 0.6}, {False: 120, True: 58}
-TWIN_DISTANCE, TWIN_SHARE, TWIN_LEAST = 0.02, 0.015, 30  # of the two points that test whether a shared stream helps
-FRESH_START = 1.75  # times its budget; a run that gets less would decide anew on smaller samples than it has
+TWIN_DISTANCE, TWIN_SHARE, TWIN_LEAST = (
+    0.02,
+    0.015,
+    30,
+)  # of the two points that test whether a shared stream helps
+FRESH_START = (
+    1.75  # times its budget; a run that gets less would decide anew on smaller samples than it has
+)
 GUIDING = ("survey", "explore", "hop")  # stages that can simply go on for longer
 DECIDING = ("sound", "refine", "final", "edge")
 RACE_ROUNDS = 0  # there is no race; release 0.1 exports the name
@@ -43,7 +52,9 @@ class Plus:
 
     @staticmethod
     def least_budget(settings: PlusRunSettings) -> int:
-        return block_size(settings) * ((settings.initial_points or settings.dimension + 1) + settings.starts)
+        return block_size(settings) * (
+            (settings.initial_points or settings.dimension + 1) + settings.starts
+        )
 
     def advance(self, rng: np.random.Generator) -> list[Order]:
         state, stage = self.state, self.state.stage
@@ -52,10 +63,19 @@ class Plus:
         state.batch = len(self.design)
         if len(points):
             modelled = stage not in DECIDING or "estimate" not in state.trial
-            estimate = self.guide.estimate() if stage not in DECIDING else state.trial.get("estimate")
-            row = {"stage": stage, "replications": self.design.spent, "points": len(self.design), "best": state.best}
+            estimate = (
+                self.guide.estimate() if stage not in DECIDING else state.trial.get("estimate")
+            )
+            row = {
+                "stage": stage,
+                "replications": self.design.spent,
+                "points": len(self.design),
+                "best": state.best,
+            }
             estimate = state.history[-1]["estimate"] if estimate is None else estimate
-            state.history.append(row | {"estimate": estimate, "modelled_estimate": modelled, "common": state.common})
+            state.history.append(
+                row | {"estimate": estimate, "modelled_estimate": modelled, "common": state.common}
+            )
         return orders
 
     def step(self, points: np.ndarray, rng: np.random.Generator) -> list[Order]:
@@ -73,13 +93,25 @@ class Plus:
         elif state.planned != budget:
             decided, last, state.stage = state.stage in DECIDING, state.stage, "resume"
             little = budget < FRESH_START * state.planned
-            overruled = decided and (self.design.x[state.best] != self.design.x[state.trial["guided"]]).any()
-            state.favourite = state.best if overruled or (decided and state.favourite is not None) else None
+            overruled = (
+                decided
+                and (self.design.x[state.best] != self.design.x[state.trial["guided"]]).any()
+            )
+            state.favourite = (
+                state.best if overruled or (decided and state.favourite is not None) else None
+            )
             self.plan(self.design.spent)
-            if state.favourite is not None and little and not len(points) and self.decider.can_go_on:
+            if (
+                state.favourite is not None
+                and little
+                and not len(points)
+                and self.decider.can_go_on
+            ):
                 state.stage = last
                 return self.decider.go_on(rng)
-            if decided and state.limit >= budget:  # too little for both phases, and the guide must not overrule
+            if (
+                decided and state.limit >= budget
+            ):  # too little for both phases, and the guide must not overrule
                 state.stage = "final"
                 return self.decide(rng)
         if state.stage in DECIDING:
@@ -108,7 +140,10 @@ class Plus:
         state.origin = spent
 
     def guide_part(self, budget: int, common: bool) -> int:
-        part = min(GUIDE_SHARE[common] * budget, GUIDE_ROOT[common] * self.settings.dimension * np.sqrt(budget))
+        part = min(
+            GUIDE_SHARE[common] * budget,
+            GUIDE_ROOT[common] * self.settings.dimension * np.sqrt(budget),
+        )
         affordable = budget - part >= decide.least_budget(self.settings, self.state.block)
         return int(part) if affordable and self.settings.plus.decide else budget
 
@@ -117,7 +152,9 @@ class Plus:
         state, budget = self.state, self.settings.search_budget
         if self.settings.common_random_numbers != "auto" or self.guide_part(budget, True) == budget:
             return []
-        wanted = max(TWIN_LEAST, min(decide.first_sample(self.settings, state.block), TWIN_SHARE * budget))
+        wanted = max(
+            TWIN_LEAST, min(decide.first_sample(self.settings, state.block), TWIN_SHARE * budget)
+        )
         n = int(np.ceil(wanted / state.block)) * state.block
         if sum(order.n for order in survey) + 2 * n > budget:
             return []

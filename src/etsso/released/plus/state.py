@@ -30,7 +30,9 @@ class PlusState:
     twins: bool = False  # the survey ends with two points on one stream
     common: bool = False  # whether the second phase shares streams
     # The second phase
-    favourite: int | None = None  # its answer before the run got more budget, if that was not the guide's
+    favourite: int | None = (
+        None  # its answer before the run got more budget, if that was not the guide's
+    )
     trial: dict[str, Any] = field(default_factory=dict)
     # The evolution strategy
     population: Population | None = None

@@ -11,4 +11,6 @@ def method(state: dict[str, Any], settings: Settings) -> tuple[Any, Settings] | 
         return None
     from etsso.released.plus.method import Plus
 
-    return Plus, settings.model_copy(update={"method": "qml"})  # it held back as much of the budget as `qml` does
+    return Plus, settings.model_copy(
+        update={"method": "qml"}
+    )  # it held back as much of the budget as `qml` does

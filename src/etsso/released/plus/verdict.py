@@ -55,13 +55,19 @@ class Verdict:
         window, weights = _weights(self.n, level or self.level, sharpness)
         # From the window's first loss, so that an atom comes out exactly.
         return np.array(
-            [ordered[window][0] + (ordered[window] - ordered[window][0]) @ weights for ordered in self.ordered]
+            [
+                ordered[window][0] + (ordered[window] - ordered[window][0]) @ weights
+                for ordered in self.ordered
+            ]
         )
 
     def lower(self) -> Array:
         """The quantile with a few times as many losses above it."""
         return np.array(
-            [ordered[int(self.n * max(1 - LOWER * (1 - self.level), self.level / 2))] for ordered in self.ordered]
+            [
+                ordered[int(self.n * max(1 - LOWER * (1 - self.level), self.level / 2))]
+                for ordered in self.ordered
+            ]
         )
 
     def handicaps(self, favourite: int) -> Array:
@@ -71,7 +77,9 @@ class Verdict:
         sets a limit.
         """
         estimates, own = self.estimates(), self.draws.std(axis=1)
-        worst = (self.draws - self.draws[favourite]).max(axis=1) - (estimates - estimates[favourite])
+        worst = (self.draws - self.draws[favourite]).max(axis=1) - (
+            estimates - estimates[favourite]
+        )
         return (ALMOST * worst).clip(0, SURE * np.sqrt(2) * np.minimum(own, own[favourite]))
 
     def reliability(self, estimates: Array) -> float:
