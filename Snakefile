@@ -2,7 +2,6 @@
 
 from snakemake.utils import min_version
 
-from etsso.benchmark.settings import benchmark_files, benchmark_jobs, benchmark_path
 from etsso.paper.contents import ITEMS
 from etsso.workflow.layout import NOTEBOOKS, SHELL_PREFIX, Layout
 
@@ -39,6 +38,7 @@ rule all:
 include: "workflow/rules/runs.smk"
 include: "workflow/rules/outputs.smk"
 include: "workflow/rules/studies.smk"
+include: "workflow/rules/benchmark.smk"
 
 
 # ./reproduce figure4, ./reproduce table6, and so on

@@ -1,6 +1,3 @@
-BENCHMARK_TABLES = ["regret", "summary", "results", "losses", "budgets", "honesty", "targets", "ablation"]
-
-
 rule sensitivity:
     """The reconstruction with each departure undone, and its rivals, on tuning seeds."""
     input:
@@ -94,41 +91,3 @@ rule coverage:
         path("results/logs/coverage.log"),
     shell:
         "etsso step coverage {params.outdir:q} > {log:q} 2>&1"
-
-
-rule benchmark_job:
-    """One method on one problem at one budget: tuning, then the reported runs. Raw runs that are still current are reused."""
-    output:
-        path("results/benchmark/{job}.csv"),
-    params:
-        outdir=outdir,
-        stamp=lambda w: stamp("benchmark.running", values=benchmark_jobs()[w.job]),
-    log:
-        path("results/logs/benchmark/{job}.log"),
-    shell:
-        "etsso step benchmark {params.outdir:q} {wildcards.job:q} > {log:q} 2>&1"
-
-
-rule benchmark_report:
-    """The benchmark's tables and figure."""
-    input:
-        lambda _: benchmark_files(layout.outdir),
-    output:
-        expand(path("benchmark/{table}.{suffix}"), table=BENCHMARK_TABLES, suffix=["csv", "md"]),
-        multiext(path("benchmark/regret"), ".pdf", ".png"),
-        path("benchmark/runs.csv"),
-        path("benchmark/tuning.csv"),
-    params:
-        outdir=outdir,
-        stamp=lambda w: stamp("benchmark.report", values=benchmark_path().read_text(encoding="utf-8")),
-    log:
-        path("results/logs/benchmark_report.log"),
-    shell:
-        "etsso step benchmark {params.outdir:q} > {log:q} 2>&1"
-
-
-rule benchmark:
-    """eTSSO-QML+ against its peers. The runs are never committed, so asking for them forces a real rebuild."""
-    input:
-        lambda _: benchmark_files(layout.outdir),
-        rules.benchmark_report.output,
