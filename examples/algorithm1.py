@@ -8,7 +8,7 @@ which docs/deviations.md settles. With a single level, the algorithm is eTSSO-Q.
 To run Experiment 1 under both readings:  python examples/algorithm1.py
 """
 
-# ruff: noqa: E741  (the paper calls a level l)
+# ruff: noqa: E741, SIM300  (the paper calls a level l, and its capitals are not constants)
 
 import math
 from collections.abc import Callable, Iterator
@@ -16,7 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy import ndarray as Array
-from scipy.linalg import solve
+from numpy.linalg import solve
 from scipy.optimize import minimize
 from scipy.stats import norm, qmc
 
@@ -30,10 +30,11 @@ EFFORT = 0.1  # the share of T that the reconstruction spends below the target l
 
 
 def sample_quantiles(losses: Array, alpha: Array) -> Array:
-    """The order statistic of rank ⌊αn⌋, for each α."""
-    rank = np.floor(alpha * len(losses) + 1e-9).astype(int)  # 0.7 * 90 is 62.99... in binary
+    """The order statistic of rank ⌊αn⌋, for each α and each row of losses."""
+    n = losses.shape[-1]
+    rank = np.floor(alpha * n + 1e-9).astype(int)  # 0.7 * 90 is 62.99... in binary
     rank = np.maximum(rank, 1)  # Choice: the least loss stands in for rank 0.
-    return np.sort(losses)[rank - 1]
+    return np.sort(losses)[..., rank - 1]
 
 
 def noise_covariance(losses: Array, alpha: Array) -> Array:
@@ -41,8 +42,7 @@ def noise_covariance(losses: Array, alpha: Array) -> Array:
     n_b = SECTIONS
     n_c = len(losses) // n_b
     sections = losses[: n_b * n_c].reshape(n_b, n_c)
-    errors = np.array([sample_quantiles(section, alpha) for section in sections])
-    errors -= sample_quantiles(losses, alpha)
+    errors = sample_quantiles(sections, alpha) - sample_quantiles(losses, alpha)
     return errors.T @ errors / (n_b * (n_b - 1))
 
 
@@ -97,7 +97,8 @@ class Model:
         """The sum that defines both R_z and t. A[j] is the correlation under δ_j."""
         sigma2 = self.parameters.sigma2
         q = min(k, s)
-        return sum(sigma2[j] * self.P(j, k - 1) * self.P(j, s - 1) * A[j] for j in range(q + 1))
+        terms = [sigma2[j] * self.P(j, k - 1) * self.P(j, s - 1) * A[j] for j in range(q + 1)]
+        return np.sum(terms, axis=0)
 
     def R_z_block(self, k: int, s: int) -> Array:
         A = [self.A(j, self.D) + JITTER * np.eye(len(self.D)) for j in self.levels]
@@ -205,7 +206,7 @@ def ocba_standard(Y: Array, variance: Array, budget: int) -> Array:
 def whole_numbers(n: Array, budget: int) -> Array:
     """Choice: round down, and give what is left over to the largest remainders."""
     whole = np.floor(n).astype(int)
-    by_remainder = np.argsort(whole - n)
+    by_remainder = np.argsort(whole - n, kind="stable")
     whole[by_remainder[: budget - whole.sum()]] += 1
     return whole
 
@@ -221,7 +222,7 @@ def adapted_tolerance(C0: float, variance: float, N: int, A: int, B: int, size: 
 
 def levels_by_accuracy(variance: Array, C0: float, h: int) -> list[int]:
     """Lines 16 to 19. It returns π, whose last member is the new h."""
-    E = [set() for _ in variance]
+    E: list[set] = [set() for _ in variance]
     for l, i in np.argwhere(variance <= C0):
         for j in range(l + 1):  # Choice: as in Section 4.2, a point joins the lower sets too.
             E[j].add(i)
@@ -275,6 +276,9 @@ def algorithm1(
         printed: True for the printed reading, and false for the reconstruction.
         fit: It returns the model of the levels pi, as `fit_model` does.
     """
+    if r0 < SECTIONS or T < (len(D0) + 1) * r0:
+        raise ValueError(f"r0 must be at least {SECTIONS}, and T must pay for D0 and another point")
+
     m = len(alpha)
     D = D0
     A = T - len(D0) * r0  # line 2
@@ -294,7 +298,7 @@ def algorithm1(
         x = candidates[chosen]
         candidates = np.delete(candidates, chosen, axis=0)
         s2 = model.s2(model.levels[-1], x[None, :]).item()
-        w = noise[h, h].max()
+        w = noise[h, h].max()  # over D_k, which lacks the new point
         D = np.vstack([D, x])  # line 10
         L.append(simulate(x, r0))
         Y, noise = estimate(L, alpha)
@@ -340,7 +344,7 @@ def algorithm1(
 # Section 6.1.1: Experiment 1
 
 
-def experiment1(printed: bool, seed: int = 1) -> None:
+def experiment1(printed: bool, seed: int = 0) -> None:
     """Print one run in the layout of Table 3."""
     rng = np.random.default_rng(seed)
 
