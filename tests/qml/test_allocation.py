@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import etsso
-from etsso.qml.allocation import next_budget, ocba_shares
-from etsso.qml.levels import accurate_depth, adapted_tolerance, modelled_levels
+from etsso.qml.allocation import ocba_shares
+from etsso.qml.levels import accurate_depth, adapted_tolerance, distinct_levels
 
 
 def test_ocba_textbook_case():
@@ -28,16 +28,6 @@ def test_ocba_spends_exactly_the_budget(points, budget):
     assert counts.min() >= 0
 
 
-def test_budget_rules():
-    rules = ("printed", "best", "flat", "fixed")
-    assert [next_budget(rule, 100, 20, np.array([1.0, 3.0]), 0, 1.0) for rule in rules] == [
-        175,
-        150,
-        35,
-        40,
-    ]
-
-
 def test_adapted_tolerance():
     assert adapted_tolerance(0.1, 3.0, 100, 10, 1000, 100) == pytest.approx(2.0)
     assert adapted_tolerance(5.0, 3.0, 100, 10, 1000, 100) == 5.0
@@ -50,4 +40,4 @@ def test_level_sets_equal_the_papers_definition(variances):
     sets = [{i for i, row in enumerate(variances) if min(row[level:]) <= 1} for level in range(4)]
     guide = max((level for level in range(4) if sets[level]), default=0)
     expected = [j for j in range(guide + 1) if sets[j] not in sets[j + 1 : guide + 1]]
-    assert modelled_levels(accurate_depth(np.array(variances), 1), guide) == expected
+    assert distinct_levels(accurate_depth(np.array(variances), 1), guide) == expected

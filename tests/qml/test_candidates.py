@@ -6,7 +6,7 @@ from scipy.optimize import LinearConstraint
 
 import etsso
 from etsso.qml.candidates import CandidateSearch
-from etsso.qml.search import log_expected_improvement
+from etsso.qml.improvement import log_expected_improvement
 
 pytestmark = pytest.mark.filterwarnings("ignore::etsso.EstimateWarning")
 
@@ -44,7 +44,7 @@ def test_the_unused_candidate_with_the_largest_improvement_is_chosen():
     model = etsso.CoKriging(x, rng.normal(size=(8, 1)), np.full((8, 1, 1), 0.5), [[0.1, 0.2]], [1])
     mean, _, spatial = model.predict(candidates[8:])
     best = log_expected_improvement(mean, np.sqrt(spatial), model.predict(x).mean.min())[0].argmax()
-    peak = CandidateSearch(candidates)(model, x)
+    peak = CandidateSearch(candidates)(model, x, rng)
     assert (peak.x.tolist(), peak.variance) == (
         candidates[8 + best].tolist(),
         pytest.approx(spatial[best]),

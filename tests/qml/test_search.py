@@ -3,7 +3,8 @@ import numpy as np
 from etsso import CoKriging
 from etsso.qml.ascent import climb
 from etsso.qml.grid import Grid
-from etsso.qml.search import log_expected_improvement, maximise_improvement
+from etsso.qml.improvement import log_expected_improvement
+from etsso.qml.search import BoxSearch
 
 
 def test_expected_improvement_equals_monte_carlo():
@@ -27,7 +28,7 @@ def test_search_finds_the_largest_improvement_on_a_grid():
     data = rng.random((10, 2)), rng.normal(size=(10, 2)), np.tile(0.1 * np.eye(2), (10, 1, 1))
     parameters = {"theta": [[0.1, 0.2], [0.3, 0.1]], "sigma2": [1, 0.5], "rho": [0.8]}
     model, grid = CoKriging(*data, **parameters), np.mgrid[0:1:101j, 0:1:101j].reshape(2, -1).T
-    found = maximise_improvement(model, data[0], 256, np.random.default_rng(0))
+    found = BoxSearch(256)(model, data[0], np.random.default_rng(0)).x
     mean, _, spatial = model.predict(np.vstack([found, grid]))
     values = log_expected_improvement(mean, np.sqrt(spatial), model.predict(data[0]).mean.min())[0]
     assert values[0] > values.max() - 0.01
@@ -50,8 +51,8 @@ def test_a_large_grid_is_searched_as_well_as_by_listing_it():
         model = CoKriging(
             x, np.sin(5 * x).sum(axis=1)[:, None], np.full((15, 1, 1), 0.01), [[0.3] * 3], [1]
         )
-        found = maximise_improvement(model, x, 256, rng, grid)
-        mean, variance, _, _ = model.surface(np.vstack([found, grid.all()]))
+        found = BoxSearch(256, grid)(model, x, rng).x
+        mean, variance, _, _ = model.surface(np.vstack([found, grid.points]))
         values = log_expected_improvement(mean, np.sqrt(variance), model.means(x).min())[0]
         gaps.append(values.max() - values[0])
     assert not grid.small

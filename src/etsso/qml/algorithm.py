@@ -1,10 +1,12 @@
 """Algorithm 1, eTSSO-QML. With the target as its only level it is eTSSO-Q.
 
-k: iteration         h: guiding level (from 0)     π: modelled levels
-B: B_k               r_k: replication floor        C_0: tolerated noise variance
+The method never calls the simulator. `advance` returns the replications that it needs next, and
+is called again once the design holds them, so a run can be saved between any two calls.
+examples/algorithm1.py has the same algorithm as one plain loop.
+
+Line numbers are those of Algorithm 1. Levels count from 0 here, and from 1 in the paper.
 """
 
-import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,145 +14,172 @@ import numpy as np
 
 from etsso.core.arrays import Array, Counts
 from etsso.core.design import Design, Order
-from etsso.core.settings import MAX_POINTS
-from etsso.qml.allocation import allocate, next_budget
+from etsso.qml import allocation, budget, levels
 from etsso.qml.candidates import CandidateSearch, draw_candidates
 from etsso.qml.grid import Grid
-from etsso.qml.levels import accurate_depth, adapted_tolerance, modelled_levels, paced_level
-from etsso.qml.search import Peak, maximise_improvement
+from etsso.qml.improvement import Peak
+from etsso.qml.search import BoxSearch
 from etsso.qml.settings import QmlSettings
+from etsso.qml.start import initial_size
 from etsso.qml.surrogate import Surrogate
+
+LARGEST_ERROR = 3  # standard errors that the cross-validation of Section 4.1 accepts
 
 
 @dataclass
 class Progress:
-    stage: str = "new"  # the stage whose simulations are under way
+    """All that the method remembers beside the design. Checkpoints store it under these names."""
+
+    stage: str = "new"  # whose simulations are under way: initial, search or allocate
     k: int = 0
     r0: int = 0
     budget: int = 0  # B_k
     paid: int = 0  # the part of B_k that the searching stage spent
     spatial: float = 0.0  # s² at the point that it chose
     tolerance: float = 0.0  # C_0
-    guide: int = 0  # h
-    best: int = 0
-    levels: list[float] = field(
-        default_factory=list
-    )  # kept, as their default depends on the budget
-    fits: dict[str, Any] = field(default_factory=dict)  # the surrogate's memory
+    guide: int = 0  # h(k)
+    best: int = 0  # x̂_k, as an index into the design
+    levels: list[float] = field(default_factory=list)  # their default depends on the budget
+    fits: dict[str, Any] = field(default_factory=dict)  # the surrogate's hyperparameters
     history: list[dict[str, Any]] = field(default_factory=list)
 
 
 class MultiLevel:
+    """eTSSO-QML."""
+
     State = Progress
 
     def __init__(self, settings: QmlSettings, design: Design, state: Progress) -> None:
-        self.settings, self.design, self.state = settings, design, state
-        state.levels = state.levels or list(self.choose_levels(settings))
+        self.settings = settings
+        self.design = design
+        self.state = state
+        if not state.levels:
+            state.levels = list(self.choose_levels(settings))
         self.levels = tuple(state.levels)
         self.surrogate = Surrogate(settings, design, state.fits)
-        self.grid = Grid.of(design.space)
-        self.candidates, self.among_candidates = None, None
+
+        self.candidates: Array | None = None
+        self.largest_improvement: BoxSearch | CandidateSearch
         if settings.candidate_set and settings.dimension:
             self.candidates = draw_candidates(settings.candidate_set, settings.seed, design.space)
-            self.among_candidates = CandidateSearch(self.candidates)
+            self.largest_improvement = CandidateSearch(self.candidates)
+        else:
+            self.largest_improvement = BoxSearch(settings.candidates, Grid.of(design.space))
 
     def advance(self, rng: np.random.Generator) -> list[Order]:
-        """Run Algorithm 1 up to its next simulations. The line numbers are the paper's."""
+        """Run Algorithm 1 up to its next simulations. No orders mean that it has ended."""
         state = self.state
         if state.stage == "new":
-            return self.initialise(rng)  # 2-3
-        if state.stage == "initial" and (orders := self.cross_validate(rng)):
-            return orders  # Section 4.1
-        if state.stage == "search" and (orders := self.allocate()):
-            return orders  # 11-14
-        self.update_model(rng)  # 4-6, 15-21
-        if self.left == 0:  # 7
+            return self.initialise(rng)  # lines 2 and 3
+
+        orders = []
+        if state.stage == "initial":
+            orders = self.cross_validate(rng)  # Section 4.1
+        elif state.stage == "search":
+            orders = self.allocate()  # lines 11 to 14
+        if orders:
+            return orders
+
+        self.update_model(rng)  # lines 4 to 6, and 15 to 21
+        if self.left == 0:  # line 7
             return []
-        state.k += 1  # 22
-        return self.search(rng) or self.allocate()  # 8-10
+        state.k += 1  # line 22
+        return self.search(rng) or self.allocate()  # lines 8 to 10
 
     def initialise(self, rng: np.random.Generator) -> list[Order]:
-        points, self.state.r0 = initial_size(self.settings)
+        """Lines 2 and 3: r_0 replications at each point of D_0."""
+        size, r0 = initial_size(self.settings)
         self.state.stage = "initial"
-        return [Order(x, self.state.r0) for x in self.design.space.design(points, rng)]
+        self.state.r0 = r0
+        return [Order(x, r0) for x in self.design.space.design(size, rng)]
 
     def cross_validate(self, rng: np.random.Generator) -> list[Order]:
-        """Double r_0 until the base model predicts each point within three standard errors."""
-        if not self.settings.cross_validate or 4 * self.design.spent > self.settings.search_budget:
+        """Double r_0 unless the lowest level's model predicts each point from the others."""
+        if not self.settings.cross_validate:
             return []
-        model = self.surrogate.model(
-            *self.estimates(), [0], np.ones(len(self.design), dtype=int), rng
-        )
-        if np.abs(model.leave_one_out()).max() <= 3:
+        doubled = 2 * self.design.spent
+        if doubled > self.settings.search_budget / 2:
             return []
+        y, noise = self.estimates()
+        depth = np.ones(len(self.design), dtype=int)
+        model = self.surrogate.model(y, noise, [0], depth, rng)
+        if np.abs(model.leave_one_out()).max() <= LARGEST_ERROR:
+            return []
+        orders = [Order(point, self.state.r0) for point in range(len(self.design))]
         self.state.r0 *= 2
-        return [Order(point, self.state.r0 // 2) for point in range(len(self.design))]
+        return orders
 
     def search(self, rng: np.random.Generator) -> list[Order]:
+        """Lines 8 to 10, the searching stage: r_0 replications where EI is largest."""
         state = self.state
-        state.stage, state.paid, state.spatial = "search", 0, 0.0
+        state.stage = "search"
+        state.paid = 0
+        state.spatial = 0.0
         if self.left < state.r0 or len(self.design) >= self.settings.max_points:
             return []
-        peak = self.largest_improvement(rng)  # 9
-        if peak is None:
+        peak: Peak | None = self.largest_improvement(self.model, self.design.x, rng)  # line 9
+        if peak is None:  # the candidates, or the points of a grid, are used up
             return []
         _, spatial = self.surrogate.in_loss_units(peak.mean, peak.variance)
-        state.paid, state.spatial = state.r0, float(spatial)
-        return [Order(peak.x, state.r0)]  # 10
-
-    def largest_improvement(self, rng: np.random.Generator) -> Peak | None:
-        """None if the candidates, or the points of a grid, are used up."""
-        if self.among_candidates:
-            return self.among_candidates(self.model, self.design.x)
-        x = maximise_improvement(
-            self.model, self.design.x, self.settings.candidates, rng, self.grid
-        )
-        if x is None:
-            return None
-        mean, variance, _ = self.model.at_level()(x[None])
-        return Peak(x, mean[0], variance[0])
+        state.paid = state.r0
+        state.spatial = float(spatial)
+        return [Order(peak.x, state.r0)]  # line 10
 
     def allocate(self) -> list[Order]:
-        state, settings, counts = self.state, self.settings, self.design.counts
+        """Lines 11 to 14, the allocation stage: the rest of B_k goes to the design's points."""
+        state = self.state
         y, noise = self.estimates()
-        values, variances = y[:, state.guide], noise[:, state.guide, state.guide]
-        earlier = len(counts) - bool(state.paid)  # B_k looks at D_k, which lacks the new point
-        best = int(values[:earlier].argmin())
-        grown = next_budget(
-            settings.budget_rule, state.budget, state.r0, variances[:earlier], best, state.spatial
+        estimates = y[:, state.guide]
+        variances = noise[:, state.guide, state.guide]
+        owed = np.maximum(self.floor - self.design.counts, 0)  # line 13
+
+        state.stage = "allocate"
+        state.budget = budget.iteration_budget(  # line 12
+            wanted=self.wanted_budget(estimates, variances),
+            required=state.paid + int(owed.sum()),
+            available=self.left + state.paid,
+            r0=state.r0,
         )
-        if not state.paid:  # with no more points to add, nothing is worth saving for
-            grown = 2 * state.budget
-        owed = int(np.maximum(self.floor - counts, 0).sum())
-        budget = max(state.paid + owed, state.r0 if state.k == 1 else grown)  # 12
-        available = self.left + state.paid
-        state.stage, state.budget = (
-            "allocate",
-            budget if available - budget >= state.r0 else available,
+        extra = allocation.allocate(  # lines 13 and 14
+            self.settings.allocation,
+            estimates,
+            variances,
+            self.design.counts,
+            owed,
+            state.budget - state.paid,
         )
-        extra = allocate(
-            settings.allocation, values, variances, counts, self.floor, state.budget - state.paid
-        )  # 13-14
-        return [Order(point, int(n)) for point, n in enumerate(extra) if n]
+        return [Order(point, n) for point, n in enumerate(extra.tolist()) if n]
+
+    def wanted_budget(self, estimates: Array, variances: Array) -> int:
+        """The second term of B_k, given the guiding level's estimates and their variances."""
+        state = self.state
+        if state.k == 1:
+            return state.r0
+        if not state.paid:  # no point can be added any more, so nothing is worth saving for
+            return 2 * state.budget
+        # The formula looks at D_k, which lacks the new point.
+        return budget.grown_budget(
+            self.settings.budget_rule,
+            previous=state.budget,
+            r0=state.r0,
+            estimates=estimates[:-1],
+            variances=variances[:-1],
+            spatial=state.spatial,
+        )
 
     def update_model(self, rng: np.random.Generator) -> None:
-        state, settings = self.state, self.settings
+        """Lines 15 to 21, the modelling update. After the initial design, lines 4 to 6."""
+        state = self.state
+        settings = self.settings
         y, noise = self.estimates()
-        searched, variances = state.guide, noise.diagonal(0, 1, 2)
-        depth = self.update_level(y, variances)  # 16-18
-        modelled = modelled_levels(depth, state.guide)  # 19
-        if (
-            settings.tolerance_rule == "paced"
-        ):  # no C_0 says which levels repeat each other, so α_1 stands for all
-            modelled = sorted({0, state.guide})
+        searched = state.guide
+
+        depth = self.update_level(y, noise.diagonal(axis1=1, axis2=2))  # lines 16 to 18
+        modelled = self.modelled_levels(depth)  # line 19
         if self.left or settings.recommend == "model":
-            self.model = self.surrogate.model(y, noise, modelled, depth, rng)  # 20
-        if settings.recommend == "model":
-            state.best = int(self.model.fitted.argmin())
-        else:
-            state.best = int(
-                y[:, state.guide if settings.recommend == "guiding" else -1].argmin()
-            )  # 21
+            self.model = self.surrogate.model(y, noise, modelled, depth, rng)  # line 20
+        state.best = self.answer(y)  # line 21
+
         state.history.append(
             {
                 "replications": self.design.spent,
@@ -159,7 +188,7 @@ class MultiLevel:
                 "points": len(self.design),
                 "level": self.levels[searched],
                 "next_level": self.levels[state.guide],
-                "modelled": " ".join(f"{self.levels[j]:g}" for j in modelled),
+                "modelled": " ".join(f"{self.levels[level]:g}" for level in modelled),
                 "budget": state.budget,
                 "floor": self.floor,
                 "tolerance": state.tolerance,
@@ -167,75 +196,93 @@ class MultiLevel:
         )
 
     def update_level(self, y: Array, variances: Array) -> Counts:
-        """Update C_0 and h. Returns each point's number of accurate levels."""
-        state, settings, design = self.state, self.settings, self.design
-        if state.k == 0:
+        """Lines 16 to 18: update C_0 and h(k), and return each point's accurate depth."""
+        state = self.state
+        settings = self.settings
+        if state.k == 0:  # only the lowest level is looked at, and it guides
             state.tolerance = settings.tolerance_scale * float(variances[:, 0].max())
-            return accurate_depth(variances[:, :1], state.tolerance)
+            return levels.accurate_depth(variances[:, :1], state.tolerance)
+
         if settings.tolerance_rule == "adaptive":
-            best = int(y[:, -1].argmin())
-            at_best = float(variances[best, -1]), int(design.counts[best])
-            state.tolerance = adapted_tolerance(
-                state.tolerance, *at_best, len(design), self.left, state.budget
+            best = y[:, -1].argmin()
+            state.tolerance = levels.adapted_tolerance(
+                previous=state.tolerance,
+                variance=float(variances[best, -1]),
+                count=int(self.design.counts[best]),
+                points=len(self.design),
+                left=self.left,
+                budget=state.budget,
             )
-        depth = accurate_depth(variances, state.tolerance)
-        spent = design.spent - (
-            0 if settings.effort_counts_start else state.history[0]["replications"]
-        )
-        allowance = settings.effort * settings.search_budget  # for the levels below the target
-        if settings.tolerance_rule == "paced":
-            state.guide = max(paced_level(spent, allowance, len(self.levels)), state.guide)
-        elif settings.tolerance_rule == "effort" and spent >= allowance:
-            state.guide = len(self.levels) - 1
-        else:
-            state.guide = max(int(depth.max()) - 1, 0 if settings.level_may_fall else state.guide)
+        depth = levels.accurate_depth(variances, state.tolerance)
+        state.guide = self.guiding_level(depth)
         return depth
 
+    def guiding_level(self, depth: Counts) -> int:
+        """Line 18: h(k + 1), by the accuracy of the estimates or by the effort so far."""
+        state = self.state
+        settings = self.settings
+        target = len(self.levels) - 1
+        allowance = settings.effort * settings.search_budget  # for the levels below the target
+        spent = self.design.spent
+        if not settings.effort_counts_start:
+            spent -= state.history[0]["replications"]
+
+        if settings.tolerance_rule == "paced":
+            return max(levels.paced_level(spent, allowance, target), state.guide)
+        if settings.tolerance_rule == "effort" and spent >= allowance:
+            return target
+        if settings.level_may_fall:
+            return levels.highest_accurate_level(depth)
+        return max(levels.highest_accurate_level(depth), state.guide)
+
+    def modelled_levels(self, depth: Counts) -> list[int]:
+        """Line 19: π_{k+1}."""
+        if self.settings.tolerance_rule == "paced":
+            # No C_0 says which levels repeat each other, so the lowest stands for all below h.
+            return sorted({0, self.state.guide})
+        return levels.distinct_levels(depth, self.state.guide)
+
+    def answer(self, y: Array) -> int:
+        """Line 21: x̂_{k+1}. The paper takes the least estimate at the target level."""
+        if self.settings.recommend == "model":
+            return int(self.model.fitted.argmin())
+        if self.settings.recommend == "guiding":
+            return int(y[:, self.state.guide].argmin())
+        return int(y[:, -1].argmin())
+
     def estimates(self) -> tuple[Array, Array]:
-        return self.design.estimates(
-            self.levels, self.settings.sections, self.settings.measure.tally
-        )
+        """Each point's estimates (n, m) and their covariances (n, m, m): equations (4) and (5)."""
+        settings = self.settings
+        return self.design.estimates(self.levels, settings.sections, settings.measure.tally)
 
     @property
     def left(self) -> int:
-        """A."""
+        """A, the replications that remain."""
         return max(self.settings.search_budget - self.design.spent, 0)
 
     @property
     def floor(self) -> int:
-        """r_k."""
-        return max(
-            self.state.r0,
-            math.ceil(self.settings.floor_scale * self.state.k**self.settings.floor_power),
+        """r_k, the least replications that a point may have in this iteration."""
+        settings = self.settings
+        return budget.replication_floor(
+            self.state.k, self.state.r0, settings.floor_scale, settings.floor_power
         )
 
     @staticmethod
     def choose_levels(settings: QmlSettings) -> tuple[float, ...]:
-        """The user's levels, or steps from 0.6 that shrink the upper tail by equal factors."""
-        if settings.levels or settings.quantile <= 0.65:
-            return settings.levels or (settings.quantile,)
-        tails = np.geomspace(0.4, 1 - settings.quantile, 2 if settings.budget < 10_000 else 3)
-        return (*(round(float(1 - tail), 6) for tail in tails[:-1]), settings.quantile)
+        """α_1 to α_m."""
+        return settings.levels or levels.default_levels(settings.quantile, settings.budget)
 
     @staticmethod
     def least_budget(settings: QmlSettings) -> int:
-        points, r0 = initial_size(settings)
-        return (points + settings.starts) * r0
+        """What the initial design costs, with the user's own points."""
+        size, r0 = initial_size(settings)
+        return (size + settings.starts) * r0
 
 
 class SingleLevel(MultiLevel):
+    """eTSSO-Q."""
+
     @staticmethod
     def choose_levels(settings: QmlSettings) -> tuple[float, ...]:
         return (settings.quantile,)
-
-
-def initial_size(settings: QmlSettings) -> tuple[int, int]:
-    """|D_0| and r_0. By default r_0 sees a few tail losses and the start costs a third of the budget at most."""
-    budget, d = settings.search_budget, settings.dimension
-    affordable = budget // (3 * (settings.initial_points or 2 * d + 4))
-    r0 = settings.r0 or max(min(max(20, round(2 / settings.tail), budget // 300), affordable), 10)
-    most = min(10 * d, MAX_POINTS - settings.starts)
-    points = settings.initial_points or min(max(budget // (3 * r0), d + 1), most)
-    if not settings.r0 and (points + settings.starts) * r0 > budget:  # x0 holds many points
-        r0 = max(budget // (3 * (points + settings.starts)), 10)
-    return points, r0

@@ -1,39 +1,86 @@
-"""How many replications an iteration gets, and which points get them (Section 4.4)."""
+"""Which points get an iteration's replications: OCBA, in Section 4.4.
+
+b is the point with the least estimate, and λ_i the gap between point i's estimate and b's.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from etsso.core.arrays import Array, Counts
 
-
-def apportion(weights: Array, budget: int) -> Counts:
-    """Whole numbers in proportion to `weights` that add up to `budget` (largest remainders)."""
-    exact = budget * (weights / weights.sum())
-    counts = np.floor(exact).astype(np.int64)
-    counts[np.argsort(counts - exact, kind="stable")[: budget - counts.sum()]] += 1
-    return counts
+# These keep the shares finite at a tie with the best point, and at a variance of zero.
+LEAST_GAP = 1e-12  # of the largest
+LEAST_VARIANCE = 1e-30  # of the largest
 
 
-def ocba_shares(values: Array, variances: Array, printed: bool = False) -> Array:
-    """Shares with N_i ∝ (σ_i / δ_i)² and N_b = σ_b √(Σ N_i² / σ_i²); `printed` omits both squares."""
-    best = int(np.argmin(values))
-    others = np.arange(len(values)) != best
+def allocate(
+    rule: str, estimates: Array, variances: Array, counts: Counts, owed: Counts, budget: int
+) -> Counts:
+    """Lines 13 and 14 of Algorithm 1: each point's new replications.
+
+    Args:
+        rule: `standard` is OCBA as its authors give it, and `printed` is the paper's formula.
+            `cumulative` is standard OCBA on all replications, the earlier ones included.
+        estimates: Each point's estimate at the guiding level.
+        variances: Of those estimates.
+        counts: The replications that each point has.
+        owed: What each point lacks of r_k. It is paid first, as far as the budget goes.
+        budget: The replications to give out.
+    """
+    if budget == 0:
+        return np.zeros_like(owed)
+    rest = budget - int(owed.sum())
+    if rest <= 0:
+        return apportion(owed.astype(float), budget)
+
+    if rule == "printed":
+        return owed + apportion(ocba_shares(estimates, variances, printed=True), rest)
+    shares = ocba_shares(estimates, variances * counts)  # the variances of one replication
+    if rule == "cumulative":
+        totals = shares / shares.sum() * (counts.sum() + budget)
+        shares = np.maximum(totals - counts - owed, 0)
+    return owed + apportion(shares, rest)
+
+
+def ocba_shares(estimates: Array, variances: Array, printed: bool = False) -> Array:
+    """n_i ∝ (σ_i / λ_i)² and n_b = σ_b √(Σ n_i² / σ_i²). `printed` omits the squares."""
+    best = int(np.argmin(estimates))
+    others = np.arange(len(estimates)) != best
     if not others.any() or not variances.any():
-        return np.ones(len(values))
-    # Only ratios matter. The floors keep ties with the best and zero variances finite.
-    gaps = values[others] - values[best]
-    gaps = np.maximum(gaps / (gaps.max() or 1.0), 1e-12)
-    sd = np.sqrt(np.maximum(variances / variances.max(), 1e-30))
+        return np.ones(len(estimates))
+    # Only ratios matter, so both are scaled to at most 1, where no power overflows.
+    gaps = estimates[others] - estimates[best]
+    gaps = np.maximum(gaps / (gaps.max() or 1.0), LEAST_GAP)
+    sd = np.sqrt(np.maximum(variances / variances.max(), LEAST_VARIANCE))
     power = 1 if printed else 2
-    shares = np.empty(len(values))
+    shares = np.empty(len(estimates))
     shares[others] = (sd[others] / gaps) ** power
     shares[best] = sd[best] * np.sqrt(np.sum(shares[others] ** power / sd[others] ** 2))
     return shares
 
 
+def apportion(shares: Array, budget: int) -> Counts:
+    """Whole numbers in proportion to `shares` that add up to `budget`, by largest remainders."""
+    exact = budget * (shares / shares.sum())
+    counts = np.floor(exact).astype(np.int64)
+    by_remainder = np.argsort(counts - exact, kind="stable")
+    counts[by_remainder[: budget - counts.sum()]] += 1
+    return counts
+
+
 def ocba(values: ArrayLike, variances: ArrayLike, budget: int) -> Counts:
-    """Split `budget` by optimal computing budget allocation; `variances` are per replication."""
-    values, variances = np.asarray(values, dtype=float), np.asarray(variances, dtype=float)
+    """Split a budget among alternatives by optimal computing budget allocation.
+
+    Args:
+        values: The estimate of each alternative. The least is the best.
+        variances: The variance of one replication of each.
+        budget: The replications to give out.
+
+    Returns:
+        Each alternative's replications, which add up to the budget.
+    """
+    values = np.asarray(values, dtype=float)
+    variances = np.asarray(variances, dtype=float)
     if values.ndim != 1 or values.shape != variances.shape or not len(values):
         raise ValueError("values and variances must be flat, equally long and not empty")
     if not (np.isfinite(values).all() and np.isfinite(variances).all() and (variances >= 0).all()):
@@ -41,28 +88,3 @@ def ocba(values: ArrayLike, variances: ArrayLike, budget: int) -> Counts:
     if budget < 0 or not float(budget).is_integer():
         raise ValueError(f"budget must be a whole number, zero or more, not {budget}")
     return apportion(ocba_shares(values, variances), int(budget))
-
-
-def allocate(
-    rule: str, values: Array, noise: Array, counts: Counts, floor: int, budget: int
-) -> Counts:
-    """Lines 13 and 14: lift every point to `floor`, then share the rest. `noise` is var(estimate)."""
-    owed = np.maximum(floor - counts, 0)
-    if owed.sum() >= budget:
-        return apportion(owed.astype(float), budget) if budget else 0 * owed
-    rest = budget - int(owed.sum())
-    shares = ocba_shares(values, noise if rule == "printed" else noise * counts, rule == "printed")
-    if rule == "cumulative":
-        shares = np.maximum(shares / shares.sum() * (counts.sum() + budget) - counts - owed, 0)
-    return owed + apportion(shares, rest)
-
-
-def next_budget(rule: str, previous: int, r0: int, noise: Array, best: int, spatial: float) -> int:
-    """The second term of B_k, ⌊B_{k-1} (1 + v / (v + s²))⌋, under each reading of it."""
-    if rule == "fixed":
-        return 2 * r0
-    v = noise[best] if rule == "best" else noise.max()
-    growth = 1 + v / (v + spatial) if v > 0 else 1.0
-    if rule == "rounded":
-        return r0 * round(growth)
-    return int((r0 if rule == "flat" else previous) * growth)

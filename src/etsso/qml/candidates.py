@@ -8,44 +8,46 @@ from etsso.core.space import Space
 from etsso.model import CoKriging
 from etsso.model.fixed import FixedSurface
 from etsso.qml.grid import Grid
-from etsso.qml.search import SEPARATION, VARIANCE_FLOOR, Peak, log_expected_improvement
+from etsso.qml.improvement import SEPARATION, Peak, log_expected_improvement, spatial_sd
 
 STREAM = 3  # of the run's seed; the lower ones serve the method's steps and the simulator
 
 
 def draw_candidates(size: int, seed: int, space: Space) -> Array:
-    """The set, in the unit cube. It follows from the seed, so eTSSO-QML and eTSSO-Q share it.
+    """The candidates, in the unit cube. They follow from the seed, so both methods share them.
 
-    Whole numbers, constraints and a grid move its points, and those that then coincide count once.
+    Whole numbers, constraints and a grid move the points, and those that then coincide count once.
     """
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(STREAM,)))
     points = space.design(size, rng)
-    points = points[
-        (cdist(points, space.starts) > 0).all(axis=1)
-    ]  # a design begins with the user's x0
+    is_drawn = (cdist(points, space.starts) > 0).all(axis=1)  # a design begins with the user's x0
+    points = points[is_drawn]
     grid = Grid.of(space)
     if grid is None or not len(points):
         return points
     points = grid.snap(points)
-    return points[np.sort(np.unique(points, axis=0, return_index=True)[1])]
+    _, first = np.unique(points, axis=0, return_index=True)
+    return points[np.sort(first)]
 
 
 class CandidateSearch:
-    def __init__(self, points: Array) -> None:
-        self.points, self._surface = points, FixedSurface(points)
-        self._unused = np.ones(len(points), dtype=bool)
-        self._checked = 0  # design points that have been struck off
+    """Line 9 of Algorithm 1, over the candidates `points`."""
 
-    def __call__(self, model: CoKriging, design: Array) -> Peak | None:
-        """Line 9: the unused candidate with the largest EI; None once all are used."""
-        self._unused &= (
-            cdist(design[self._checked :], self.points, "sqeuclidean") > SEPARATION**2
-        ).all(axis=0)
+    def __init__(self, points: Array) -> None:
+        self.points = points
+        self._surface = FixedSurface(points)
+        self._unused = np.ones(len(points), dtype=bool)
+        self._checked = 0  # how many design points have been struck off the candidates
+
+    def __call__(self, model: CoKriging, design: Array, rng: np.random.Generator) -> Peak | None:
+        """The unused candidate with the largest EI, or None once all are used."""
+        distances = cdist(design[self._checked :], self.points, "sqeuclidean")
+        self._unused &= (distances > SEPARATION**2).all(axis=0)
         self._checked = len(design)
         if not self._unused.any():
             return None
         mean, variance = self._surface(model)
-        sd = np.sqrt(variance + VARIANCE_FLOOR * model.sigma2.sum())
-        improvement = log_expected_improvement(mean, sd, model.fitted.min())[0]
-        best = np.where(self._unused, improvement, -np.inf).argmax()
+        sd = spatial_sd(variance, model)
+        values, _, _ = log_expected_improvement(mean, sd, model.fitted.min())
+        best = np.where(self._unused, values, -np.inf).argmax()
         return Peak(self.points[best], mean[best], variance[best])

@@ -1,98 +1,93 @@
-"""Where to simulate next, in the unit cube (Section 4.3)."""
+"""Maximising EI over the whole box, which is the unit cube here (line 9 of Algorithm 1)."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from scipy.special import erfcx
 
 from etsso.core.arrays import Array
 from etsso.model import CoKriging
 from etsso.qml.ascent import climb
 from etsso.qml.grid import Grid
+from etsso.qml.improvement import SEPARATION, Peak, log_expected_improvement, spatial_sd
 
-SEPARATION = 1e-6  # a candidate closer than this to a design point counts as that point
-CENTRES = 5  # best design points, near which half of the candidates lie
-NEAR_CLIMBS, FAR_CLIMBS = 2, 4  # from the best of that half, and of the other
-VARIANCE_FLOOR = 1e-14  # as a share of σ²: s² is zero at design points, and z divides by it
-LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
-
-
-class Peak(NamedTuple):
-    """Where EI is largest, with the model's mean and s² there."""
-
-    x: Array
-    mean: float
-    variance: float
+CENTRES = 5  # the best design points, near which half of the random points lie
+LOG_DISTANCES = (-2.5, -0.5)  # of those from their centres, to base 10
+OVERHANG = 0.03  # of the other half; EI often peaks on a face, which uniform points never touch
+NEAR_CLIMBS = 2  # from the best points of the first half
+FAR_CLIMBS = 4  # and of the second
 
 
-def log_expected_improvement(
-    mean: Array, sd: Array, incumbent: float
-) -> tuple[Array, Array, Array]:
-    """log EI = log sd + log(φ(z) + z Φ(z)), z = (incumbent - mean) / sd, and its slopes in mean and sd.
+class Criterion:
+    """log EI at the model's top level, as a function of rows of the unit cube."""
 
-    EI itself underflows to a flat zero over most of the domain, where nothing could climb it.
-    """
-    z = ((incumbent - mean) / sd).clip(-1e4, 1e8)  # further down, 1 + z Φ/φ cancels to nothing
-    below = z < 0
-    # Below the incumbent, φ(z) is taken out of both terms and kept as a logarithm.
-    log_density = -0.5 * z * z - LOG_ROOT_2PI
-    density = np.where(below, 1.0, np.exp(log_density))
-    mills = np.sqrt(np.pi / 2) * erfcx(np.abs(z) / np.sqrt(2))  # Φ(-|z|) / φ(z)
-    mass = np.where(below, mills, 1 - density * mills)
-    improvement = sd * (density + z * mass)
-    return np.log(improvement) + below * log_density, -mass / improvement, density / improvement
+    def __init__(self, model: CoKriging, design: Array) -> None:
+        self.model = model
+        self.design = design
+        self.surface = model.at_level()
+        self.incumbent = model.fitted.min()  # z*
 
+    def __call__(self, x: Array) -> Array:
+        """It is −∞ at design points, which line 9 excludes."""
+        mean, variance, _ = self.surface(x)
+        sd = spatial_sd(variance, self.model)
+        value, _, _ = log_expected_improvement(mean, sd, self.incumbent)
+        is_new = cdist(x, self.design, "sqeuclidean").min(axis=1) > SEPARATION**2
+        return np.where(is_new, value, -np.inf)
 
-def maximise_improvement(
-    model: CoKriging,
-    design: Array,
-    candidates: int,
-    rng: np.random.Generator,
-    grid: Grid | None = None,
-) -> Array | None:
-    """Line 9: the point off the design with the largest EI at the model's top level; None if a grid has none left.
-
-    Scores random candidates, half of them near the best design points, then climbs from the best of each half.
-    """
-    surface, fitted = model.at_level(), model.fitted
-    incumbent = fitted.min()
-    floor = VARIANCE_FLOOR * model.sigma2.sum()
-
-    def with_gradient(x: Array) -> tuple[Array, Array]:
-        mean, variance, chain = surface(x)
-        sd = np.sqrt(variance + floor)
-        value, by_mean, by_sd = log_expected_improvement(mean, sd, incumbent)
-        return value, chain(by_mean, by_sd / (2 * sd))
-
-    def score(x: Array) -> Array:
-        mean, variance, _ = surface(x)
-        value = log_expected_improvement(mean, np.sqrt(variance + floor), incumbent)[0]
-        return np.where(cdist(x, design, "sqeuclidean").min(axis=1) > SEPARATION**2, value, -np.inf)
-
-    if grid and grid.small:
-        return _best(points := grid.all(), score(points))
-    x = _candidates(design[np.argsort(fitted)[:CENTRES]], candidates, rng)
-    x = grid.snap(x) if grid else x
-    values, half = score(x), candidates // 2
-    starts = np.append(
-        np.argsort(-values[:half])[:NEAR_CLIMBS], half + np.argsort(-values[half:])[:FAR_CLIMBS]
-    )
-    peaks = climb(with_gradient, x[starts])
-    peaks = grid.snap(peaks) if grid else peaks
-    x, values = np.vstack([peaks, x]), np.append(score(peaks), values)
-    return _best(*grid.walk(score, x, values)) if grid else _best(x, values)
+    def with_gradient(self, x: Array) -> tuple[Array, Array]:
+        mean, variance, chain_rule = self.surface(x)
+        sd = spatial_sd(variance, self.model)
+        value, by_mean, by_sd = log_expected_improvement(mean, sd, self.incumbent)
+        by_variance = by_sd / (2 * sd)
+        return value, chain_rule(by_mean, by_variance)
 
 
-def _candidates(centres: Array, count: int, rng: np.random.Generator) -> Array:
-    """The first half lies near the centres, at many scales; the rest is anywhere."""
-    half, d = count // 2, centres.shape[1]
-    near = rng.choice(centres, half) + 10 ** rng.uniform(
-        -2.5, -0.5, (half, 1)
-    ) * rng.standard_normal((half, d))
-    # EI often peaks on a face of the cube, which plain uniform points would never touch.
-    return np.clip(np.vstack([near, rng.uniform(-0.03, 1.03, (count - half, d))]), 0, 1)
+@dataclass(frozen=True)
+class BoxSearch:
+    """Scores `count` random points, and climbs from the best. A `grid` restricts the points."""
+
+    count: int
+    grid: Grid | None = None
+
+    def __call__(self, model: CoKriging, design: Array, rng: np.random.Generator) -> Peak | None:
+        """The point off the design with the largest EI. None means that a grid is used up."""
+        criterion = Criterion(model, design)
+        if self.grid and self.grid.small:
+            x = self.grid.points
+            values = criterion(x)
+        else:
+            x, values = self._local_maxima(criterion, rng)
+        if values.max() == -np.inf:
+            return None
+        best = x[values.argmax()]
+        mean, variance, _ = criterion.surface(best[None])
+        return Peak(best, mean[0], variance[0])
+
+    def _local_maxima(self, criterion: Criterion, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Points among which the best is taken, and log EI at each."""
+        centres = criterion.design[np.argsort(criterion.model.fitted)[:CENTRES]]
+        near_count = self.count // 2
+        near = _near(centres, near_count, rng)
+        far = rng.uniform(-OVERHANG, 1 + OVERHANG, (self.count - near_count, centres.shape[1]))
+        x = self._allowed(np.vstack([near, far]).clip(0, 1))
+        values = criterion(x)
+
+        best_near = np.argsort(-values[:near_count])[:NEAR_CLIMBS]
+        best_far = near_count + np.argsort(-values[near_count:])[:FAR_CLIMBS]
+        peaks = self._allowed(climb(criterion.with_gradient, x[np.append(best_near, best_far)]))
+        x = np.vstack([peaks, x])
+        values = np.append(criterion(peaks), values)
+        if self.grid:
+            return self.grid.walk(criterion, x, values)
+        return x, values
+
+    def _allowed(self, x: Array) -> Array:
+        return self.grid.snap(x) if self.grid else x
 
 
-def _best(x: Array, values: Array) -> Array | None:
-    return x[values.argmax()] if values.max() > -np.inf else None
+def _near(centres: Array, count: int, rng: np.random.Generator) -> Array:
+    """Random points around the centres, at many scales."""
+    chosen = rng.choice(centres, count)
+    distances = 10 ** rng.uniform(*LOG_DISTANCES, (count, 1))
+    return chosen + distances * rng.standard_normal(chosen.shape)

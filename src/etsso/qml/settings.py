@@ -16,10 +16,11 @@ from etsso.core.settings import (
 from etsso.core.validation import Caseless, Listed, Whole
 
 MAX_STEPS = 1e12  # finer grids are lost in rounding
-MAX_CANDIDATES = (
-    20_000  # each modelled level keeps 16 bytes for every pair of a candidate and a design point
+MAX_CANDIDATES = 20_000  # a modelled level keeps 16 bytes for each candidate and design point
+LOG_SCALE = (
+    "log_scale is for the losses, which qml and q then model on a logarithmic scale; "
+    "log_axes is for x"
 )
-LOG_SCALE = "log_scale is for the losses, which qml and q then model on a logarithmic scale; log_axes is for x"
 
 
 def _one_flag(value: Any) -> Any:
@@ -29,42 +30,54 @@ def _one_flag(value: Any) -> Any:
 
 
 class QmlOptions(CommonOptions):
-    sections: Annotated[Whole, Field(ge=2)] = 5
-    cross_validate: bool = False
-    budget_rule: Annotated[Literal["printed", "best", "flat", "rounded", "fixed"], Caseless] = (
-        "flat"
-    )
-    floor_scale: Annotated[float, Field(ge=0)] = 0.1
-    floor_power: Annotated[float, Field(ge=0, le=10)] = 2.1
-    allocation: Annotated[Literal["standard", "printed", "cumulative"], Caseless] = "standard"
-    tolerance_rule: Annotated[Literal["adaptive", "effort", "paced", "fixed"], Caseless] = (
-        "adaptive"
-    )
-    effort: Annotated[float, Field(ge=0, le=1)] = 0.1
-    effort_counts_start: bool = True
-    tolerance_scale: Annotated[float, Field(ge=0)] = 1.0
-    level_may_fall: bool = False
+    # The estimates, Section 3.1
+    sections: Annotated[Whole, Field(ge=2)] = 5  # n_b
+
+    # The model, Section 3.2
     level_points: Annotated[Literal["all", "accurate"], Caseless] = "accurate"
-    recommend: Annotated[Literal["estimate", "guiding", "model"], Caseless] = "estimate"
     log_scale: Annotated[bool, BeforeValidator(_one_flag)] = False
-    penalty: Annotated[float, Field(ge=0)] = 100.0
+    penalty: Annotated[float, Field(ge=0)] = 100.0  # λ
     theta_bounds: PositiveRange = (0.005, 20.0)
     sigma2_bounds: PositiveRange = (1e-3, 10.0)
     rho_bounds: Range = (0.0, 10.0)
     fit: Annotated[Literal["multistart", "local"], Caseless] = "multistart"
     refit_growth: Annotated[float, Field(ge=0)] = 0.5
     fit_iterations: Annotated[Whole, Field(ge=1)] = 15
+
+    # The start and the answer, Section 4.1
+    cross_validate: bool = False
+    recommend: Annotated[Literal["estimate", "guiding", "model"], Caseless] = "estimate"
+
+    # The guiding level h(k), Section 4.2
+    tolerance_rule: Annotated[Literal["adaptive", "effort", "paced", "fixed"], Caseless] = (
+        "adaptive"
+    )
+    tolerance_scale: Annotated[float, Field(ge=0)] = 1.0  # of the first C_0
+    effort: Annotated[float, Field(ge=0, le=1)] = 0.1
+    effort_counts_start: bool = True
+    level_may_fall: bool = False
+
+    # The searching stage, Section 4.3
     candidates: Annotated[Whole, Field(ge=8, le=10_000)] = 256
     candidate_set: Annotated[Whole, Field(ge=1, le=MAX_CANDIDATES)] | None = None
     grid: Annotated[tuple[Positive, ...], Field(min_length=1), Listed] | None = None
     max_points: Annotated[Whole, Field(ge=1, le=MAX_POINTS)] = 300
 
+    # The allocation stage, Section 4.4
+    budget_rule: Annotated[Literal["printed", "best", "flat", "rounded", "fixed"], Caseless] = (
+        "flat"
+    )
+    floor_scale: Annotated[float, Field(ge=0)] = 0.1  # of r_k
+    floor_power: Annotated[float, Field(ge=0, le=10)] = 2.1
+    allocation: Annotated[Literal["standard", "printed", "cumulative"], Caseless] = "standard"
+
     @model_validator(mode="before")
     @classmethod
     def _the_model_recommends_a_cvar(cls, given: Any) -> Any:
-        """The least estimate of a CVaR mostly belongs to a point that has yet to meet a rare loss."""
-        cvar = isinstance(given, dict) and str(given.get("risk")).strip().lower() == "cvar"
-        return {"recommend": "model"} | given if cvar else given
+        """The least estimate of a CVaR mostly belongs to a point that has met no rare loss yet."""
+        if isinstance(given, dict) and str(given.get("risk")).strip().lower() == "cvar":
+            return {"recommend": "model"} | given
+        return given
 
 
 class QmlSettings(RunSettings, QmlOptions):
@@ -79,8 +92,10 @@ class QmlSettings(RunSettings, QmlOptions):
                 f"grid: give one step, or one for each of the {len(self.bounds)} coordinates"
             )
         for step, (low, high) in zip(cycle(self.grid), self.bounds):
-            if low < high and not (high - low) / MAX_STEPS <= step <= (high - low) * (1 + 1e-9):
+            width = high - low
+            if width > 0 and not width / MAX_STEPS <= step <= width * (1 + 1e-9):
                 raise ValueError(
-                    f"grid: a step of {step:g} must fit {low:g} to {high:g} from 1 to {MAX_STEPS:g} times"
+                    f"grid: a step of {step:g} must fit {low:g} to {high:g} "
+                    f"from 1 to {MAX_STEPS:g} times"
                 )
         return self
