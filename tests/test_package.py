@@ -45,7 +45,8 @@ def test_pins_satisfy_pyproject():
 
 def test_a_run_loads_no_heavy_module():
     script = (
-        "import sys, etsso; print(etsso.minimize(lambda x, n, rng: rng.random(n), [(0, 1)], 0.5, 200));"
+        "import sys, etsso;"
+        "print(etsso.minimize(lambda x, n, rng: rng.random(n), [(0, 1)], 0.5, 200));"
         "assert not {'matplotlib', 'pandas', 'snakemake', 'etsso.paper'} & set(sys.modules)"
     )
     assert b"95% interval" in subprocess.check_output([sys.executable, "-c", script])

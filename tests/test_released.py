@@ -1,10 +1,9 @@
-"""What programs and folders of both releases rely on. Checkpoints and raw runs are tested beside their code."""
+"""What programs and folders of the releases rely on. Stored runs are tested beside their code."""
 
 import json
-import subprocess
-import sys
 import zipfile
 from importlib import import_module
+from operator import attrgetter
 
 import pytest
 from conftest import ROOT
@@ -16,37 +15,56 @@ from etsso.study import agreement, syntax
 from etsso.workflow.resolve import resolve
 
 DATA = ROOT / "tests/data"
-RELEASES = [
-    json.loads((DATA / file).read_text())
-    for file in ("released-names.json", "released-names-2.json")
-]
-NAMES = {
-    module: " ".join(names.get(module, "") for names in RELEASES)
-    for module in RELEASES[0] | RELEASES[1]
+# What the README, docs, examples and notebooks of any release call, and what `etsso` exports.
+OFFERED = {
+    "etsso": "CheckpointError CoKriging EstimateWarning Optimizer Optimizer.load Request Result "
+    "SettingsError SimulationError __version__ maximize minimize ocba plot_convergence "
+    "plot_model run sectioning",
+    "etsso.estimators": "quantiles sectioning",
+    "etsso.core.estimators": "TailTally",
+    "etsso.model.fitting": "estimate",
+    "etsso.model.likelihood": "objective",
+    "etsso.model.system": "System",
+    "etsso.paper.contents": "subjects",
+    "etsso.paper.outputs": "Outputs.figure Outputs.frame Outputs.latest Outputs.reference "
+    "Outputs.settings Outputs.table",
+    "etsso.paper.runs.raw": "read",
+    "etsso.paper.show.figures": "g_curves",
+    "etsso.paper.show.inspection": "iteration overview reach_curves reach_table replay schedule",
+    "etsso.paper.show.progress": "g_curves",
+    "etsso.paper.show.render": "build",
+    "etsso.paper.show.tabular": "hypertext",
+    "etsso.qml.algorithm": "MultiLevel.advance MultiLevel.allocate MultiLevel.cross_validate "
+    "MultiLevel.update_level SingleLevel",
+    "etsso.simopt": "problem",
+    "etsso.study.methods": "Method",
+    "etsso.study.raw": "read",
 }
+# Internal modules whose code is gone. Every other path of a release still imports.
+REMOVED = ()
+MODULES = (DATA / "released-modules.txt").read_text().split()
 
 
-@pytest.mark.parametrize("module", NAMES)
-def test_every_module_keeps_its_names(module):
-    assert [
-        name for name in NAMES[module].split() if not hasattr(import_module(module), name)
-    ] == []
+@pytest.mark.parametrize("module", OFFERED)
+def test_offered_names_stay(module):
+    for name in OFFERED[module].split():
+        assert attrgetter(name)(import_module(module))
+
+
+def test_a_module_that_only_moved_keeps_its_path():
+    missing = []
+    for module in MODULES:
+        try:
+            import_module(module)
+        except ModuleNotFoundError:
+            missing.append(module)
+    assert missing == sorted(REMOVED)
 
 
 def test_an_old_path_is_the_new_module():
     import etsso.optimizer
 
     assert etsso.optimizer is import_module("etsso.running.optimizer")
-
-
-def test_an_old_rule_can_still_call_python(tmp_path):
-    from etsso.paper.workflow import call
-
-    subprocess.run(
-        [sys.executable, *call("workflow:save_settings", output=str(tmp_path / "a"), study={})],
-        check=True,
-    )
-    assert (tmp_path / "a").read_text() == "{}\n"
 
 
 def test_an_output_folder_opens_whole(tmp_path):

@@ -70,7 +70,10 @@ def test_a_tied_point_borrows_the_variance_of_the_others():
     values, noise = design.estimates((0.9,), 5)
     assert noise[0, 0, 0] == pytest.approx(2 * noise[1, 0, 0])
     assert accurate_depth(noise[:, 0], tolerance=1e-9).tolist() == [0, 0]
-    assert allocate("standard", values[:, 0], noise[:, 0, 0], design.counts, 0 * design.counts, 100)[0] > 20
+    assert (
+        allocate("standard", values[:, 0], noise[:, 0, 0], design.counts, 0 * design.counts, 100)[0]
+        > 20
+    )
 
 
 def test_a_growing_tally_equals_sectioning_from_scratch():

@@ -1,1 +1,3 @@
-"""What every method shares: array types, estimators, risk measures, the design, the search space and validation."""
+"""What every method shares: array types, estimators, risk measures, the design, the search space
+and validation.
+"""

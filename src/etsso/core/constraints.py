@@ -1,4 +1,6 @@
-"""Constraints on x as settings: scipy's objects or plain mappings in, data that a checkpoint can hold out."""
+"""Constraints on x as settings: scipy's objects or plain mappings in, data that a checkpoint can
+hold out.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
@@ -34,7 +36,10 @@ def _with_arguments(function: Callable, extra: tuple, x: Array) -> Any:
 
 
 def _from_older_form(given: Mapping[str, Any]) -> dict[str, Any]:
-    """scipy's dictionary, in which "ineq" means fun(x, *args) >= 0. Like scipy, it ignores other keys."""
+    """scipy's dictionary, in which "ineq" means fun(x, *args) >= 0.
+
+    Like scipy, it ignores other keys.
+    """
     kind, function, extra = str(given["type"]).lower(), given.get("fun"), given.get("args", ())
     if kind not in ("eq", "ineq"):
         raise ValueError(f"type must be 'eq' or 'ineq', not {given['type']!r}")
@@ -66,7 +71,8 @@ class Constraint(Strict):
             return _from_older_form(given) if "type" in given else dict(given)
         if not (hasattr(given, "lb") and hasattr(given, "ub")):
             raise ValueError(
-                f"must be scipy's LinearConstraint or NonlinearConstraint, not {type(given).__name__}"
+                "must be scipy's LinearConstraint or NonlinearConstraint, "
+                f"not {type(given).__name__}"
             )
         limits = {"lb": given.lb, "ub": given.ub}
         if hasattr(given, "A"):

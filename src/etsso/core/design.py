@@ -17,7 +17,10 @@ class Order(NamedTuple):
 
 
 class Replay(NamedTuple):
-    """Numbered blocks of a pool of replications. A block has the same random numbers at every point."""
+    """Numbered blocks of a pool of replications.
+
+    A block has the same random numbers at every point.
+    """
 
     point: int | Array
     blocks: Counts
@@ -42,9 +45,8 @@ class Design:
         self.x: Array = np.empty((0, dimension))
         self.losses: list[Array] = []
         self.counts: Counts = np.empty(0, dtype=np.int64)
-        self.blocks: dict[
-            int, Counts
-        ] = {}  # of the points that replay a pool: the numbers of their blocks
+        # of the points that replay a pool: the numbers of their blocks
+        self.blocks: dict[int, Counts] = {}
         self._key: tuple = ()  # the levels, sections and kind of the stored estimates
 
     def __len__(self) -> int:
@@ -71,7 +73,10 @@ class Design:
     def estimates(
         self, levels: Sequence[float], sections: int, tally: type[Tally] = Tally
     ) -> tuple[Array, Array]:
-        """Estimates (n, m) and noise covariances (n, m, m). Only points with new losses are redone."""
+        """Estimates (n, m) and noise covariances (n, m, m).
+
+        Only points with new losses are redone.
+        """
         if self._key != (levels, sections, tally):
             self._key, self._seen = (levels, sections, tally), np.empty(0, dtype=np.int64)
             self._y, self._noise = (
@@ -90,8 +95,9 @@ class Design:
             self._y[point], self._noise[point] = self._tallies[point].update(self.losses[point])
         self._seen = self.counts.copy()
         noise = self._noise.copy()
-        # With ties, every section can agree by luck. Such a zero would starve the point under OCBA and pass
-        # any accuracy test, so it gives way to the variance per replication that the other points show.
+        # With ties, every section can agree by luck. Such a zero would starve the point under OCBA
+        # and pass any accuracy test, so it gives way to the variance per replication that the other
+        # points show.
         for j in np.flatnonzero(~noise.diagonal(0, 1, 2).all(axis=0)):
             variance = noise[:, j, j]
             tied = variance == 0

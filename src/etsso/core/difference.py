@@ -1,7 +1,9 @@
-"""The difference of a risk measure between two points, from samples that may share their random numbers.
+"""The difference of a risk measure between two points, from samples that may share their random
+numbers.
 
-Each sample's own interval says how far its estimate may be off in either direction. These reaches are combined as
-standard errors would be (Zou and Donner's method), with the correlation r that a paired bootstrap finds.
+Each sample's own interval says how far its estimate may be off in either direction. These reaches
+are combined as standard errors would be (Zou and Donner's method), with the correlation r that a
+paired bootstrap finds.
 """
 
 from typing import NamedTuple
@@ -27,7 +29,10 @@ UNKNOWN = Difference(np.nan, -np.inf, np.inf)
 
 
 def difference(measure: Measure, first: Array, second: Array) -> Difference:
-    """The measure of `first` less that of `second`. Losses at one index are a pair, and NaN marks a missing one."""
+    """The measure of `first` less that of `second`.
+
+    Losses at one index are a pair, and NaN marks a missing one.
+    """
     samples = [losses[~np.isnan(losses)] for losses in (first, second)]
     if not all(map(len, samples)):
         return UNKNOWN
@@ -46,11 +51,14 @@ def difference(measure: Measure, first: Array, second: Array) -> Difference:
 
 
 def _reach(along: tuple[float, float], against: tuple[float, float], r: float) -> float:
-    """How far the difference may be off in one direction, given both samples' reaches along it and against it."""
+    """How far the difference may be off in one direction, given both samples' reaches along it and
+    against it.
+    """
     apart = np.hypot(along[0], against[1])
     if np.isinf(apart):
         return np.inf
-    # Estimates that move as one err to the same side, so only the excess of one reach over the other is left.
+    # Estimates that move as one err to the same side, so only the excess of one reach over the
+    # other is left.
     together = max(along[0] - along[1], against[1] - against[0], 0)
     return float(
         np.hypot(np.sqrt(1 - r) * apart, np.sqrt(r) * together) if r > 0 else np.sqrt(1 - r) * apart

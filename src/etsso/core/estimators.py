@@ -43,7 +43,9 @@ def _order_statistics(losses: Array, positions: Counts) -> Array:
 
 
 def tail_means(losses: Array, levels: Sequence[float]) -> Array:
-    """CVaR along the last axis: the mean of the highest (1 − α) n losses, of which the lowest may count in part."""
+    """CVaR along the last axis: the mean of the highest (1 − α) n losses, of which the lowest may
+    count in part.
+    """
     return _sorted_tail_means(np.sort(losses), levels)
 
 
@@ -57,10 +59,16 @@ def _sorted_tail_means(ordered: Array, levels: Sequence[float]) -> Array:
 
 
 def sectioning(losses: ArrayLike, levels: ArrayLike, sections: int) -> tuple[Array, Array]:
-    """The quantiles (m,) of `losses` and their covariance (m, m), equations (4) and (5).
+    """Estimate quantiles, and the covariance of those estimates by equations (4) and (5).
 
-    Sections are consecutive and equally long. The n mod n_b losses left over count in the
-    quantiles but in no section.
+    Args:
+        losses: Independent replications at one point.
+        levels: The m levels of the quantiles.
+        sections: n_b. Sections are consecutive and equally long. The n mod n_b losses that are
+            left over count in the quantiles, but in no section.
+
+    Returns:
+        The quantiles (m,), and their covariance (m, m).
     """
     losses, levels = np.asarray(losses, dtype=float), np.atleast_1d(np.asarray(levels, dtype=float))
     if losses.ndim != 1 or not np.isfinite(losses).all():
@@ -80,7 +88,10 @@ def sectioned(losses: Array, levels: Array, sections: int) -> tuple[Array, Array
 
 
 class Tally:
-    """The estimates at one point as its losses grow. They stay sorted, so that new ones are only merged in."""
+    """The estimates at one point as its losses grow.
+
+    They stay sorted, so that new ones are only merged in.
+    """
 
     def __init__(self, levels: tuple[float, ...], sections: int) -> None:
         self.levels, self.sections = levels, sections
@@ -121,7 +132,8 @@ class TailTally(Tally):
 def quantile_interval(losses: Array, level: float, risk: float = 0.05) -> tuple[float, float]:
     """A distribution-free interval that misses the quantile with probability at most `risk`.
 
-    The count of losses below the quantile is binomial. An end is infinite if no loss is extreme enough.
+    The count of losses below the quantile is binomial. An end is infinite if no loss is extreme
+    enough.
     """
     n = len(losses)
     centre, reach = int(level * n), int(10 * np.sqrt(n * level * (1 - level))) + 50

@@ -1,7 +1,8 @@
 """What HiGHS can tell about linear constraints.
 
-Its tolerances are absolute: it drops matrix entries up to 10⁻⁹, takes those from 10¹⁵ and limits from 10²⁰ as
-infinite, and lets a row be missed by 10⁻⁷. So it sees only problems that have been scaled to order one.
+Its tolerances are absolute: it drops matrix entries up to 10⁻⁹, takes those from 10¹⁵ and limits
+from 10²⁰ as infinite, and lets a row be missed by 10⁻⁷. So it sees only problems that have been
+scaled to order one.
 """
 
 import time
@@ -13,11 +14,15 @@ from etsso.core.arrays import Array, Mask
 from etsso.core.rows import ROUNDING, Rows
 from etsso.core.validation import SettingsError
 
-ROOM = 1e-6  # of a scaled row and of the box: more than HiGHS can be wrong by, so that nothing is cut off
+# of a scaled row and of the box: more than HiGHS can be wrong by, so that nothing is cut off
+ROOM = 1e-6
 NARROWEST = 1e-9  # of a coordinate's size: a narrower box would be lost in rounding
-ROUNDS, SHARPER = 4, 100  # the box is tightened again while that shrinks a side by this factor
-# Nodes of branch and bound, to find a first point and to find more. Unlike a time, a count suits every machine.
-NODES, SPARE_NODES = 10_000, 2000
+ROUNDS = 4
+SHARPER = 100  # the box is tightened again while that shrinks a side by this factor
+# Nodes of branch and bound, to find a first point and to find more. Unlike a time, a count suits
+# every machine.
+NODES = 10_000
+SPARE_NODES = 2000
 LEAST_NODES = 500  # that a call is charged, for its heuristics
 SECONDS = 20.0  # in case the nodes are very slow
 INFEASIBLE = 2  # milp's status
@@ -61,9 +66,8 @@ def corners(rows: Rows, needed: bool) -> Array:
     """Points that meet the linear rows to HiGHS's tolerance. It tries harder if one is `needed`."""
     unit = np.where(rows.whole, 1, rows.width)
     entries = np.ma.masked_equal(np.abs(rows.matrix * unit), 0)
-    scale = np.sqrt(entries.min(axis=1) * entries.max(axis=1)).filled(
-        1
-    )  # keeps both far from HiGHS's limits
+    # keeps both far from HiGHS's limits
+    scale = np.sqrt(entries.min(axis=1) * entries.max(axis=1)).filled(1)
     linear = slice(len(rows.matrix))
     problem = {
         "constraints": _scaled(

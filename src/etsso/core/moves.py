@@ -5,7 +5,8 @@ import numpy as np
 from etsso.core.arrays import Array, Mask
 from etsso.core.rows import Rows
 
-MARGIN = 1e-9  # of the box: how far inside an inequality a moved point lands, so that rounding keeps it there
+# of the box: how far inside an inequality a moved point lands, so that rounding keeps it there
+MARGIN = 1e-9
 AIM = 0.01  # of a row's slack: a projection goes on until the gap is within this
 STEPS = 25  # of Newton's projection, and of the walk among whole numbers
 RELEASE = 5  # every so many steps, the projection lets go of the rows and coordinates that it holds
@@ -24,7 +25,9 @@ def moved(rows: Rows, x: Array) -> Array:
 
 
 def projected(rows: Rows, x: Array, movable: Mask) -> Array:
-    """Newton's least-norm steps onto the rows that were breached, holding coordinates that reach a bound."""
+    """Newton's least-norm steps onto the rows that were breached, holding coordinates that reach a
+    bound.
+    """
     x, going = x.copy(), np.arange(len(x))
     active, free = np.tile(rows.equal, (len(x), 1)), np.tile(movable, (len(x), 1))
     for step in range(STEPS if movable.any() else 0):

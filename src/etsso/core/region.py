@@ -1,4 +1,7 @@
-"""The feasible part of a box: finding some of its points, and the nearest one to any other. In the user's units."""
+"""The feasible part of a box: finding some of its points, and the nearest one to any other.
+
+In the user's units.
+"""
 
 import itertools
 from collections.abc import Sequence
@@ -20,17 +23,15 @@ LISTED = 20_000  # whole-number points that are checked one by one
 KNOWN = 200  # draws that are moved into the region at the start, as fallbacks
 FEW = 20  # feasible points, below which a search among them says little
 HALVINGS = 12
-# Moving one whole-number point calls a function about ten times for each coordinate, so only some are moved.
-MOVED_COORDINATES, SET_UP_COORDINATES = (
-    400,
-    2000,
-)  # points times coordinates: in one batch, and at the start
-POPULATION, GENERATIONS = 150, 100  # of the last resort
+# Moving one whole-number point calls a function about ten times for each coordinate, so only some
+# are moved.
+MOVED_COORDINATES = 400  # points times coordinates, in one batch
+SET_UP_COORDINATES = 2000  # and at the start
+POPULATION = 150  # of the last resort
+GENERATIONS = 100
 LEEWAY = 10  # times the slack, for points that were worked out elsewhere
-PROBES, PROBE_DISTANCE = (
-    40,
-    1e-3,
-)  # points beside the border; how far, as a share of the way to a draw
+PROBES = 40  # points beside the border
+PROBE_DISTANCE = 1e-3  # as a share of the way to a draw
 NOT_FOUND = (
     "constraints: no feasible point was found within the bounds. If you know any, give them as x0; "
     "otherwise widen an equality to a range, or tighten the bounds around the region"
@@ -40,7 +41,8 @@ NOT_FOUND = (
 class Region:
     """The x in [low, high] that meet `constraints` and are whole where `whole` says so.
 
-    `x0` are points that the user holds to be feasible. Where `logs` says so, nearness is a matter of ratios.
+    `x0` are points that the user holds to be feasible. Where `logs` says so, nearness is a matter
+    of ratios.
     """
 
     def __init__(
@@ -65,9 +67,8 @@ class Region:
         )
         self.width = self.rows.width
         self.costly = bool(self.rows.functions) and bool((whole & (self.low < self.high)).any())
-        self.scarce = (
-            False  # whether the search has hardly more than the known points to choose from
-        )
+        # whether the search has hardly more than the known points to choose from
+        self.scarce = False
 
     def holds(self, x: Array, leeway: float = 1) -> Mask:
         """Whether the constraints do; NaN counts as a breach."""
@@ -168,7 +169,9 @@ class Region:
         return x
 
     def _loosen_if_needed(self, x: Array) -> None:
-        """If more moved points end very near the nonlinear equalities than on them, that is as near as they get."""
+        """If more moved points end very near the nonlinear equalities than on them, that is as near
+        as they get.
+        """
         strict, met = self.rows.floor, self.holds(x).sum()
         self.rows.loosen()
         if self.holds(x).sum() <= 2 * met:
@@ -183,9 +186,8 @@ class Region:
         going = np.arange(len(inside))
         for _ in range(HALVINGS):
             middle = self.rounded((inside[going] + outside[going]) / 2)
-            if (
-                self.costly and self.linear.equal.any()
-            ):  # rounding breaks a total, and mending that calls nothing
+            # rounding breaks a total, and mending that calls nothing
+            if self.costly and self.linear.equal.any():
                 middle = moved(self.linear, middle)
             new = (middle != inside[going]).any(axis=1) & (middle != outside[going]).any(axis=1)
             going, middle = going[new], middle[new]
@@ -194,7 +196,9 @@ class Region:
         return inside
 
     def _searched(self, needed: bool) -> Array:
-        """The last resort: corners of an exact solver if all is linear, or else a global search for no breach."""
+        """The last resort: corners of an exact solver if all is linear, or else a global search for
+        no breach.
+        """
         x = self._evolved() if self.rows.functions else linear.corners(self.rows, needed)
         x = projected(self.rows, x, self._continuous)
         return x[self.holds(x)]

@@ -1,6 +1,7 @@
 """The risk measures that a run can minimise: the α quantile of the loss L, and its CVaR.
 
-CVaR = min over t of t + E(L − t)⁺ / (1 − α), by Rockafellar and Uryasev. The quantile attains that minimum.
+CVaR = min over t of t + E(L − t)⁺ / (1 − α), by Rockafellar and Uryasev. The quantile attains that
+minimum.
 """
 
 import math
@@ -47,20 +48,29 @@ class Measure(ABC):
 
     @abstractmethod
     def interval(self, losses: Array, risk: float = 0.05) -> tuple[float, float]:
-        """It should miss the true value with probability `risk`. Too few losses give an infinite end."""
+        """It should miss the true value with probability `risk`.
+
+        Too few losses give an infinite end.
+        """
 
     @property
     @abstractmethod
     def equivalent_level(self) -> float:
-        """The level of a quantile that stands in for the measure where only quantiles are modelled."""
+        """The level of a quantile that stands in for the measure where only
+        quantiles are modelled.
+        """
 
     @abstractmethod
     def beyond(self, excesses: Array) -> Array:
-        """What each loss adds to the measure, to first order, given its excess over the quantile."""
+        """What each loss adds to the measure, to first order, given its excess over
+        the quantile.
+        """
 
     @abstractmethod
     def of_tails(self, falling: Array, masses: Array) -> Array:
-        """The measure at each level that cuts off one more of these losses, which have these probabilities."""
+        """The measure at each level that cuts off one more of these losses, which have these
+        probabilities.
+        """
 
     def weights(self, n: int, sharpness: float = 1.0) -> Array:
         """Of n ascending losses, for a smooth estimate. They sum to one, and are read-only.
@@ -71,7 +81,9 @@ class Measure(ABC):
 
     @abstractmethod
     def _cumulative(self, shares: Array, a: float, b: float) -> Array:
-        """In proportion to the weight of the lowest `shares` of the losses, if the level is Beta(a, b)."""
+        """In proportion to the weight of the lowest `shares` of the losses, if the level is Beta(a,
+        b).
+        """
 
     def _far_weight(self, n: int) -> float:
         """In the same proportion, the weight of one loss far above the level."""
@@ -108,7 +120,8 @@ class CVaR(Measure):
         return tail_means(samples, [self.level])[..., 0]
 
     def interval(self, losses: Array, risk: float = 0.05) -> tuple[float, float]:
-        """The sum of the excesses over t is taken to have a gamma distribution, which allows for its skew.
+        """The sum of the excesses over t is taken to have a gamma distribution, which allows for
+        its skew.
 
         That needs a finite variance, and no rare loss far beyond those that were seen.
         """
@@ -116,7 +129,8 @@ class CVaR(Measure):
         if not n or ordered[-1] == np.inf:
             return np.inf if n else -np.inf, np.inf
         tail, quantile = n * (1 - self.level), ordered[min(int(self.level * n), n - 1)]
-        # At an atom the sample's quantile may be far from the true one, so every plausible t is tried.
+        # At an atom the sample's quantile may be far from the true one, so every plausible t is
+        # tried.
         lowest = quantile_interval(ordered, self.level, risk)[0]
         thresholds = np.linspace(max(lowest, ordered[0]), quantile, THRESHOLDS)
         low = min(t + _likely_sum(ordered[ordered > t] - t, n, risk / 2) / tail for t in thresholds)
@@ -138,9 +152,8 @@ class CVaR(Measure):
         return np.cumsum(falling * masses) / np.cumsum(masses)
 
     def _cumulative(self, shares: Array, a: float, b: float) -> Array:
-        return shares * betainc(a, b, shares) - self.level * betainc(
-            a + 1, b, shares
-        )  # E(share − level)⁺
+        # E(share − level)⁺
+        return shares * betainc(a, b, shares) - self.level * betainc(a + 1, b, shares)
 
     def _far_weight(self, n: int) -> float:
         return 1 / n
@@ -160,9 +173,11 @@ def measure_of(risk: str, level: float, maximize: bool) -> Measure:
 
 
 def tail_shape(losses: Array, count: int) -> float:
-    """The shape ξ of a generalised Pareto tail, from the L-moments of the highest `count` losses; NaN for too few.
+    """The shape ξ of a generalised Pareto tail, from the L-moments of the highest `count` losses;
+    NaN for too few.
 
-    An exponential tail has ξ = 0. From 1/2 on the variance is infinite, and from 1 on so is the CVaR.
+    An exponential tail has ξ = 0. From 1/2 on the variance is infinite, and from 1 on so is the
+    CVaR.
     """
     top = np.sort(losses[np.isfinite(losses)])[-count - 1 :]
     excesses = (top - top[:1])[top > top[:1]]
@@ -185,7 +200,9 @@ def _weights(measure: Measure, n: int, sharpness: float) -> Array:
 
 
 def _likely_sum(excesses: Array, n: int, probability: float) -> float:
-    """A quantile of the gamma distribution with the mean and variance of a sum of n terms: these, and zeros."""
+    """A quantile of the gamma distribution with the mean and variance of a sum of n terms: these,
+    and zeros.
+    """
     total = excesses.sum()
     if not total:
         return 0.0

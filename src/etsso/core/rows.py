@@ -1,7 +1,8 @@
 """Constraints as rows lb <= value(x) <= ub, and whether points meet them. All in the user's units.
 
-No tolerance is absolute. Each is a share of the size of a row's terms at x, which is Σ |slope_j · x_j| + |limit|.
-It therefore follows any change of units, and is the same for a matrix and for a function with the same values.
+No tolerance is absolute. Each is a share of the size of a row's terms at x, which is Σ |slope_j ·
+x_j| + |limit|. It therefore follows any change of units, and is the same for a matrix and for a
+function with the same values.
 """
 
 from collections.abc import Sequence
@@ -17,9 +18,8 @@ from etsso.core.validation import SettingsError
 EPSILON = np.finfo(float).eps
 ROUNDING = 4 * EPSILON  # every row holds to this share of its terms' size, since 0.1 + 0.2 > 0.3
 EQUAL = 1e-10  # and an equality to this
-EQUAL_WHOLE = (
-    1e-13  # for the terms of whole numbers, where a total of 10¹⁰ must not be missed by one
-)
+# for the terms of whole numbers, where a total of 10¹⁰ must not be missed by one
+EQUAL_WHOLE = 1e-13
 CLEAR = 1e4  # times the largest tolerance in the sample: a breach beyond this needs no closer look
 DIFFERENCE = 1e-7  # of the box: the step that gives a function's slopes
 DRAWS = 200  # points at which a function gets a chance to be defined
@@ -28,7 +28,10 @@ BUGS = (NameError, ImportError)  # no x is the cause of these
 
 
 class Rows:
-    """The rows of `constraints` in [low, high], the linear ones first. Functions are tried at `x0` first."""
+    """The rows of `constraints` in [low, high], the linear ones first.
+
+    Functions are tried at `x0` first.
+    """
 
     def __init__(
         self,
@@ -65,21 +68,22 @@ class Rows:
             axis=0
         )
         varies = np.median(np.abs(slopes) @ (self.high - self.low), axis=0)
-        size = np.nan_to_num(np.abs(values), posinf=0).max(
-            axis=0
-        )  # serves for steps, which have no slope
+        # serves for steps, which have no slope
+        size = np.nan_to_num(np.abs(values), posinf=0).max(axis=0)
         self.scale = np.where(varies > 0, varies, np.where(size > 0, size, 1))
 
     def loosen(self) -> None:
-        """Judge nonlinear equalities by their scale. The terms of (x - y)² = 0 vanish where it holds."""
+        """Judge nonlinear equalities by their scale.
+
+        The terms of (x - y)² = 0 vanish where it holds.
+        """
         curved = self.equal & (np.arange(len(self.lb)) >= len(self.matrix))
         self.floor = np.where(curved, EQUAL * self.scale, self.floor)
         self.clear = np.maximum(self.clear, CLEAR * self.floor)
 
     def rounded(self, x: Array) -> Array:
-        return np.where(self.whole, np.round(x) + 0.0, x).clip(
-            self.low, self.high
-        )  # adding 0 turns -0 into 0
+        # adding 0 turns -0 into 0
+        return np.where(self.whole, np.round(x) + 0.0, x).clip(self.low, self.high)
 
     def units(self, x: Array) -> Array:
         """At each row of x, the changes of the coordinates that count as equally large."""
@@ -89,9 +93,8 @@ class Rows:
 
     def values(self, x: Array) -> Array:
         """Of every row, at each row of x."""
-        linear = np.vecdot(
-            x[:, None, :], self.matrix
-        )  # unlike a matrix product, rounds alike in any batch
+        # unlike a matrix product, rounds alike in any batch
+        linear = np.vecdot(x[:, None, :], self.matrix)
         return (
             np.hstack([linear, *(function(x) for function in self.functions)])
             if self.functions
@@ -99,7 +102,10 @@ class Rows:
         )
 
     def slopes(self, x: Array, values: Array) -> Array:
-        """(points, rows, coordinates). Those of functions are differences towards the middle of the box."""
+        """(points, rows, coordinates).
+
+        Those of functions are differences towards the middle of the box.
+        """
         slopes = np.zeros((*values.shape, x.shape[1]))
         steps = np.maximum(
             DIFFERENCE * self.units(x), ROUNDING * np.where(self.logs, x, self.reach)
@@ -124,10 +130,8 @@ class Rows:
 
     def slack(self, x: Array, values: Array, slopes: Array) -> Array:
         """The largest gap that counts as none."""
-        slopes, size = (
-            np.abs(slopes),
-            np.abs(x) + EPSILON * self.reach,
-        )  # so that x_j = 0 can be met
+        # so that x_j = 0 can be met
+        slopes, size = np.abs(slopes), np.abs(x) + EPSILON * self.reach
         limit = np.nan_to_num(np.abs(values.clip(self.lb, self.ub)), posinf=0)
         rounding = ROUNDING * (np.vecdot(slopes, size[:, None, :]) + limit)
         # A narrow box far from zero must not lie within the tolerance as a whole.
@@ -135,12 +139,13 @@ class Rows:
         return self.floor + rounding + self.equal * np.vecdot(slopes, play[:, None, :])
 
     def breach(self, x: Array, leeway: float = 1) -> Array:
-        """The sum of each point's gaps, in their rows' scales; 0 if all are within `leeway` times their slack."""
+        """The sum of each point's gaps, in their rows' scales; 0 if all are within `leeway` times
+        their slack.
+        """
         values = self.values(x)
         gaps = self.gaps(values)
-        close = gaps.any(axis=1) & (gaps <= self.clear).all(
-            axis=1
-        )  # slopes are costly, and matter only here
+        # slopes are costly, and matter only here
+        close = gaps.any(axis=1) & (gaps <= self.clear).all(axis=1)
         if close.any():
             slack = self.slack(x[close], values[close], self.slopes(x[close], values[close]))
             gaps[close] *= gaps[close] > leeway * slack
@@ -164,7 +169,10 @@ def linear_rows(constraints: Sequence[Constraint], dimension: int) -> tuple[Arra
 
 
 class _Function:
-    """A nonlinear constraint. Where it raises or is not real, as a logarithm at 0, its values are NaN."""
+    """A nonlinear constraint.
+
+    Where it raises or is not real, as a logarithm at 0, its values are NaN.
+    """
 
     def __init__(self, constraint: Constraint, draws: Array) -> None:
         if not callable(constraint.fun):
@@ -184,7 +192,10 @@ class _Function:
                 self.size, self.defined_at = len(values), x[None]
                 break
         if len(errors) == len(draws):
-            advice = "It raised wherever it was tried; if it is defined in a small region only, give x0 there"
+            advice = (
+                "It raised wherever it was tried; "
+                "if it is defined in a small region only, give x0 there"
+            )
             raise SettingsError(f"{_blame(errors[-1], x)}. {advice}") from errors[-1]
         try:
             self.limits = constraint.limits(self.size)

@@ -95,9 +95,8 @@ class CommonOptions(Strict):
     integrality: Annotated[tuple[bool, ...], Field(min_length=1), BeforeValidator(_flags)] = (
         False,
     )
-    log_axes: Annotated[
-        tuple[bool, ...], BeforeValidator(_axes)
-    ] = ()  # empty if the user has not said
+    # empty if the user has not said
+    log_axes: Annotated[tuple[bool, ...], BeforeValidator(_axes)] = ()
     constraints: Constraints = ()
     on_failure: Annotated[Literal["raise", "worst", "redraw"], Caseless] = "raise"
     max_request: Annotated[Whole, Field(ge=1)] | None = None
@@ -129,7 +128,8 @@ class RunSettings(CommonOptions):
                 else np.size(given.get("integrality", False))
             )
             return given | {"bounds": pairs * coordinates if len(pairs) == 1 else pairs}
-        # With one pair in a list, a flat x0 is several points. Nobody gives the same point twice, though.
+        # With one pair in a list, a flat x0 is several points. Nobody gives the same point twice,
+        # though.
         if (
             isinstance(bounds, Sized)
             and len(bounds) == 1
@@ -137,8 +137,9 @@ class RunSettings(CommonOptions):
             and len(np.unique(x0)) < np.size(x0)
         ):
             raise ValueError(
-                f"bounds: there is one pair, but x0 looks like a point with {np.size(x0)} coordinates; give a pair "
-                "for each, or for several points in one dimension write x0=[[a], [b]]"
+                f"bounds: there is one pair, but x0 looks like a point with {np.size(x0)} "
+                "coordinates; give a pair for each, or for several points in one dimension "
+                "write x0=[[a], [b]]"
             )
         return given
 
@@ -168,7 +169,8 @@ class RunSettings(CommonOptions):
                 raise ValueError(f"{name}: give one value, or one for each of the {d} coordinates")
         for j in np.flatnonzero(self.logarithmic & (np.array(self.bounds)[:, 0] <= 0)):
             raise ValueError(
-                f"bounds.{j}: {self.bounds[j]} must be positive, since log_axes makes it logarithmic"
+                f"bounds.{j}: {self.bounds[j]} must be positive, "
+                "since log_axes makes it logarithmic"
             )
         if self.x0 and d > 1 and len(self.x0[0]) != d:
             raise ValueError(f"x0: a point needs {d} coordinates, not {len(self.x0[0])}")

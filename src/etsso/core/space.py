@@ -1,4 +1,7 @@
-"""The search space. Methods work in the unit cube of its free coordinates; simulators see the user's units."""
+"""The search space.
+
+Methods work in the unit cube of its free coordinates; simulators see the user's units.
+"""
 
 from collections.abc import Sequence
 
@@ -14,11 +17,13 @@ ON_GRID = 1e-14  # in the cube: the rounding of the way there and back
 
 
 class Space:
-    """A box, perhaps with whole-number coordinates and constraints. It maps, rounds and checks points.
+    """A box, perhaps with whole-number coordinates and constraints.
 
-    A coordinate with one possible value has no axis in the cube. A whole one has an equal cell for each value.
-    An axis among `log_axes` is even in the logarithm, so its cells shrink as the values grow.
-    `x0` are points that the user gave, which map back exactly.
+    It maps, rounds and checks points.
+
+    A coordinate with one possible value has no axis in the cube. A whole one has an equal cell for
+    each value. An axis among `log_axes` is even in the logarithm, so its cells shrink as the values
+    grow. `x0` are points that the user gave, which map back exactly.
     """
 
     def __init__(
@@ -66,7 +71,10 @@ class Space:
             raise SettingsError(f"x0: {x.tolist()} is outside the bounds or breaks a constraint")
 
     def from_unit(self, unit: Array) -> Array:
-        """Rows of the cube in the user's units. Points of the grid come out as exactly low + k · step."""
+        """Rows of the cube in the user's units.
+
+        Points of the grid come out as exactly low + k · step.
+        """
         values = self._values(unit)
         if self.steps is not None:
             nearest = self.anchor + np.round((values - self.anchor) / self.steps) * self.steps
@@ -77,19 +85,22 @@ class Space:
         x[:, self.free] = values
         for given, start in zip(self.x0, self.starts, strict=True):
             x[(unit == start).all(axis=1)] = given
-        return (
-            self.region.rounded(x) if self.region else np.minimum(x, self.high)
-        )  # rounding can pass high
+        # rounding can pass high
+        return self.region.rounded(x) if self.region else np.minimum(x, self.high)
 
     def to_unit(self, x: Array) -> Array:
         return self._unit(x[:, self.free])
 
     def cells_at(self, unit: Array) -> Array:
-        """The sides of the cell of a whole number near each point, in the cube; zero for a continuous axis."""
+        """The sides of the cell of a whole number near each point, in the cube; zero for a
+        continuous axis.
+        """
         return self.whole / self._slopes(self._values(unit))
 
     def on_log_grid(self, unit: Array) -> Array:
-        """The rows with their logarithmic coordinates moved to the grid, whose steps are even in the user's units."""
+        """The rows with their logarithmic coordinates moved to the grid, whose steps are even in
+        the user's units.
+        """
         if self.steps is None or not self.logs.any():
             return unit
         first = np.ceil((self.origin - self.anchor) / self.steps).clip(0)
@@ -102,9 +113,8 @@ class Space:
         values = self.origin + unit * self.width
         if self.logs.any():
             (low, high), share = self._ends, unit[..., self.logs].clip(0, 1)
-            values[..., self.logs] = np.clip(
-                low ** (1 - share) * high**share, low, high
-            )  # exact at both ends
+            # exact at both ends
+            values[..., self.logs] = np.clip(low ** (1 - share) * high**share, low, high)
         return values
 
     def _unit(self, values: Array) -> Array:
@@ -130,18 +140,22 @@ class Space:
         unrounded = x.copy()
         unrounded[:, self.free] = np.where(self.whole, self._values(unit), x[:, self.free])
         nearest = self.region.nearest(unrounded)
-        kept = (nearest == x)[
-            :, self.free
-        ] & ~self.whole  # so that a feasible point maps to the very same x again
+        # so that a feasible point maps to the very same x again
+        kept = (nearest == x)[:, self.free] & ~self.whole
         return np.where(kept, unit, self.to_unit(nearest))
 
     def points(self, unit: Array) -> Array:
-        """What the simulator gets for feasible rows of the cube. The way there and back can round across a border."""
+        """What the simulator gets for feasible rows of the cube.
+
+        The way there and back can round across a border.
+        """
         x = self.from_unit(unit)
         return self.region.nearest(x) if self.region else x
 
     def design(self, n: int, rng: np.random.Generator) -> Array:
-        """The user's points, then a Latin hypercube of n points, made feasible and without repeats."""
+        """The user's points, then a Latin hypercube of n points, made feasible and
+        without repeats.
+        """
         drawn = latin_hypercube(n, self.dimension, rng)
         if not self.region:
             return np.vstack([self.starts, drawn])

@@ -19,7 +19,10 @@ Model = TypeVar("Model", bound=BaseModel)
 
 
 class SettingsError(ValueError, TypeError):
-    """A setting has a wrong value, or a keyword is unknown. This is both a ValueError and a TypeError."""
+    """A setting has a wrong value, or a keyword is unknown.
+
+    This is both a ValueError and a TypeError.
+    """
 
 
 def _whole(value: Any) -> Any:
@@ -87,7 +90,10 @@ def _hint(model: type[BaseModel], path: tuple) -> str:
 
 
 def validate(model: type[Model], values: Any, where: tuple[str, ...] = ()) -> Model:
-    """Build `model`, or raise a SettingsError with a line for each fault. `where` prefixes the paths."""
+    """Build `model`, or raise a SettingsError with a line for each fault.
+
+    `where` prefixes the paths.
+    """
     try:
         return model.model_validate(values)
     except ValidationError as failure:

@@ -32,10 +32,16 @@ class Process(NamedTuple):
 
 
 class CoKriging:
-    """Noisy estimates `y` (n, m) at points `x` (n, d), with noise covariances `noise` (n, m, m).
+    """The stochastic co-kriging model of m levels at n points, with given hyperparameters.
 
-    `theta` is (m, d), `sigma2` (m,) and `rho` (m - 1,). With `depth` (n,), point i contributes only its
-    lowest depth[i] levels.
+    Args:
+        x: The points, (n, d).
+        y: The noisy estimates, (n, m), lowest level first.
+        noise: The covariances of each point's estimates, (n, m, m).
+        theta: Each level's θ, (m, d).
+        sigma2: Each level's σ², (m,).
+        rho: The ρ between neighbouring levels, (m - 1,).
+        depth: If given, point i contributes only its lowest depth[i] levels.
     """
 
     def __init__(
@@ -76,10 +82,17 @@ class CoKriging:
         warm: Parameters | None = None,
         **options: Any,
     ) -> "CoKriging":
-        """Fit by penalised maximum likelihood, keeping the curves apart within `bounds`.
+        """Estimate the hyperparameters by penalised maximum likelihood (Section 3.2).
 
-        `bounds` defaults to the box around x. `warm` adds an earlier model's `parameters` as a start.
-        `options` are the fields of `FitOptions`; `penalty=0` gives plain maximum likelihood.
+        Args:
+            x: The points, (n, d).
+            y: The noisy estimates, (n, m), lowest level first.
+            noise: The covariances of each point's estimates, (n, m, m).
+            seed: For the starts of the fit, and for the search for crossing curves.
+            depth: If given, point i contributes only its lowest depth[i] levels.
+            bounds: The box in which curves must not cross. By default it is the box around x.
+            warm: An earlier model's `parameters`, as one more start.
+            **options: The fields of `FitOptions`. `penalty=0` gives plain maximum likelihood.
         """
         data, _ = prepare(x, y, noise, depth)
         box = (
@@ -103,9 +116,8 @@ class CoKriging:
     def fitted(self) -> Array:
         """The top level's mean at the model's own points, in the order given."""
         system, (prior_mean, processes) = self._system, self.processes()
-        if min(system.data.sizes) < len(
-            system.data.x
-        ):  # the packed kernels lack some of the correlations
+        # the packed kernels lack some of the correlations
+        if min(system.data.sizes) < len(system.data.x):
             parts = [correlation(processes[0].x, p.x, p.theta) @ p.weights for p in processes]
         else:
             parts = [
@@ -139,16 +151,19 @@ class CoKriging:
             solve_triangular(system.factor, t.T, lower=True, check_finite=False) ** 2, axis=0
         )
         zeta = p - t @ system.solved_trend
+        # (3)
         variance = (
             p**2 @ self.sigma2 - explained + np.sum(zeta @ system.trend_covariance * zeta, axis=1)
-        )  # (3)
+        )
         mean, spatial_variance, _, _ = self.surface(x, level)
         return Prediction(mean, np.maximum(variance, 0), spatial_variance)
 
     def surface(
         self, x: Array, level: int = -1, slopes: bool = False
     ) -> tuple[Array, Array, Array, Array]:
-        """The mean (2) and spatial variance (7), then their gradients, which are zero without `slopes`."""
+        """The mean (2) and spatial variance (7), then their gradients, which are zero without
+        `slopes`.
+        """
         mean, variance, chain = self.at_level(level)(x)
         if not slopes:
             return mean, variance, 0 * x, 0 * x

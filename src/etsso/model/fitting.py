@@ -1,4 +1,6 @@
-"""Estimating θ, σ² and ρ: level by level (Appendix B), then jointly with the penalty (Section 3.2)."""
+"""Estimating θ, σ² and ρ: level by level (Appendix B), then jointly with the penalty
+(Section 3.2).
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -25,16 +27,13 @@ class FitOptions:
     sigma2_bounds: tuple[float, float] = (1e-6, 1e4)  # relative to the squared spread of a level
     rho_bounds: tuple[float, float] = (-10.0, 10.0)
     starts: int = 2  # fresh starts of each level's own fit
-    local: bool = (
-        False  # in their place and that of a warm start, one descent from a customary guess
-    )
+    # in their place and that of a warm start, one descent from a customary guess
+    local: bool = False
     iterations: int = 100  # of L-BFGS-B, in each descent
-    tolerance: float = (
-        1e-5  # a descent ends when a step gains less log likelihood than this, per parameter
-    )
-    rounds: int = (
-        8  # of fitting; each after the first adds a probe where curves still cross, and doubles λ
-    )
+    # a descent ends when a step gains less log likelihood than this, per parameter
+    tolerance: float = 1e-5
+    # of fitting; each after the first adds a probe where curves still cross, and doubles λ
+    rounds: int = 8
 
 
 def _descend(
@@ -44,7 +43,8 @@ def _descend(
     vector = np.clip(pack(start), *limits.T)
     system = System(data, unpack(vector, data))
     first = penalised_likelihood(system, *penalised)
-    # Q is far more curved in ρ than in log θ. In units of their standard errors, L-BFGS-B needs half the steps.
+    # Q is far more curved in ρ than in log θ. In units of their standard errors, L-BFGS-B needs
+    # half the steps.
     scale = np.sqrt(1 + curvatures(system))
     origin = vector * scale
 
@@ -84,7 +84,9 @@ def _spread(values: Array) -> float:
 
 
 def _customary_guess(part: Data) -> Parameters:
-    """σ² is the variance of the data, and points a mean distance apart on every axis have a correlation of a half."""
+    """σ² is the variance of the data, and points a mean distance apart on every axis have a
+    correlation of a half.
+    """
     values = np.diff(part.y) if part.given else part.y
     distances = np.abs(part.x[:, None] - part.x).mean(axis=(0, 1))
     theta = len(distances) * np.where(distances > 0, distances, 1) ** 2 / np.log(2)
@@ -109,7 +111,8 @@ def _level_by_level(
         found = []
         if warm is not None:
             start = Parameters(warm.theta[[j]], warm.sigma2[[j]], warm.rho[max(j - 1, 0) : j])
-            # A warm start is near a minimum already, and the joint fit, if there is one, goes the rest of the way.
+            # A warm start is near a minimum already, and the joint fit, if there is one, goes the
+            # rest of the way.
             found.append(
                 _judge(start, limits, part)
                 if len(data.sizes) > 1
@@ -165,7 +168,9 @@ def estimate(
     warm: Parameters | None,
     rng: np.random.Generator,
 ) -> Parameters:
-    """The penalised maximum likelihood estimate, found on the unit cube and with losses of order one."""
+    """The penalised maximum likelihood estimate, found on the unit cube and with losses of order
+    one.
+    """
     width = np.where(bounds[:, 1] > bounds[:, 0], bounds[:, 1] - bounds[:, 0], 1.0)
     m, top = len(data.sizes), data.sizes[-1]
     # A level without spread still needs a scale: that of its noise, or any at all.

@@ -1,8 +1,9 @@
 """The mean (2) and the spatial variance (7) at a fixed set of targets, kept up as the design grows.
 
-While a level's θ stands, a new design point adds one row to its correlations K with the targets, one to the Cholesky
-factor L of A, and one to L⁻¹ K. That costs n operations a target, where starting anew costs n². Rows are always added
-one at a time, so a run that is resumed without them rebuilds the very same numbers.
+While a level's θ stands, a new design point adds one row to its correlations K with the targets,
+one to the Cholesky factor L of A, and one to L⁻¹ K. That costs n operations a target, where
+starting anew costs n². Rows are always added one at a time, so a run that is resumed without them
+rebuilds the very same numbers.
 """
 
 import numpy as np
@@ -45,9 +46,8 @@ class Rows:
 
     def _add_row(self, n: int, with_earlier: Array) -> None:
         row = dtpsv(n, self._factor, with_earlier, trans=1) if n else with_earlier
-        pivot = np.sqrt(
-            max(1 - row @ row, 0) + JITTER
-        )  # rounding can explain more than all of the variance
+        # rounding can explain more than all of the variance
+        pivot = np.sqrt(max(1 - row @ row, 0) + JITTER)
         whitened = self._whitened[n] = (self._correlations[n] - row @ self._whitened[:n]) / pivot
         one = (1 - row @ self._ones) / pivot
         self._factor = np.concatenate([self._factor, row, [pivot]])

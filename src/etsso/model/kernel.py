@@ -8,10 +8,10 @@ from scipy.spatial.distance import cdist
 from etsso.core.arrays import Array
 
 JITTER = 1e-10  # on the diagonal of every correlation matrix: close points make it singular
-FARTHEST = 40.0  # correlations below e^-40 change nothing, and their products underflow to denormals, which are slow
-LEAF = (
-    64  # rows of the largest triangle that LAPACK inverts faster than two halves and their product
-)
+# correlations below e^-40 change nothing, and their products underflow to denormals, which are slow
+FARTHEST = 40.0
+# rows of the largest triangle that LAPACK inverts faster than two halves and their product
+LEAF = 64
 
 
 def decay(distance: Array) -> Array:
@@ -36,7 +36,9 @@ def cholesky(matrix: Array) -> Array:
 
 
 def factorise(matrix: Array, lower: bool = False) -> Array:
-    """The Cholesky factor from one triangle of `matrix`, inflating its diagonal only as far as it needs."""
+    """The Cholesky factor from one triangle of `matrix`, inflating its diagonal only as far as it
+    needs.
+    """
     factor, failed = dpotrf(matrix, lower=lower)
     for inflation in (1e-10, 1e-8, 1e-6, 1e-4, 1e-2):
         if not failed:

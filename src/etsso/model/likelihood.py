@@ -14,8 +14,9 @@ from etsso.core.arrays import Array
 from etsso.model.kernel import JITTER, invert_factored
 from etsso.model.system import Data, Parameters, System
 
-# κ's corner is rounded off over gaps from 0 to this, so that a gradient method can settle there, and
-# settles on the side where the curves do not cross. The fit scales losses to a typical gap of 1.
+# κ's corner is rounded off over gaps from 0 to this, so that a gradient method can settle there,
+# and settles on the side where the curves do not cross. The fit scales losses to a typical gap of
+# 1.
 MARGIN = 0.02
 
 
@@ -48,12 +49,13 @@ def objective(
 
 
 def curvatures(system: System) -> Array:
-    """Roughly, the second derivative of -l in each packed parameter: the diagonal of the average information."""
+    """Roughly, the second derivative of -l in each packed parameter: the diagonal of the average
+    information.
+    """
     data, (theta, sigma2, rho) = system.data, system.parameters
     m, d = theta.shape
-    changes = np.zeros(
-        (m * d + m + len(rho), len(system.weights))
-    )  # dR' weights / √2 or, for ρ, d(L y)
+    # dR' weights / √2 or, for ρ, d(L y)
+    changes = np.zeros((m * d + m + len(rho), len(system.weights)))
     for j, (size, block) in enumerate(zip(data.sizes, data.blocks, strict=True)):
         kernel, weights = system.kernels[j], system.weights[block] * sigma2[j] / np.sqrt(2)
         for axis, squares in enumerate(data.squares[j]):
@@ -97,8 +99,8 @@ def penalised_likelihood(
                 d_sigma2[j] = terms.sum()
                 d_theta[j] = terms @ (data.x[: len(terms)] - probes[at]) ** 2 / theta[j]
 
-    # W = R'⁻¹ - (b weightsᵀ + weights bᵀ). Every dR' is symmetric, so half the trace is a sum over one
-    # triangle with its diagonal halved.
+    # W = R'⁻¹ - (b weightsᵀ + weights bᵀ). Every dR' is symmetric, so half the trace is a sum over
+    # one triangle with its diagonal halved.
     w = dsyr2(-1.0, a - weights / 2, weights, a=invert_factored(system.upper), overwrite_a=True)
     flat = w.reshape(-1, order="F")
     diagonal = flat[:: len(w) + 1]

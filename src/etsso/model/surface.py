@@ -14,7 +14,8 @@ from etsso.core.arrays import Array
 from etsso.model.kernel import JITTER, factorise, invert_triangle
 from etsso.model.system import System
 
-TREND, MEAN = -2, -1  # the columns after those of U⁻¹
+TREND = -2  # the two columns after those of U⁻¹
+MEAN = -1
 Chain = Callable[[Array, Array], Array]
 
 
@@ -35,9 +36,8 @@ class Surface:
             self.linear[j, :size, TREND] = -self.trend[j] * (whitener @ ones)
             self.linear[j, :size, MEAN] = p[j] * sigma2[j] * system.weights[block]
         self.prior_mean, self.prior_variance = p @ system.beta + shift, p**2 @ sigma2
-        self.signs = np.append(
-            np.full(n, -1.0), [1.0, 0.0]
-        )  # with which each column's square enters (7)
+        # with which each column's square enters (7)
+        self.signs = np.append(np.full(n, -1.0), [1.0, 0.0])
         self.rates = 2 * system.rates.T
 
     def __call__(self, x: Array) -> tuple[Array, Array, Chain]:

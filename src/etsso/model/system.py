@@ -5,8 +5,9 @@ L       (m, m)  takes levels to differences: (L y)_l = y_l - ρ_{l-1} y_{l-1}
 P = L⁻¹ (m, m)  the products of ρ in Table 1
 δ_l             the independent processes, with mean β_l and covariance σ_l² A_l
 
-The paper's R is (P⊗I) R' (P⊗I)ᵀ with R' = diag(σ_l² A_l) + L R_ε Lᵀ, and det P = 1. Working with R' and
-the differences is therefore exact, noise correlation included, and H becomes one column of ones per level.
+The paper's R is (P⊗I) R' (P⊗I)ᵀ with R' = diag(σ_l² A_l) + L R_ε Lᵀ, and det P = 1. Working with R'
+and the differences is therefore exact, noise correlation included, and H becomes one column of ones
+per level.
 
 Symmetric matrices are kept as upper triangles, the kernels packed column by column. That halves the
 exponentials, and makes a level's triangle the beginning of the one below.
@@ -33,7 +34,8 @@ class Parameters(NamedTuple):
 
 
 class Data:
-    """Estimates and their noise, ordered so that level l is observed at the first `sizes[l]` points.
+    """Estimates and their noise, ordered so that level l is observed at the first `sizes[l]`
+    points.
 
     With `given=1` the lowest level is only subtracted, not modelled: Appendix B's sub-problem.
     `order` gives each point's place before that ordering.
@@ -57,16 +59,17 @@ class Data:
         self.seen = np.arange(len(x))[:, None] < sizes  # (n, m)
         self.pairs = self.seen[:, :, None] & self.seen[:, None, :]  # (n, m, m)
         point, a, b = np.nonzero(self.pairs)
-        self.cells = (
-            edges[a] + point + edges[-1] * (edges[b] + point)
-        )  # of each noise covariance in R', flattened
+        # of each noise covariance in R', flattened
+        self.cells = edges[a] + point + edges[-1] * (edges[b] + point)
         self.trend = np.repeat(np.eye(len(sizes)), sizes, axis=1).T  # H
         self.variances = noise.diagonal(0, 1, 2).T.copy()
         self.columns = x.T.copy()
 
     @cached_property
     def squares(self) -> list[Array]:
-        """Per level, the squared coordinate distances of its points, packed: (d, size (size + 1) / 2)."""
+        """Per level, the squared coordinate distances of its points, packed: (d, size (size + 1) /
+        2).
+        """
         packed = (
             np.array([dtrttp(np.subtract.outer(column, column).T)[0] for column in self.columns])
             ** 2
@@ -120,22 +123,25 @@ class System:
         theta, sigma2, rho = parameters
         self.difference = difference = _differences(rho)[data.given :]  # L
         self.rates = -1 / theta
+        # A_l
         self.kernels = [
             exponential(r @ squares) for r, squares in zip(self.rates, data.squares, strict=True)
-        ]  # A_l
+        ]
         matrix = np.zeros((len(data.trend),) * 2, order="F")
         for size, block, kernel, variance in zip(
             data.sizes, data.blocks, self.kernels, sigma2, strict=True
         ):
             matrix[block, block] = dtpttr(size, variance * kernel)[0]
         flat = matrix.reshape(-1, order="F")
+        # L⊗L
         both_sides = (difference[:, None, :, None] * difference[:, None, :]).reshape(
             len(difference) ** 2, -1
-        )  # L⊗L
+        )
         flat[data.cells] += (data.noise.reshape(len(data.x), -1) @ both_sides.T)[
             data.pairs.reshape(len(data.x), -1)
         ]
-        # Where two levels share an enormous noise, their difference's variance can round to below zero.
+        # Where two levels share an enormous noise, their difference's variance can round to below
+        # zero.
         guard = JITTER * sigma2[:, None] + ROUNDING * difference**2 @ data.variances
         flat[:: len(matrix) + 1] += guard[data.seen.T]
         self.upper = factorise(matrix)
@@ -162,7 +168,9 @@ class System:
         return np.tril(np.linalg.inv(self.difference))
 
     def correlations(self, x: Array) -> tuple[Array, Array]:
-        """Those of each δ_l between x and all points, (m, len(x), n), and the offsets x - point, (d, len(x), n)."""
+        """Those of each δ_l between x and all points, (m, len(x), n), and the offsets x - point,
+        (d, len(x), n).
+        """
         offsets = x.T[:, :, None] - self.data.columns[:, None, :]
         exponents = self.rates @ (offsets * offsets).reshape(len(offsets), -1)
         return exponential(exponents).reshape(len(exponents), *offsets.shape[1:]), offsets

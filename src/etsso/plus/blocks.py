@@ -1,11 +1,10 @@
 """The replications, cut into small blocks of equal size, and what is kept of each block.
 
-Every statistic is taken per block and then averaged, as in sectioning. Its small-sample bias is then
-the same at every point, however many replications the point has, and cannot pass for a trend.
+Every statistic is taken per block and then averaged, as in sectioning. Its small-sample bias is
+then the same at every point, however many replications the point has, and cannot pass for a trend.
 
-Glossary
-    window   a range of quantile levels; its statistic is the mean of a block's order statistics there
-    n, b, w  numbers of points, blocks and windows
+Glossary window a range of quantile levels; its statistic is the mean of a block's order statistics
+there n, b, w numbers of points, blocks and windows
 """
 
 from collections.abc import Sequence
@@ -26,9 +25,8 @@ class Statistics(NamedTuple):
 
     deviation: Array  # (b,) mean absolute deviation from the median
     levels: Array  # (b, w) window statistics
-    errors: (
-        Array  # (b, w) half the difference of the halves' statistics, which varies as `levels` does
-    )
+    # (b, w) half the difference of the halves' statistics, which varies as `levels` does
+    errors: Array
     largest: Array  # (b, k) the losses that can lie beyond the target quantile
 
 
@@ -36,7 +34,8 @@ def window_means(ordered: Array, windows: Sequence[Window]) -> Array:
     """Each window's statistic (b, w) of the sorted rows."""
     edges = np.linspace(0, 1, ordered.shape[1] + 1)
     overlaps = [np.diff(np.clip(edges, low, high)) for low, high in windows]
-    # A plain sum, unlike a matrix product, rounds alike however rows are batched, as resuming needs.
+    # A plain sum, unlike a matrix product, rounds alike however rows are batched, as resuming
+    # needs.
     return np.column_stack(
         [(ordered * (overlap / overlap.sum())).sum(axis=1) for overlap in overlaps]
     )
@@ -56,9 +55,8 @@ class Blocks:
             [(max(level - 1 / size, 0), level) for level in levels] if levels else WINDOWS
         )
         self.counts: Counts = np.zeros(0, dtype=np.int64)  # (n,) blocks at each point
-        self.levels = np.zeros(
-            (0, len(self.windows))
-        )  # (n, w) window statistics, averaged over blocks
+        # (n, w) window statistics, averaged over blocks
+        self.levels = np.zeros((0, len(self.windows)))
         self._largest = int(2 * (1 - quantile) * size) + 4
         self._batches: list[Statistics] = []
 

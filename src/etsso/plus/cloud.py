@@ -1,11 +1,12 @@
-"""A model of the risk over a cloud of points, which pool their losses. It also holds at a kink, an atom and a jump.
+"""A model of the risk over a cloud of points, which pool their losses.
+
+It also holds at a kink, an atom and a jump.
 
     P(loss at z > lower(z) + excess) = P₀(excess) · exp(odds(z))
 
-Glossary
-    lower  a quantile well below the target, read off each point's own losses; a quadratic goes through these
-    odds   a quadratic, fitted by Poisson regression to each point's excesses beyond a threshold near the target
-    z      a point's place, in the cloud's own standard deviations from its centre
+Glossary lower a quantile well below the target, read off each point's own losses; a quadratic goes
+through these odds a quadratic, fitted by Poisson regression to each point's excesses beyond a
+threshold near the target z a point's place, in the cloud's own standard deviations from its centre
 """
 
 import numpy as np
@@ -13,24 +14,19 @@ import numpy as np
 from etsso.core.arrays import Array
 from etsso.core.risk import Measure
 
-LOWER, LOWER_LEAST = (
-    4,
-    3,
-)  # losses above the lower level: times as many as above the target, and at least
-BULK = (
-    0.25  # the lower level near a jump, and the largest share of losses that count as having jumped
-)
-GAP, GAP_SHARE = (
-    (0.15, 0.4),
-    0.7,
-)  # of the losses above the first part of a jump, this share is above the second
-CAP_MISFIT = (
-    0.05  # of its spread, by which the quadratic may miss a cap, which is seen without noise
-)
+# losses above the lower level: times as many as above the target, and at least
+LOWER, LOWER_LEAST = 4, 3
+# the lower level near a jump, and the largest share of losses that count as having jumped
+BULK = 0.25
+# of the losses above the first part of a jump, this share is above the second
+GAP, GAP_SHARE = (0.15, 0.4), 0.7
+# of its spread, by which the quadratic may miss a cap, which is seen without noise
+CAP_MISFIT = 0.05
 REACH = 1.5  # points further out count ever less
 FULL_QUADRATIC = 4  # dimensions; beyond that there are no cross terms
 PRIOR = 10, 1.5, 0.15  # standard deviations of the constant, the slopes and the curvatures
-BARRIER = 0.5  # jumps for each e-fold by which their chance is too high; beyond a cliff nothing else leads back
+# jumps for each e-fold by which their chance is too high; beyond a cliff nothing else leads back
+BARRIER = 0.5
 NODES = np.linspace(-4, 4, 33)  # of the normal distribution of the odds
 
 
@@ -41,7 +37,8 @@ class Cloud:
         self.weights = np.minimum(REACH**2 / (np.mean(z**2, axis=1) + 1e-9), 1) ** 3
         self.prior = np.repeat(PRIOR, [1, d, self.terms.shape[1] - d - 1]) ** 2
         least, middle, most = np.quantile(losses, [0, 0.5, 1], axis=1)
-        # Under a cap, most losses tie at the top and the odd ones lie below. The target is then the quietest level.
+        # Under a cap, most losses tie at the top and the odd ones lie below. The target is then the
+        # quietest level.
         capped = self._mean((least < middle) & (middle == most)) > self._mean(middle < most)
         level = measure.level if capped else min(BULK, measure.level / 2)
         excesses, top = (
@@ -57,9 +54,8 @@ class Cloud:
             1 - 1e-6
         )
         beyond = measure.beyond(excesses - threshold)
-        counts = (
-            beyond.sum(axis=1) * beyond.sum() / (np.sum(beyond**2) or 1)
-        )  # scaled to vary as counts would
+        # scaled to vary as counts would
+        counts = beyond.sum(axis=1) * beyond.sum() / (np.sum(beyond**2) or 1)
         self.events = float(self.weights @ counts)
         self.jumped = self._mean((excesses > threshold).mean(axis=1)) + 1e-12
         self.misfit = self._fit_lower(losses, level, capped)
@@ -92,7 +88,9 @@ class Cloud:
         return np.c_[excesses, np.zeros((len(losses), losses.shape[1] - excesses.shape[1]))]
 
     def _fit_lower(self, losses: Array, level: float, capped: bool) -> bool:
-        """Returns whether the quadratic misses by more than noise explains, and by enough to matter."""
+        """Returns whether the quadratic misses by more than noise explains, and by enough to
+        matter.
+        """
         parts = losses, losses[:, ::2], losses[:, 1::2]
         lower, odd, even = (np.quantile(part, level, axis=1, method="lower") for part in parts)
         noise, spread, weighted = (

@@ -67,9 +67,8 @@ def evolve(population: Population, offspring: Array, scores: Array) -> Populatio
     damping = 1 + fade[0, 0] + 2 * max(0, np.sqrt((mass - 1) / (d + 1)) - 1)
     surprise = np.linalg.norm(paths[0]) / (np.sqrt(d) * (1 - 1 / (4 * d) + 1 / (21 * d**2))) - 1
     step *= np.exp(min(0.5, fade[0, 0] / damping * surprise))
-    step = min(
-        step, 0.5 / np.sqrt(shape.diagonal().max())
-    )  # wider draws would all land on the faces
+    # wider draws would all land on the faces
+    step = min(step, 0.5 / np.sqrt(shape.diagonal().max()))
     return Population(
         mean=(population["mean"] + move).tolist(),
         step=float(step),

@@ -1,7 +1,9 @@
-"""The global search: runs of an evolution strategy on a cheap score, each restarted from another kind of place.
+"""The global search: runs of an evolution strategy on a cheap score, each restarted from another
+kind of place.
 
-With full synchronisation the score comes from scenarios: a few blocks whose losses lay near the target at the point
-of the test. Otherwise it is the guide's. Budgets here count units, which are the replications of one score.
+With full synchronisation the score comes from scenarios: a few blocks whose losses lay near the
+target at the point of the test. Otherwise it is the guide's. Budgets here count units, which are
+the replications of one score.
 """
 
 from dataclasses import dataclass, field
@@ -19,19 +21,13 @@ from etsso.plus.scores import scenario_scores
 MOST_POINTS = 14_000
 FIRST_STEP, NICHE_STEP, HOP_STEP = 0.2, 0.07, 0.15  # of a new run; the last per length of its hop
 NICHE_DISTANCE = 0.15  # from earlier runs, as a share of the cube's diagonal
-NARROW, FINEST = (
-    0.02,
-    3e-4,
-)  # a population this narrow has chosen its basin, and has found its bottom
+# a population this narrow has chosen its basin, and has found its bottom
+NARROW, FINEST = 0.02, 3e-4
 NOISY = 1.4  # scores that spread less than this many standard errors are mostly noise
-STALLS, NARROW_STALL = (
-    10,
-    5,
-)  # noisy generations that end a run, and what one counts in a narrow population
-DOUBLING_ROOM, RESTART_ROOM = (
-    120,
-    15,
-)  # generations that the budget must hold for doubled samples, and for a new run
+# noisy generations that end a run, and what one counts in a narrow population
+STALLS, NARROW_STALL = 10, 5
+# generations that the budget must hold for doubled samples, and for a new run
+DOUBLING_ROOM, RESTART_ROOM = 120, 15
 HOPS, PROBES = 6, 30  # per offspring; at most, a dimension
 
 
@@ -125,7 +121,8 @@ class Explore:
             False,
         )
         self.starts.append(mean.tolist())
-        # The first runs are as cheap as can be. Later ones spread the budget over the points still allowed.
+        # The first runs are as cheap as can be. Later ones spread the budget over the points still
+        # allowed.
         share = (
             run.until(self.limit)
             / self.unit
@@ -135,7 +132,9 @@ class Explore:
         return self.order(run, evolution.sample(self.population, self.offspring, rng), self.each)
 
     def lead(self, run: Run, points: Counts) -> None:
-        """Keep the lowest upper bound, so that a lucky block does not displace a well-measured point."""
+        """Keep the lowest upper bound, so that a lucky block does not displace a well-measured
+        point.
+        """
         rivals = [
             max(run.state.leader, self.origin),
             *points.tolist(),
@@ -169,6 +168,8 @@ class Explore:
 
     @property
     def offspring(self) -> int:
-        """As many as leave enough generations for two or three runs, and at least one more than CMA-ES's usual size."""
+        """As many as leave enough generations for two or three runs, and at least one more than
+        CMA-ES's usual size.
+        """
         d = len(self.population["mean"])
         return int(np.clip(self.units / (75 + 20 * d), 5 + 3 * np.log(d), np.clip(16 * d, 32, 120)))

@@ -2,13 +2,12 @@
 
     quantile(x) = base(x) + exp(spread(x)) · KNEE · sinh(tail(x))
 
-Glossary
-    base    a block's quietest window statistic; measured at each point, so it may be as rugged as it likes
-    spread  a surface through the log of the blocks' mean absolute deviation
-    tail    a surface through the target quantile of (loss − base) / exp(spread). It is constant when the
-            noise only changes in scale. Otherwise it follows the spread, as an upper level of the paper's
-            model follows the one below, and departs from it as far as the exceedances demand.
-    sinh    makes the gap log-linear where it is large, yet lets it be zero or negative for a low target
+Glossary base a block's quietest window statistic; measured at each point, so it may be as rugged as
+it likes spread a surface through the log of the blocks' mean absolute deviation tail a surface
+through the target quantile of (loss − base) / exp(spread). It is constant when the noise only
+changes in scale. Otherwise it follows the spread, as an upper level of the paper's model follows
+the one below, and departs from it as far as the exceedances demand. sinh makes the gap log-linear
+where it is large, yet lets it be zero or negative for a low target
 """
 
 from dataclasses import dataclass
@@ -93,7 +92,10 @@ def _quietest(errors: Array) -> tuple[int, float]:
 
 
 def _fit_spread(features: Array, groups: Counts, values: Array, counts: Counts) -> Surface:
-    """Regress the blocks' log spreads. Their scatter may grow with the spread, as a heavy tail's does."""
+    """Regress the blocks' log spreads.
+
+    Their scatter may grow with the spread, as a heavy tail's does.
+    """
     means = point_means(values, counts)
     prior = np.where(groups == FIXED, 100, 0.1)
     sd = np.full(len(counts), values.std())
@@ -109,8 +111,7 @@ def _fit_spread(features: Array, groups: Counts, values: Array, counts: Counts) 
         )
         typical = np.average(misses, weights=counts)
         centred = fitted - np.average(fitted, weights=counts)
-        slope = (
-            (counts * centred) @ misses / (counts @ centred**2 + 10)
-        )  # shrunk, as `fitted` may be flat
+        # shrunk, as `fitted` may be flat
+        slope = (counts * centred) @ misses / (counts @ centred**2 + 10)
         sd = np.maximum(typical + slope * centred, typical / 2)
     return Surface(mean, root, fitted.min(), fitted.max())

@@ -1,4 +1,6 @@
-"""The guide's steps around the global search: its first points, and kriging where the search ended."""
+"""The guide's steps around the global search: its first points, and kriging where
+the search ended.
+"""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -11,15 +13,11 @@ from etsso.plus.explore import End
 from etsso.plus.polish import LocalModel
 from etsso.plus.progress import Orders, Points, Run
 
-SPREAD_SHARES, SPREAD_BLOCKS = (
-    (0.02, 0.3),
-    30,
-)  # of the guide's budget, and between those, blocks a dimension
+# of the guide's budget, and between those, blocks a dimension
+SPREAD_SHARES, SPREAD_BLOCKS = (0.02, 0.3), 30
 SPREAD_POINTS, KRIGED_POINTS = 200, 60  # at most: a dimension, and in all when only kriging follows
-NEAREST_SHARE, MOST_MODELLED = (
-    0.7,
-    120,
-)  # the polish thins this share of the best run's points to at most so many
+# the polish thins this share of the best run's points to at most so many
+NEAREST_SHARE, MOST_MODELLED = 0.7, 120
 CLEARLY = 3  # standard errors
 
 
@@ -100,9 +98,8 @@ class Polish:
             x, guide.base(self.local), noise[rows], np.array(self.axes), guide.gap, run.design.space
         )
         best, upper = rows[model.best()], scores + CLEARLY * noise
-        if (
-            upper.min() < scores[best] - CLEARLY * noise[best]
-        ):  # the model has missed a point that is far better
+        # the model has missed a point that is far better
+        if upper.min() < scores[best] - CLEARLY * noise[best]:
             best = upper.argmin()
         run.lead(guide.first + best, scores[best])
         if not left:

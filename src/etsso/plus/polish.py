@@ -44,7 +44,8 @@ class LocalModel:
         cls, x: Array, base: Array, noise: Array, axes: Array, gap: Gap, space: Space | None = None
     ) -> "LocalModel":
         """Maximise the likelihood on a grid; `noise` holds the standard deviations of `base`."""
-        # A penalty or a blow-up would set the scale of everything. Such points count only as "poor".
+        # A penalty or a blow-up would set the scale of everything. Such points count only as
+        # "poor".
         gaps = gap.predict(x)[0]
         scores = base + gaps
         poor = POOR * max(np.quantile(scores - scores.min(), 0.3), 3 * np.median(noise)) or np.inf
@@ -54,8 +55,8 @@ class LocalModel:
         base, noise = np.minimum(base, cap), np.where(capped, 0.3 * poor, noise)
         offset, unit = float(np.median(base)), float(max(base.std(), np.median(noise))) or 1.0
         y = (base - offset) / unit
-        # Worse points need only a rough fit, or a few steep ones would dictate the kernel. The floor
-        # keeps the matrices regular when there is no noise.
+        # Worse points need only a rough fit, or a few steep ones would dictate the kernel. The
+        # floor keeps the matrices regular when there is no noise.
         sd = np.sqrt((noise / unit) ** 2 + (0.02 * (y - y.min())) ** 2 + 1e-8)
         whiten = np.linalg.inv(axes).astype(float)
         distance = cdist(x @ whiten, x @ whiten, "sqeuclidean")
@@ -93,7 +94,10 @@ class LocalModel:
         return self.unit * self._covariance(x, self.x) @ self.weights + self.gap.predict(x)[0]
 
     def best(self) -> int:
-        """The point with the lowest mean. Capped points are fitted so loosely that the mean can dip there."""
+        """The point with the lowest mean.
+
+        Capped points are fitted so loosely that the mean can dip there.
+        """
         return int(np.where(self.capped, np.inf, self.mean(self.x)).argmin())
 
     def draw(self, x: Array, draws: int, rng: np.random.Generator) -> Array:
@@ -116,7 +120,9 @@ class LocalModel:
         return best
 
     def propose(self, best: Array, size: int, rng: np.random.Generator) -> Array:
-        """The minimisers of `size` posterior draws, among candidates near `best` or near the data."""
+        """The minimisers of `size` posterior draws, among candidates near `best` or
+        near the data.
+        """
         centres = np.where(rng.random((CANDIDATES, 1)) < 0.6, best, rng.choice(self.x, CANDIDATES))
         cloud = self._scatter(centres, np.geomspace(0.1, 1.2, CANDIDATES)[:, None], rng)
         mean = self.mean(cloud)[:, None]
@@ -124,9 +130,8 @@ class LocalModel:
 
     def _scatter(self, centres: Array, radius: Array | float, rng: np.random.Generator) -> Array:
         """Normal steps, with `radius` in standard deviations of the data."""
-        extent = np.sqrt(
-            (self.x @ self.whiten).var(axis=0).mean() or 0.1
-        )  # there may be only one point
+        # there may be only one point
+        extent = np.sqrt((self.x @ self.whiten).var(axis=0).mean() or 0.1)
         steps = rng.standard_normal(centres.shape) @ np.linalg.inv(self.whiten)
         cloud = np.clip(centres + radius * extent * steps, 0, 1)
         return self.space.feasible(cloud) if self.space else cloud

@@ -1,4 +1,7 @@
-"""The pool of replications that tail replay works on. Losses and ranks are arrays over all of them."""
+"""The pool of replications that tail replay works on.
+
+Losses and ranks are arrays over all of them.
+"""
 
 from dataclasses import dataclass
 
@@ -16,9 +19,8 @@ TAILS = 2  # times the share beyond the level counts as the tail
 class Pool:
     first: int  # the number of its first block
     blocks: int
-    centres: list[
-        int
-    ]  # the points that the search has moved to, back to one that simulated the whole pool
+    # the points that the search has moved to, back to one that simulated the whole pool
+    centres: list[int]
     rivals: list[int]  # the latest points that it left or refused
 
     def seen(self, run: Run, point: int) -> Array:
@@ -33,7 +35,10 @@ class Pool:
         return table.ravel()
 
     def losses(self, run: Run, *later: int) -> Array:
-        """At the centre, or at a `later` point. Those that were not simulated are taken to move as the others did."""
+        """At the centre, or at a `later` point.
+
+        Those that were not simulated are taken to move as the others did.
+        """
         losses = self.seen(run, self.centres[0])
         for point in [*self.centres[1:], *later]:
             seen = self.seen(run, point)
@@ -51,7 +56,9 @@ class Pool:
         return int(TAILS * (1 - run.settings.quantile) * self.blocks * run.state.size + 1.5)
 
     def holding(self, run: Run, replications: Counts) -> Counts:
-        """The blocks that hold these replications, in their order, counted from the pool's first."""
+        """The blocks that hold these replications, in their order, counted from the
+        pool's first.
+        """
         blocks = replications // run.state.size
         return blocks[np.sort(np.unique(blocks, return_index=True)[1])]
 

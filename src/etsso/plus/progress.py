@@ -1,4 +1,6 @@
-"""What the steps of eTSSO-QML+ share: the run's progress, which fits JSON, and the data behind it."""
+"""What the steps of eTSSO-QML+ share: the run's progress, which fits JSON, and the
+data behind it.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -21,17 +23,14 @@ class Progress:
     estimate: float = 0.0  # of its risk
     history: list[dict[str, Any]] = field(default_factory=list)
     batch: int = 0  # the first new point of the latest orders
-    end: int = (
-        0  # the search stops at so many replications, and leaves the rest for defending the starts
-    )
-    sync: Literal["none", "partial", "full"] = (
-        "none"  # how far a replication keeps its character as x changes
-    )
+    # the search stops at so many replications, and leaves the rest for defending the starts
+    end: int = 0
+    # how far a replication keeps its character as x changes
+    sync: Literal["none", "partial", "full"] = "none"
     size: int = 1  # the replications in a block with a stream of its own
     fresh: int = 0  # the first block that no point has simulated
-    starts: list[int] = field(
-        default_factory=list
-    )  # points that stay unless the leader is shown to be better
+    # points that stay unless the leader is shown to be better
+    starts: list[int] = field(default_factory=list)
     rivals: Points = field(default_factory=list)  # other places that looked good
     span: float = 0.0  # by how much a typical point of the survey was worse than the best
 
@@ -68,7 +67,9 @@ class Run:
         return x[np.sort(np.unique(x, axis=0, return_index=True)[1])]
 
     def samples(self, points: Array | Sequence[int], n: float) -> Orders:
-        """At most n new replications at each point, which are the same for all if streams synchronise."""
+        """At most n new replications at each point, which are the same for all if streams
+        synchronise.
+        """
         state, count = self.state, int(n // self.state.size)
         if state.sync == "none" or not count:
             return [Order(point, count * state.size) for point in points if count]

@@ -1,4 +1,6 @@
-"""A race: a few points get ever more replications, and two thirds of them drop out after each heat."""
+"""A race: a few points get ever more replications, and two thirds of them drop out
+after each heat.
+"""
 
 from dataclasses import dataclass, field
 from typing import Literal
@@ -50,7 +52,10 @@ class Race:
 
 
 def handicapped(losses: Array, measure: Measure, favoured: int) -> Array:
-    """Each row's risk. For a row that is not favoured, add the most that a resample takes from its lead."""
+    """Each row's risk.
+
+    For a row that is not favoured, add the most that a resample takes from its lead.
+    """
     estimates = np.sort(losses) @ measure.weights(losses.shape[1])
     best, draws = (
         estimates[:favoured].argmin(),
@@ -63,15 +68,17 @@ def handicapped(losses: Array, measure: Measure, favoured: int) -> Array:
 
 
 def _resampled(losses: Array, measure: Measure) -> Array:
-    """Plausible true risks. Points that share streams have the same extreme replications, so theirs move together."""
+    """Plausible true risks.
+
+    Points that share streams have the same extreme replications, so theirs move together.
+    """
     n, order = len(losses), np.argsort(losses)
     places = np.searchsorted(
         measure.weights(n, SHARPNESS).cumsum(), (np.arange(SHARPNESS) + 0.5) / SHARPNESS
     )
     above = np.array([np.bincount(order[place:] % GROUPS, minlength=GROUPS) for place in places])
-    moves = (
-        MULTIPLIERS @ (above - above.mean(axis=1, keepdims=True)).T
-    )  # of each rank, as more or fewer lie above it
+    # of each rank, as more or fewer lie above it
+    moves = MULTIPLIERS @ (above - above.mean(axis=1, keepdims=True)).T
     return losses[order[np.round(places + moves).astype(int).clip(0, n - 1)]].mean(axis=1)
 
 

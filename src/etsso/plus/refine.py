@@ -1,4 +1,5 @@
-"""The local search where replay does not serve: a cloud of points that moves to its model's minimum.
+"""The local search where replay does not serve: a cloud of points that moves to its model's
+minimum.
 
 The cloud narrows as the data grow, so no error of the model lasts.
 """
@@ -15,15 +16,10 @@ from etsso.plus.cloud import Cloud
 from etsso.plus.progress import Orders, Points, Run
 
 GROWTH = 1.25  # of the points from round to round
-WIDEST, WIDEN, SHRINK = (
-    0.2,
-    1.2,
-    0.7,
-)  # the cloud's standard deviation, and its change after a round
-ODDS_SPREAD, JUMP_SPREAD = (
-    0.6,
-    1.6,
-)  # of the odds, that the cloud may span; the model holds further at a jump
+# the cloud's standard deviation, and its change after a round
+WIDEST, WIDEN, SHRINK = 0.2, 1.2, 0.7
+# of the odds, that the cloud may span; the model holds further at a jump
+ODDS_SPREAD, JUMP_SPREAD = 0.6, 1.6
 ODDS_EVENTS = 20  # beyond these, that falls with the sixth root of the events
 BOLD, SAFE = 0.6, 1.2  # the model's margin during the search, and for the answer
 LAST = 3  # points' worth of replications, at most, that go to the answer itself
@@ -35,7 +31,9 @@ class Refine:
     start: int  # the leader that it began with
     first: int  # its own first point
     n: int  # replications at each
-    reserve: int  # for a race against the start. At a jump none is held, as a small sample cannot judge a place there.
+    # for a race against the start. At a jump none is held, as a small sample cannot judge a place
+    # there.
+    reserve: int
     centre: list[float]
     axes: Points  # the cloud is centre + normal numbers @ axes
     name: Literal["refine"] = "refine"
@@ -66,9 +64,8 @@ class Refine:
         margin, reach = SAFE if self.left(run) <= LAST else BOLD, np.sqrt(run.d + 1)
 
         population, tried = evolution.start(np.full(run.d, 0.5), 0.1), [centre]
-        for _ in range(
-            8 + 2 * run.d
-        ):  # the strategy's cube holds the ball within reach, and as much again around it
+        # the strategy's cube holds the ball within reach, and as much again around it
+        for _ in range(8 + 2 * run.d):
             unit = evolution.sample(population, 60, rng)
             z = (4 * unit - 2) / np.maximum(np.linalg.norm(4 * unit - 2, axis=1, keepdims=True), 1)
             x = (centre + reach * z @ shape).clip(0, 1)
@@ -82,7 +79,9 @@ class Refine:
         self.reshape(model, run.d)
 
     def reshape(self, model: Cloud, d: int) -> None:
-        """Narrow the cloud across the odds' slope if that is steep, and everywhere if the quadratics are strained."""
+        """Narrow the cloud across the odds' slope if that is steep, and everywhere if the
+        quadratics are strained.
+        """
         allowed = (JUMP_SPREAD if model.jump else ODDS_SPREAD) * (
             model.events / ODDS_EVENTS + 1
         ) ** (-1 / 6)

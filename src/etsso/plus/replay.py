@@ -1,7 +1,7 @@
 """Tail replay: a trust region on a pool of replications, of which only the tail is simulated again.
 
-A round has three parts. It grows the pool at the centre, probes a neighbour on each axis with the tail, and checks the
-model's best step on a deeper part of the pool.
+A round has three parts. It grows the pool at the centre, probes a neighbour on each axis with the
+tail, and checks the model's best step on a deeper part of the pool.
 """
 
 from dataclasses import dataclass, field
@@ -16,30 +16,18 @@ from etsso.plus.scores import blurred_weights, ranks
 from etsso.plus.survey import spreads
 from etsso.plus.tails import Tails
 
-GROWTH, LEAST_ROUND = (
-    1.26,
-    1 / 8,
-)  # of the budget from round to round; at least this share of an even division
+# of the budget from round to round; at least this share of an even division
+GROWTH, LEAST_ROUND = 1.26, 1 / 8
 LEAST_POOL, LARGEST_TAIL = 5, 50_000  # replications; a budget beyond the second buys more rounds
 DEEPER = 1.6  # a check goes so much deeper into the pool than the last new tail came from
 MEMORY = 4  # rounds that the model is fitted to
 WIDEST = 0.02  # step, for each round to come: late steps would mostly fit the pool's chance
-GOOD, POOR, WIDEN, SHRINK = (
-    0.6,
-    0.1,
-    1.5,
-    0.7,
-)  # shares of the promised gain, and what the step does after them
-LEAP, LEAP_SLOPE, JUMP = (
-    0.7,
-    80,
-    20,
-)  # in spreads: the least leap, that per length of the step, and the least jump
-LEAPS, ROUND_LEAPS, FADE = (
-    0.5,
-    0.35,
-    0.85,
-)  # shares of the tail: that end the replay, that one round adds, that remain
+# shares of the promised gain, and what the step does after them
+GOOD, POOR, WIDEN, SHRINK = 0.6, 0.1, 1.5, 0.7
+# in spreads: the least leap, that per length of the step, and the least jump
+LEAP, LEAP_SLOPE, JUMP = 0.7, 80, 20
+# shares of the tail: that end the replay, that one round adds, that remain
+LEAPS, ROUND_LEAPS, FADE = 0.5, 0.35, 0.85
 
 
 @dataclass
@@ -67,7 +55,10 @@ class Descend:
         return [] if self.leaps >= LEAPS else self.grow(run)
 
     def grow(self, run: Run) -> Orders:
-        """Choose the pool that this round's share of the budget affords. All counts are of blocks."""
+        """Choose the pool that this round's share of the budget affords.
+
+        All counts are of blocks.
+        """
         pool, size, tail, rounds = (
             self.pool,
             run.state.size,

@@ -1,4 +1,6 @@
-"""Scores for points with few replications: blurred order statistics, and the guide's low levels plus their gap."""
+"""Scores for points with few replications: blurred order statistics, and the guide's low levels
+plus their gap.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,14 +18,15 @@ REFIT_GROWTH = 1.2  # the gap needs a fifth more data to change much
 
 
 def blurred_weights(n: int, measure: Measure) -> Array:
-    """Of n ascending losses. They spread over many ranks, which steadies a search, and narrow as n grows."""
+    """Of n ascending losses.
+
+    They spread over many ranks, which steadies a search, and narrow as n grows.
+    """
     tail = max(1 - measure.level, min(LEAST_TAIL / n, 0.5))
-    precision = (
-        n * tail
-    ) ** 0.5 + n * tail / 10  # the square of the tail's share over the width of the weights
-    tail = min(
-        tail * (1 + 1 / precision), max(tail, 0.5)
-    )  # the weights above the level would otherwise dominate
+    # the square of the tail's share over the width of the weights
+    precision = (n * tail) ** 0.5 + n * tail / 10
+    # the weights above the level would otherwise dominate
+    tail = min(tail * (1 + 1 / precision), max(tail, 0.5))
     return type(measure)(1 - tail).weights(n, precision / (n * tail))
 
 
@@ -33,7 +36,10 @@ def blurred(losses: ArrayLike, measure: Measure) -> Array:
 
 
 def scenario_scores(losses: ArrayLike, measure: Measure) -> Array:
-    """The risk of each row. In a large block, blurring would mix in levels whose optimum may lie in another basin."""
+    """The risk of each row.
+
+    In a large block, blurring would mix in levels whose optimum may lie in another basin.
+    """
     rows = np.asarray(losses)
     return (
         blurred(rows, measure)
@@ -46,14 +52,15 @@ def ranks(values: Array) -> Array:
     """From 1 for the largest. Ties share their last rank, and NaN stays."""
     known, found = np.flatnonzero(~np.isnan(values)), np.full(len(values), np.nan)
     order = known[np.argsort(-values[known])]
-    found[order] = np.searchsorted(
-        -values[order], -values[order], "right"
-    )  # far quicker for sorted keys
+    # far quicker for sorted keys
+    found[order] = np.searchsorted(-values[order], -values[order], "right")
     return found
 
 
 class Guide:
-    """It reads the design points from `first` on, and has fitted the gap to those before `fitted`."""
+    """It reads the design points from `first` on, and has fitted the gap to those
+    before `fitted`.
+    """
 
     def __init__(
         self, settings: PlusRunSettings, design: Design, first: int, fitted: int, size: int
@@ -63,7 +70,10 @@ class Guide:
         self.blocks = Blocks(size, self.level, settings.levels)
 
     def read(self, refit: bool = False) -> None:
-        """Take in the new points. The gap may lag behind them, unless a decision calls for a `refit`."""
+        """Take in the new points.
+
+        The gap may lag behind them, unless a decision calls for a `refit`.
+        """
         self.blocks.extend(self.design.losses[self.first :])
         if (
             refit

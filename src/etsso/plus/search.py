@@ -1,4 +1,6 @@
-"""eTSSO-QML+: the order of its steps, and the share of the budget that each gets. docs/plus.md describes them."""
+"""eTSSO-QML+: the order of its steps, and the share of the budget that each gets. docs/plus.md
+describes them.
+"""
 
 from typing import Annotated
 
@@ -19,23 +21,15 @@ from etsso.plus.scores import Guide, scenario_scores
 from etsso.plus.settings import PlusRunSettings, block_size
 from etsso.plus.survey import Survey, Test
 
-LEAST_CALLS, MOST_CALLS = (
-    12,
-    20_000,
-)  # that replay needs, times dimension + 2; beyond these, its blocks grow
+# that replay needs, times dimension + 2; beyond these, its blocks grow
+LEAST_CALLS, MOST_CALLS = 12, 20_000
 GUIDE_SHARE, GUIDE_ROOT = 0.75, 120  # the guide gets at most a share, and a · dimension · √budget
 LEAST_TO_EXPLORE = 150  # blocks of the guide; with fewer, kriging alone does better
-SCENARIOS, SCENARIO_SHARE, SCENARIO_POINTS = (
-    3,
-    0.25,
-    40,
-)  # replications; times `explore`; at least, a dimension
+# replications; times `explore`; at least, a dimension
+SCENARIOS, SCENARIO_SHARE, SCENARIO_POINTS = 3, 0.25, 40
 SOUND_SHARE, FINAL_SHARE, DEFENCE_SHARE = 0.07, 0.3, 0.15  # of what is left, for each race
-LOCAL_STEP, REFINE_POINTS, REFINE_TAIL = (
-    0.06,
-    1500,
-    60,
-)  # after a global search; at most; tail losses at least
+# after a global search; at most; tail losses at least
+LOCAL_STEP, REFINE_POINTS, REFINE_TAIL = 0.06, 1500, 60
 DEFENDED = 3  # starts at most
 
 Step = Survey | Test | Spread | Explore | Polish | Race | Descend | Refine
@@ -48,11 +42,8 @@ class PlusState(Progress):
     best: int = 0  # the answer so far: the leader, unless an earlier answer stands
     stands: bool = False
     planned: int = 0  # the search budget that was divided
-    guide: tuple[int, int, int] = (
-        0,
-        0,
-        1,
-    )  # its first point, the end of its fit, and the size of its blocks
+    # its first point, the end of its fit, and the size of its blocks
+    guide: tuple[int, int, int] = (0, 0, 1)
     limit: int = 0  # the guide may spend up to so many replications
 
 
@@ -132,7 +123,10 @@ class Plus:
             )
 
     def begin(self) -> Step | None:
-        """Start the run. One that has ended starts over if it is given enough to challenge its answer."""
+        """Start the run.
+
+        One that has ended starts over if it is given enough to challenge its answer.
+        """
         state, settings, budget = (
             self.state,
             self.settings,
@@ -211,16 +205,18 @@ class Plus:
         )
 
     def sound(self, rng: np.random.Generator) -> Step | None:
-        """Compare the best places so far at the target level. After the guide, add points from all over the box."""
+        """Compare the best places so far at the target level.
+
+        After the guide, add points from all over the box.
+        """
         state, budget = self.state, int(SOUND_SHARE * self.run.left)
         x = self.design.x[[state.leader, *state.starts[:DEFENDED]]].tolist() + state.rivals
         if state.sync == "full":
             return Race("sound", self.design.spent + max(budget, 4 * state.size), x)
         if not self.refines(2 * self.run.left):
             return self.defend()
-        samples = (
-            budget * self.settings.tail / 3
-        )  # with three tail losses each; both their number and their size grow
+        # with three tail losses each; both their number and their size grow
+        samples = budget * self.settings.tail / 3
         count = int(min(samples, 2 * np.sqrt(samples * self.settings.dimension)) / 2)
         x = x[: count + 1] + self.design.space.design(count or 1, rng).tolist()
         return Race("sound", self.design.spent + budget, x, favoured=1) if count else self.refine()

@@ -1,7 +1,8 @@
-"""Smooth surfaces through thousands of points: Bayesian regression on a quadratic and Gaussian bumps.
+"""Smooth surfaces through thousands of points: Bayesian regression on a quadratic and Gaussian
+bumps.
 
-The features come in groups, from the linear terms to the narrowest bumps. Each group's prior variance
-maximises the evidence, so a surface is only as rough as the data prove it to be.
+The features come in groups, from the linear terms to the narrowest bumps. Each group's prior
+variance maximises the evidence, so a surface is only as rough as the data prove it to be.
 
 Glossary
     n, d, p  numbers of points, coordinates and features
@@ -70,7 +71,9 @@ class Basis:
 
 @dataclass(frozen=True)
 class Surface:
-    """The weights' posterior mean (p,), a root (p, p) of their covariance, and the range over the data."""
+    """The weights' posterior mean (p,), a root (p, p) of their covariance, and the range over the
+    data.
+    """
 
     mean: Array
     root: Array
@@ -93,7 +96,10 @@ class Surface:
 
 
 def doubt(blocks: int) -> float:
-    """The price of switching a group on. As in the BIC it grows with the data, or false alarms would last."""
+    """The price of switching a group on.
+
+    As in the BIC it grows with the data, or false alarms would last.
+    """
     return max(0.3, 0.3 * float(np.log(blocks / 50)))
 
 
@@ -106,7 +112,9 @@ def posterior_root(gram: Array, prior: Array) -> Array:
 
 
 def learn_prior(gram: Array, moment: Array, groups: Counts, start: Array, price: float) -> Array:
-    """Prior variances (p,) by MacKay's fixed point; `price` switches off weakly supported groups."""
+    """Prior variances (p,) by MacKay's fixed point; `price` switches off weakly
+    supported groups.
+    """
     prior, free = start.copy(), groups != FIXED
     group = np.unique(groups[free], return_inverse=True)[1]
     for _ in range(12):

@@ -9,30 +9,18 @@ from etsso.core.arrays import Array
 from etsso.plus.progress import Orders, Run
 from etsso.plus.scores import blurred, ranks
 
-SURVEY_SHARE, LEAST, POINTS = (
-    0.06,
-    4,
-    8,
-)  # of the budget; replications and points at least; points a dimension
-TEST_SHARE, TEST_LEAST, TEST_TAIL = (
-    0.01,
-    20,
-    10,
-)  # at each point: of the budget, at least, and at most in the tail
+# of the budget; replications and points at least; points a dimension
+SURVEY_SHARE, LEAST, POINTS = 0.06, 4, 8
+# at each point: of the budget, at least, and at most in the tail
+TEST_SHARE, TEST_LEAST, TEST_TAIL = 0.01, 20, 10
 TEST_STEP = 0.007
 BROKEN = 0.04  # the share of broken replications that rules out replay
-SMOOTH, RELATED = (
-    0.1,
-    0.2,
-)  # the most roughness of full and of partial synchronisation; independent losses give 0.29
-SUDDEN = (
-    0.4  # of the change from end to end; a bend is half of it if the whole change falls on one side
-)
-BEND, OUTLIER, JUMP = (
-    0.04,
-    8,
-    3,
-)  # a broken replication's bend: in spreads, in median bends, and at most in spreads
+# the most roughness of full and of partial synchronisation; independent losses give 0.29
+SMOOTH, RELATED = 0.1, 0.2
+# of the change from end to end; a bend is half of it if the whole change falls on one side
+SUDDEN = 0.4
+# a broken replication's bend: in spreads, in median bends, and at most in spreads
+BEND, OUTLIER, JUMP = 0.04, 8, 3
 
 
 @dataclass
@@ -52,9 +40,8 @@ class Survey:
         scores = blurred(losses, run.settings.measure)
         order = np.argsort(scores, kind="stable")
         run.lead(points[order[0]], scores.min())
-        hopeless = (losses == losses.max()).all(axis=1) & (
-            scores > scores.min()
-        )  # as where every replication fails
+        # as where every replication fails
+        hopeless = (losses == losses.max()).all(axis=1) & (scores > scores.min())
         state.starts += points[order[(order < len(space.starts)) & ~hopeless[order]]].tolist()
         state.span, x = float(np.median(scores) - scores.min()), run.design.x[points[order]]
         state.rivals = [
@@ -66,7 +53,10 @@ class Survey:
 
 @dataclass
 class Test:
-    """Three points on a line share their streams. Each replication's loss should change evenly along it."""
+    """Three points on a line share their streams.
+
+    Each replication's loss should change evenly along it.
+    """
 
     name: Literal["test"] = "test"
 
@@ -74,9 +64,8 @@ class Test:
         if not len(run.latest):
             x = run.design.x[run.state.leader]
             step = rng.choice([-1, 1], run.d) * np.maximum(TEST_STEP, run.design.space.cells_at(x))
-            tails = max(
-                TEST_TAIL, 2 * run.state.size
-            )  # the scenarios come from here, and need the level's place
+            # the scenarios come from here, and need the level's place
+            tails = max(TEST_TAIL, 2 * run.state.size)
             n = (
                 max(min(TEST_SHARE * run.left, tails / run.settings.tail), TEST_LEAST)
                 + run.state.size
@@ -96,7 +85,9 @@ class Test:
 
 
 def broken(losses: Array) -> float:
-    """The share of replications that bend far more than the rest, as when x changes the number of their draws."""
+    """The share of replications that bend far more than the rest, as when x changes the number of
+    their draws.
+    """
     bends, spread = (
         np.abs(_bends(losses) - np.median(_bends(losses))),
         spreads(losses[0], losses.min(axis=0)),
@@ -107,7 +98,9 @@ def broken(losses: Array) -> float:
 
 
 def spreads(sample: Array, losses: Array) -> Array:
-    """The yardstick for a change in each of `losses`: the sample's spread, and more for a loss far out in its tail."""
+    """The yardstick for a change in each of `losses`: the sample's spread, and more for a loss far
+    out in its tail.
+    """
     low, middle, high = np.quantile(sample, [0.2, 0.5, 0.85])
     return high - low + np.abs(losses - middle) + 1e-9 * abs(high)
 

@@ -1,7 +1,8 @@
 """Bayesian quantile regression of all replications at once.
 
-A point with ten replications says almost nothing about its 0.99 quantile, but a thousand such points
-pin down a smooth surface. Only whether a residual exceeds the surface counts, so no tail shape is assumed.
+A point with ten replications says almost nothing about its 0.99 quantile, but a thousand such
+points pin down a smooth surface. Only whether a residual exceeds the surface counts, so no tail
+shape is assumed.
 
 Glossary
     share    1 − quantile: the share of residuals that should exceed the surface
@@ -18,7 +19,9 @@ from etsso.plus.surface import FIXED, Surface, doubt, learn_prior, posterior_roo
 
 
 class Exceedances:
-    """`values` (b, k) are the largest residuals of blocks of `size`; each point has `counts` blocks."""
+    """`values` (b, k) are the largest residuals of blocks of `size`; each point has `counts`
+    blocks.
+    """
 
     def __init__(self, values: Array, counts: Counts, size: int, quantile: float) -> None:
         self.values, self.counts, self.size = np.ascontiguousarray(values.T), counts, size
@@ -57,7 +60,9 @@ class Exceedances:
         return middle, 2 * step / max(high - low, 0.05)  # ties would make the density infinite
 
     def _check_loss(self, fitted: Array, width: float) -> tuple[float, Array]:
-        """The check loss with its corner rounded over `width`, and each point's surplus of exceedances."""
+        """The check loss with its corner rounded over `width`, and each point's surplus of
+        exceedances.
+        """
         excess = np.maximum(self.values - np.repeat(fitted - width / 2, self.counts), 0)
         part = np.minimum(excess, width)
         expected = self.share * self.size * self.counts

@@ -1,9 +1,8 @@
 """A model of each tail replication's loss across x, and the step that it recommends.
 
-Glossary
-    z        a point's place, measured from the centre in radii of the trust region
-    losses   (points, replications), with the centre first; NaN where a replication was not simulated
-    weights  of the ascending losses, which make the risk a smooth function of z
+Glossary z a point's place, measured from the centre in radii of the trust region losses (points,
+replications), with the centre first; NaN where a replication was not simulated weights of the
+ascending losses, which make the risk a smooth function of z
 """
 
 from dataclasses import dataclass
@@ -14,7 +13,8 @@ from scipy.spatial.distance import cdist
 
 from etsso.core.arrays import Array
 
-REACH = 6.0  # of the kernel, in radii of the trust region. One so wide makes the model nearly a quadratic.
+# of the kernel, in radii of the trust region. One so wide makes the model nearly a quadratic.
+REACH = 6.0
 NUGGET = 1e-6
 
 
@@ -31,7 +31,9 @@ class Tails:
 
     @classmethod
     def fit(cls, z: Array, losses: Array, weights: Array) -> "Tails":
-        """Each replication is a Gaussian process around one that all share, which fills in what it lacks."""
+        """Each replication is a Gaussian process around one that all share, which fills in what it
+        lacks.
+        """
         kernel, seen, changes = _kernel(z, z), ~np.isnan(losses), np.nan_to_num(losses - losses[0])
         patterns = np.packbits(seen, axis=0).T.copy().view(f"V{-(-len(z) // 8)}").ravel()
         _, examples, kinds = np.unique(patterns, return_index=True, return_inverse=True)
