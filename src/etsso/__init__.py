@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from etsso.released import aliases
+from etsso.released import aliases, checkpoints
 
 if TYPE_CHECKING:
     from etsso.core.estimators import sectioning as sectioning
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 __version__ = "0.2.0"
 
 aliases.install()
+checkpoints.install()
 
 # Names load on first use, so that workflow jobs and the Snakefile import only what they need.
 _MODULES = {

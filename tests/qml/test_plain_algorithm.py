@@ -93,11 +93,10 @@ def settings_of(problem, reading):
 def corrected(allocate):
     from etsso.qml.allocation import apportion
 
-    def wrapped(rule, values, noise, counts, floor, budget):
-        owed = np.maximum(floor - counts, 0)
+    def wrapped(rule, values, noise, counts, owed, budget):
         rest = budget - int(owed.sum())
         if rule != "printed" or rest <= 0:
-            return allocate(rule, values, noise, counts, floor, budget)
+            return allocate(rule, values, noise, counts, owed, budget)
         return owed + apportion(plain.ocba_printed(values, noise, rest), rest)
 
     return wrapped
@@ -105,9 +104,9 @@ def corrected(allocate):
 
 @pytest.fixture(autouse=True)
 def printed_ocba_on_counts(monkeypatch):
-    from etsso.qml import algorithm
+    from etsso.qml import allocation
 
-    monkeypatch.setattr(algorithm, "allocate", corrected(algorithm.allocate))
+    monkeypatch.setattr(allocation, "allocate", corrected(allocation.allocate))
 
 
 # TEMPORARY, to here.
