@@ -1,6 +1,5 @@
 """What a raw run means: its seed, its settings and its scores, from the plan to the stored file."""
 
-import json
 from collections import defaultdict
 
 import numpy as np
@@ -52,11 +51,10 @@ def stored(folder, experiment, name="e", seed=1):
     """The stored tables of each reading and method."""
     plan = Plan({name: experiment}, seed)
     parts = defaultdict(list)
-    for reading, file in plan.files[name]:
-        task = json.loads(plan.tasks[file])
-        if not (folder / file).exists():
-            simulate.simulate(str(folder / file), task)
-        parts[reading, task["method"]].append(raw.read(folder / file)[1])
+    for reading, files in plan.raw_files[name].items():
+        simulate.make(files, folder)
+        for file in files:
+            parts[reading, file.method].append(raw.read(folder / file.path)[1])
     return {key: raw.concatenate(tables) for key, tables in parts.items()}
 
 
@@ -304,6 +302,7 @@ def test_other_methods_get_their_options_but_not_those_reserved_for_the_paper(
     [
         ({"macroreps": 2}, {"macroreps": 3}, ["2"]),
         ({"macroreps": 3}, {"macroreps": 2}, []),
+        ({"first_run": 1, "macroreps": 2}, {"first_run": 0, "macroreps": 4}, ["0", "3"]),
         ({"macroreps": 2}, {"macroreps": 2, "r0": 15}, ["0", "1"]),
     ],
 )
@@ -317,5 +316,5 @@ def test_runs_that_are_taken_over_are_those_that_would_be_simulated(
     assert [line.split()[-2] for line in capsys.readouterr().out.splitlines()] == simulated
     direct = only(tmp_path / "direct", Experiment(**values | later))
     for name in ("history", "design", "allocations"):
-        pd.testing.assert_frame_equal(grown[name], direct[name])
+        pd.testing.assert_frame_equal(grown[name], direct[name], check_exact=True)
     assert grown["runs"]["seed"].tolist() == direct["runs"]["seed"].tolist()

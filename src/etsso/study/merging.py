@@ -1,26 +1,16 @@
-"""Laying changes over an experiment's keys, before any of them is validated."""
+"""Laying changes over an experiment's keys, before any of them is validated.
 
-from contextlib import suppress
+A value may therefore be of any type here. A wrong one is passed on, and validation names the fault.
+"""
+
 from itertools import product
 from typing import Any
 
 import numpy as np
 
-# Experiments that agree in these keys have the same problem, and so the same optimum.
-DEFINING = {
-    *(
-        "problem",
-        "simulator",
-        "true_quantile",
-        "family",
-        "parameters",
-        "quantile",
-        "risk",
-        "maximize",
-    ),
-    *("bounds", "dimension", "integrality", "constraints", "on_failure"),
-    *("noise", "spread", "noise_base", "noise_growth", "noise_power"),
-}
+from etsso.study.case import DEFINING_KEYS
+
+Keys = dict[str, Any]
 
 
 def merge(base: Any, top: Any) -> Any:
@@ -33,56 +23,75 @@ def merge(base: Any, top: Any) -> Any:
     return merged
 
 
-def overlay(experiment: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+def overlay(experiment: Keys, changes: Keys) -> Keys:
     """Merge one experiment's keys, and let what it inherits give way where that no longer fits."""
-    merged = merge(_giving_way(experiment, changes), changes)
-    if "bounds" in changes and "grid" not in changes and experiment.get("grid"):
-        with suppress(TypeError, ValueError):  # validation names the fault
-            if np.ptp(np.array(changes["bounds"], dtype=float), axis=-1).min() < np.max(
-                experiment["grid"]
-            ):
-                merged["grid"] = None
-    if "quantile" in changes and "levels" not in changes and experiment.get("levels"):
-        with suppress(TypeError, ValueError):
-            target, sign = float(changes["quantile"]), -1 if merged.get("maximize") else 1
-            below = (
-                level for level in map(float, experiment["levels"]) if sign * level < sign * target
-            )
-            merged["levels"] = sorted([*below, target])
+    merged = merge(_still_inherited(experiment, changes), changes)
+
+    inherits_grid = experiment.get("grid") and "grid" not in changes
+    if inherits_grid and "bounds" in changes and _too_coarse(merged["grid"], changes["bounds"]):
+        merged["grid"] = None
+
+    inherits_levels = experiment.get("levels") and "levels" not in changes
+    if inherits_levels and "quantile" in changes:
+        maximize = bool(merged.get("maximize"))
+        merged["levels"] = _levels_up_to(changes["quantile"], merged["levels"], maximize)
     return merged
 
 
-def _giving_way(experiment: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+def _too_coarse(grid: Any, bounds: Any) -> bool:
+    """Whether a step of the grid is longer than a side of the box."""
+    try:
+        sides = np.ptp(np.array(bounds, dtype=float), axis=-1)
+        return bool(sides.min() < np.max(grid))
+    except (TypeError, ValueError):
+        return False
+
+
+def _levels_up_to(quantile: Any, levels: Any, maximize: bool) -> Any:
+    """A new target, with those of the inherited levels that still lead to it."""
+    try:
+        target = float(quantile)
+        inherited = [float(level) for level in levels]
+    except (TypeError, ValueError):
+        return levels
+    if maximize:
+        leading = [level for level in inherited if level > target]
+    else:
+        leading = [level for level in inherited if level < target]
+    return sorted([*leading, target])
+
+
+def _still_inherited(experiment: Keys, changes: Keys) -> Keys:
+    """The experiment without what would hide the changes, or would be wrong after them."""
     inherited = dict(experiment)
-    if isinstance(
-        variants := experiment.get("variants"), dict
-    ):  # a new value reaches every reading
-        inherited["variants"] = {
-            name: _without(variant, changes) for name, variant in variants.items()
-        }
-        if changes.get("sweep"):
-            inherited["variants"] = dict.fromkeys(variants)
-    if isinstance(
-        reserved := experiment.get("paper_methods_only"), list | tuple
-    ):  # and every method
-        inherited["paper_methods_only"] = [key for key in reserved if key not in changes]
+
+    # A new value reaches every reading, and a new sweep replaces the readings.
+    variants = experiment.get("variants")
+    if isinstance(variants, dict) and changes.get("sweep"):
+        inherited["variants"] = dict.fromkeys(variants)
+    elif isinstance(variants, dict):
+        inherited["variants"] = {name: _without(keys, changes) for name, keys in variants.items()}
     if "sweep" in changes:
         inherited.pop("sweep", None)
+
+    # A new value reaches every method.
+    reserved = experiment.get("paper_methods_only")
+    if isinstance(reserved, list | tuple):
+        inherited["paper_methods_only"] = [key for key in reserved if key not in changes]
+
     if "risk" in changes and changes["risk"] != experiment.get("risk", "quantile"):
         inherited.pop("recommend", None)  # each measure has its own default
     if "candidate_set" in changes and changes["candidate_set"] is None:
         inherited.pop("g_optimum", None)
-    if any(not _same(changes[key], experiment.get(key)) for key in DEFINING & set(changes)):
+    if any(not _same(changes[key], experiment.get(key)) for key in DEFINING_KEYS & set(changes)):
         inherited.pop("optimum", None)  # it was that of another problem
     return inherited
 
 
-def _without(variant: Any, keys: Any) -> Any:
-    return (
-        {key: value for key, value in variant.items() if key not in keys}
-        if isinstance(variant, dict)
-        else variant
-    )
+def _without(variant: Any, changes: Keys) -> Any:
+    if not isinstance(variant, dict):
+        return variant
+    return {key: value for key, value in variant.items() if key not in changes}
 
 
 def _same(a: Any, b: Any) -> bool:
@@ -92,23 +101,26 @@ def _same(a: Any, b: Any) -> bool:
     return a == b
 
 
-def combinations(sweep: dict[str, list[Any]]) -> dict[str, dict[str, Any]]:
+def combinations(sweep: dict[str, list[Any]]) -> dict[str, Keys]:
     """Every combination of a sweep's values, under a name such as "r0 = 10"."""
-    changes = (
-        [dict(zip(sweep, values, strict=True)) for values in product(*sweep.values())]
-        if sweep
-        else []
-    )
-    return {
-        ", ".join(f"{key} = {spelled(value)}" for key, value in change.items()): change
-        for change in changes
-    }
+    if not sweep:
+        return {}
+    named = {}
+    for values in product(*sweep.values()):
+        changes = dict(zip(sweep, values, strict=True))
+        name = ", ".join(f"{key} = {spelled(value)}" for key, value in changes.items())
+        named[name] = changes
+    return named
 
 
 def spelled(value: Any) -> str:
     """A setting's value, about as one would type it."""
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(spelled, value))}]"
-    if isinstance(value, bool) or value is None:
-        return {True: "true", False: "false", None: "null"}[value]
-    return f"{value:.12g}" if isinstance(value, float) else str(value)
+    if value is None:
+        return "null"
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    return str(value)

@@ -1,115 +1,240 @@
-"""Which simulation jobs a study needs, and where their files go.
+"""Which raw files a study needs, and where they go.
 
-A raw file's folder is named by a digest of everything that its runs depend on: settings, seed and code.
-A change therefore reruns exactly what it affects, and overwrites nothing.
+A raw file's folder is named by a key of all that its runs depend on: their settings, the master
+seed, the results version and the user's own files. A change therefore reruns exactly what it
+affects, and overwrites nothing.
 """
 
 import json
-from collections.abc import Sequence
-from functools import cache
+from collections import defaultdict
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from etsso.running.settings import Options
-from etsso.study.digest import digest, package_code, user_functions
+from etsso.study.case import PAPER_METHODS, Case
+from etsso.study.digest import digest
 from etsso.study.files import slug
-from etsso.study.methods import KNOWN, method_of
-from etsso.study.settings import Case, Experiment
+from etsso.study.methods import method_of
+from etsso.study.own import code_files
+from etsso.study.settings import Experiment
+from etsso.study.versions import results_version
 
-# Starting a job costs seconds, so runs share one. Nothing is assumed of the user's simulator.
-QUICK_BUDGET, QUICK_CHUNK, CHUNK = 10_000, 100, 20
-# Whatever the method, these settle the initial design from which G is measured.
-OF_THE_START = {"r0", "initial_points", "x0", "log_axes", "confirmation"}
+# Whatever the method, these options settle the initial design, from which G is measured.
+INITIAL_DESIGN_OPTIONS = {"r0", "initial_points", "x0", "log_axes", "confirmation"}
+
+# An interrupt loses the unfinished file, so a file holds about ten seconds of runs at most.
+SMALL_BUDGET = 10_000
+SMALL_RUNS_PER_FILE = 100
+LARGE_RUNS_PER_FILE = 5
+
+# A rough cost of the paper's problems, which only serves to share out the work.
+SECONDS_PER_RUN = 0.045
+SECONDS_PER_REPLICATION = 1.4e-6
 
 
-@cache
-def method_code(plus: bool = False) -> list[Path]:
-    """Our code that every run depends on and, with `plus`, that of eTSSO-QML+."""
-    particular = {path for method in KNOWN.values() for path in method.sources()}
+@dataclass(frozen=True)
+class RawFile:
+    """Some consecutive runs of one method on one case, which are stored together.
+
+    Attributes:
+        experiment: The experiment's name, from which the runs' seeds follow.
+        method: An entry of `methods`.
+        seed: The master seed.
+        case: The runs' settings. Options that the method ignores are at their defaults.
+        runs: The runs' numbers.
+        folder: Where all runs with this key go, relative to results/raw.
+    """
+
+    experiment: str
+    method: str
+    seed: int
+    case: Case
+    runs: range
+    folder: str
+
+    @property
+    def path(self) -> str:
+        """The file, relative to results/raw."""
+        return f"{self.folder}/{self.runs[0]}-{self.runs[-1]}.zip"
+
+    @property
+    def seconds(self) -> float:
+        """A rough guess at the time that its runs take."""
+        return len(self.runs) * (SECONDS_PER_RUN + SECONDS_PER_REPLICATION * self.case.budget)
+
+    @property
+    def own_functions(self) -> list[str]:
+        """The user's functions that its runs call, each as file.py:function."""
+        return _own_functions(self.case, self.method)
+
+    def overlapping(self, raw_folder: Path) -> list[Path]:
+        """The stored files that hold any of its runs, such as those of a smaller `macroreps`."""
+        found = []
+        for path in sorted((raw_folder / self.folder).glob("*-*.zip")):
+            first, _, last = path.stem.partition("-")
+            if not (first.isdigit() and last.isdigit()):  # a user's copy, say
+                continue
+            if int(first) <= self.runs[-1] and int(last) >= self.runs[0]:
+                found.append(path)
+        return found
+
+    def checkpoint(self, raw_folder: Path) -> Path | None:
+        """The user's simulations may be costly, so a run of theirs keeps a checkpoint."""
+        if not self.case.simulator:
+            return None
+        return (raw_folder / self.path).with_suffix(".checkpoint")
+
+    def forget(self, raw_folder: Path) -> None:
+        """Remove all that is stored of its runs, so that they are really made anew."""
+        for path in self.overlapping(raw_folder):
+            path.unlink()
+        checkpoint = self.checkpoint(raw_folder)
+        if checkpoint:
+            for path in checkpoint.parent.glob(f"{checkpoint.name}*"):  # with SQLite's journal
+                path.unlink()
+
+
+def case_for(experiment: Experiment, method: str) -> Case:
+    """The settings that reach a method. Readings that differ only in others share its runs."""
+    ignored = set(Options.model_fields) - method_of(method).options(experiment)
+    ignored -= INITIAL_DESIGN_OPTIONS
+    if method in PAPER_METHODS:
+        ignored.add("paper_methods_only")
+    keys = set(Case.model_fields) - ignored
+    return Case.model_validate(experiment.model_dump(mode="json", include=keys))
+
+
+def _own_functions(case: Case, method: str) -> list[str]:
+    optimiser = method_of(method).reference
+    if optimiser:
+        return [*case.own_functions, optimiser]
+    return case.own_functions
+
+
+def run_key(name: str, case: Case, method: str, seed: int) -> str:
+    """A digest of all that runs depend on.
+
+    Settings at their defaults are left out, so a new setting leaves the existing keys alone.
+    """
+    own_files = code_files(_own_functions(case, method))
+    values = {
+        "experiment": name,
+        "method": method,
+        "seed": seed,
+        "case": case.model_dump(mode="json", exclude_defaults=True),
+        "results_version": results_version(method),
+        "own_files": {str(file): digest(None, [file]) for file in own_files},
+    }
+    return digest(values)
+
+
+def _runs_per_file(case: Case) -> int:
+    if case.simulator:  # nothing is known of its cost
+        return 1
+    if case.budget <= SMALL_BUDGET:
+        return SMALL_RUNS_PER_FILE
+    return LARGE_RUNS_PER_FILE
+
+
+def raw_files(name: str, experiment: Experiment, method: str, seed: int) -> list[RawFile]:
+    """The files that hold one method's runs of one reading.
+
+    Args:
+        name: The experiment's name.
+        experiment: The reading's settings.
+        method: An entry of `methods`.
+        seed: The master seed.
+    """
+    case = case_for(experiment, method)
+    method_name = slug(method_of(method).name.replace("+", "plus"))
+    folder = f"{slug(name)}/{method_name}-{run_key(name, case, method, seed)}"
+    runs = range(experiment.first_run, experiment.first_run + experiment.macroreps)
+    size = _runs_per_file(case)
     return [
-        path for path in package_code("study.simulate") if path not in particular
-    ] + plus * KNOWN["qml+"].sources()
-
-
-def task(name: str, experiment: Experiment, method: str, seed: int) -> dict[str, Any]:
-    """All that a simulation job is told."""
-    chosen = method_of(method)
-    unused = set(Options.model_fields) - chosen.options(experiment) - OF_THE_START
-    if chosen.of_the_paper:
-        unused.add("paper_methods_only")
-    case = experiment.model_dump(mode="json", include=set(Case.model_fields) - unused)
-    return {"experiment": name, "method": method, "seed": seed, "case": case}
-
-
-def chunks(
-    job: dict[str, Any], experiment: Experiment, more_code: Sequence[Path] = ()
-) -> list[str]:
-    """The raw files of a task, relative to results/raw: each holds runs first-last."""
-    method = method_of(job["method"])
-    case, sources = dict(job["case"]), [*method_code(), *method.sources(), *more_code]
-    functions = [
-        case["simulator"],
-        case["true_quantile"],
-        *(c["fun"] for c in case["constraints"]),
-        method.reference,
+        RawFile(name, method, seed, case, runs[start : start + size], folder)
+        for start in range(0, len(runs), size)
     ]
-    # The user's functions are known by their code and their names, not by where they lie.
-    for key in ("simulator", "true_quantile"):
-        case[key] = case[key] and case[key].rpartition(":")[2]
-    case["constraints"] = [
-        c | {"fun": c["fun"] and c["fun"].rpartition(":")[2]} for c in case["constraints"]
-    ]
-    own_code = user_functions(filter(None, functions))
-    fingerprint = digest(job | {"case": case, "method": method.name, "code": own_code}, sources)
-    folder = f"{slug(job['experiment'])}/{slug(method.name.replace('+', 'plus'))}-{fingerprint}"
-    size = (
-        1 if experiment.simulator else QUICK_CHUNK if experiment.budget <= QUICK_BUDGET else CHUNK
-    )
-    end = experiment.first_run + experiment.macroreps
-    return [
-        f"{folder}/{first}-{min(first + size, end) - 1}.zip"
-        for first in range(experiment.first_run, end, size)
-    ]
+
+
+def distinct(files: list[RawFile]) -> list[RawFile]:
+    """Each file once, although several readings may share it."""
+    return list({file.path: file for file in files}.values())
 
 
 class Plan:
-    """The raw files behind some experiments."""
+    """The readings and the raw files behind some experiments.
+
+    Attributes:
+        experiments: The experiments, by name.
+        seed: The master seed.
+        readings: For each experiment, the settings of each reading.
+        raw_files: For each experiment, the files of each reading.
+    """
 
     def __init__(self, experiments: dict[str, Experiment], seed: int) -> None:
         self.experiments = experiments
-        self.tasks: dict[str, str] = {}  # raw file: its task, as JSON
-        self.files: dict[str, list[tuple[str, str]]] = {}  # experiment: (reading, raw file)
-        self._problems: dict[
-            str, dict[str, str]
-        ] = {}  # experiment: reading: its problem, if its optimum is unknown
-        for name, experiment in experiments.items():
-            self.files[name], self._problems[name] = [], {}
-            for reading, settings in experiment.readings(("experiments", name)).items():
-                if not settings.optimum_known:
-                    self._problems[name][reading] = settings.problem_key
-                for method in settings.methods:
-                    job = task(name, settings, method, seed)
-                    for file in chunks(job, settings):
-                        self.tasks[file] = json.dumps(job)
-                        self.files[name].append((reading, file))
         self.seed = seed
+        self.readings: dict[str, dict[str, Experiment]] = {}
+        self.raw_files: dict[str, dict[str, list[RawFile]]] = {}
+        self._unsolved: dict[str, list[RawFile]] = defaultdict(list)  # by `problem_key`
+        for name, experiment in experiments.items():
+            self.readings[name] = experiment.readings(("experiments", name))
+            self.raw_files[name] = {}
+            for reading, settings in self.readings[name].items():
+                files = []
+                for method in settings.methods:
+                    files += raw_files(name, settings, method, seed)
+                self.raw_files[name][reading] = files
+                if not settings.optimum_known:
+                    self._unsolved[settings.problem_key] += files
+
+    def same_problem(self, name: str, reading: str) -> list[RawFile]:
+        """The files whose best score stands in for a reading's optimum; none if that is known.
+
+        They are those of every experiment and reading that has the same problem.
+        """
+        settings = self.readings[name][reading]
+        if settings.optimum_known:
+            return []
+        return distinct(self._unsolved[settings.problem_key])
 
     def summary(self, name: str) -> dict[str, Any]:
-        """All that the aggregation of one experiment is told."""
-        settings = self.experiments[name].model_dump(mode="json")
-        summary = {"name": name, "seed": self.seed, "settings": settings, "files": self.files[name]}
-        return summary | {
-            "same_problem": {
-                reading: self._runs_on(p) for reading, p in self._problems[name].items()
-            }
+        """The record of one experiment, which is stored beside its tidy tables."""
+        paths = []
+        same_problem = {}
+        for reading, files in self.raw_files[name].items():
+            paths += [(reading, file.path) for file in files]
+            rivals = self.same_problem(name, reading)
+            if rivals:
+                same_problem[reading] = [file.path for file in rivals]
+        return {
+            "name": name,
+            "seed": self.seed,
+            "settings": self.experiments[name].model_dump(mode="json"),
+            "files": paths,
+            "same_problem": same_problem,
         }
 
-    def _runs_on(self, problem: str) -> list[str]:
-        """The raw files of every experiment and reading that has this problem."""
-        found = [
-            file
-            for name, files in self.files.items()
-            for reading, file in files
-            if self._problems[name].get(reading) == problem
-        ]
-        return list(dict.fromkeys(found))
+    # OLD: until all have moved.
+    @property
+    def files(self) -> dict[str, list[tuple[str, str]]]:
+        return {name: self.summary(name)["files"] for name in self.experiments}
+
+    @property
+    def tasks(self) -> dict[str, str]:
+        return {
+            file.path: json.dumps(task(name, self.readings[name][reading], file.method, self.seed))
+            for name in self.experiments
+            for reading, files in self.raw_files[name].items()
+            for file in files
+        }
+
+
+def task(name: str, experiment: Experiment, method: str, seed: int) -> dict[str, Any]:
+    case = case_for(experiment, method).model_dump(mode="json")
+    return {"experiment": name, "method": method, "seed": seed, "case": case}
+
+
+def chunks(job: dict[str, Any], experiment: Experiment) -> list[str]:
+    return [f.path for f in raw_files(job["experiment"], experiment, job["method"], job["seed"])]

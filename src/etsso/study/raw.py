@@ -1,11 +1,14 @@
-"""Raw runs on disk: a zip of meta.json and tidy CSV tables, format 1, described in docs/formats.md."""
+"""Raw runs on disk: a zip of meta.json and tidy CSV tables. docs/formats.md describes it."""
 
 import io
 import json
 import platform
 import re
 import zipfile
+import zlib
+from collections import defaultdict
 from collections.abc import Iterable
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -15,34 +18,53 @@ import pandas as pd
 from etsso import __version__
 from etsso.study import files
 
-VERSION = 1
+VERSION = 1  # of the format
+CPU_INFO = Path("/proc/cpuinfo")
+VECTOR_INSTRUCTIONS = ("avx512f", "avx2", "asimd")  # the widest first
+
 Tables = dict[str, pd.DataFrame]
 
 
 def concatenate(parts: Iterable[Tables]) -> Tables:
-    parts = list(parts)
-    names = dict.fromkeys(name for part in parts for name in part)
-    return {
-        name: pd.concat([p[name] for p in parts if name in p], ignore_index=True) for name in names
-    }
+    """Stack the tables that have the same name."""
+    stacks = defaultdict(list)
+    for tables in parts:
+        for name, table in tables.items():
+            stacks[name].append(table)
+    return {name: pd.concat(stack, ignore_index=True) for name, stack in stacks.items()}
 
 
+@cache
 def processor() -> str:
-    """Its model and widest vector instructions, which decide how sums are rounded."""
-    info = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
-    model = re.search(r"model name\s*: (.*)", info)
-    vectors = [name.upper() for name in ("avx512f", "avx2", "asimd") if name in info.split()]
-    return ", ".join(
-        [model[1] if model else platform.processor() or platform.machine(), *vectors[:1]]
-    )
+    """Its model and its widest vector instructions, which decide how sums are rounded."""
+    info = CPU_INFO.read_text() if CPU_INFO.exists() else ""
+    named = re.search(r"model name\s*: (.*)", info)
+    model = named[1] if named else platform.processor() or platform.machine()
+    for instructions in VECTOR_INSTRUCTIONS:
+        if instructions in info.split():
+            return f"{model}, {instructions.upper()}"
+    return model
 
 
-def write(path: Path, task: dict[str, Any], tables: Tables) -> None:
-    versions = {"etsso": __version__} | {
-        name: version(name) for name in ("numpy", "scipy", "pandas")
+@cache
+def _package_versions() -> dict[str, str]:
+    return {
+        "etsso": __version__,
+        "numpy": version("numpy"),
+        "scipy": version("scipy"),
+        "pandas": version("pandas"),
+        "python": platform.python_version(),
     }
-    meta = {"format": VERSION, **task, "versions": versions | {"python": platform.python_version()}}
-    meta["processor"] = processor()
+
+
+def write(path: Path, description: dict[str, Any], tables: Tables) -> None:
+    """Store some runs, with a description of them and of the machine that made them."""
+    meta = {
+        "format": VERSION,
+        **description,
+        "versions": _package_versions(),
+        "processor": processor(),
+    }
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("meta.json", json.dumps(meta, indent=1))
@@ -52,7 +74,14 @@ def write(path: Path, task: dict[str, Any], tables: Tables) -> None:
 
 
 def read(path: Path | str) -> tuple[dict[str, Any], Tables]:
-    """The metadata and the tables of a raw file."""
+    """Open a raw file.
+
+    Args:
+        path: A zip file under results/raw.
+
+    Returns:
+        The contents of meta.json, and the tables by name.
+    """
     try:
         with zipfile.ZipFile(path) as archive:
             meta = json.loads(archive.read("meta.json"))
@@ -60,12 +89,18 @@ def read(path: Path | str) -> tuple[dict[str, Any], Tables]:
                 raise ValueError(
                     f"{path} has raw format {meta['format']}, newer than {VERSION}; upgrade etsso"
                 )
-            return meta, {
-                name.removesuffix(".csv"): pd.read_csv(archive.open(name), dtype={"modelled": str})
-                for name in archive.namelist()
-                if name.endswith(".csv")
-            }
-    except (zipfile.BadZipFile, KeyError) as error:
+            return meta, _read_tables(archive)
+    except (zipfile.BadZipFile, zlib.error, KeyError) as error:
         raise ValueError(
             f"{path} is damaged ({error}); delete it, and its runs are made again"
         ) from error
+
+
+def _read_tables(archive: zipfile.ZipFile) -> Tables:
+    tables = {}
+    for member in archive.namelist():
+        if member.endswith(".csv"):
+            tables[member.removesuffix(".csv")] = pd.read_csv(
+                archive.open(member), dtype={"modelled": str}
+            )
+    return tables

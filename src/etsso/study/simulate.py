@@ -1,140 +1,128 @@
-"""Running macro-replications, and scoring them against the truth, which the optimiser never sees."""
+"""Making raw files: running their macro-replications, timing them and storing them."""
 
 import time
 import zlib
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from etsso.core.arrays import Array
-from etsso.core.settings import MAX_BUDGET
-from etsso.qml.algorithm import initial_size
-from etsso.running.optimizer import Optimizer
 from etsso.running.request import Simulator
 from etsso.study import raw
+from etsso.study.case import Case
 from etsso.study.methods import method_of
-from etsso.study.settings import Case
+from etsso.study.plan import RawFile
+from etsso.study.scoring import scored
 from etsso.study.subject import Subject
-
-Solver = Callable[[Case, Simulator, str, int], raw.Tables]
+from etsso.study.versions import results_version
 
 
 def run_seed(master: int, experiment: str, number: int) -> int:
-    """The same for every method and variant, which therefore share the initial design."""
-    return int(
-        np.random.SeedSequence([master, zlib.crc32(experiment.encode()), number]).generate_state(1)[
-            0
-        ]
-    )
+    """The seed of one run.
+
+    It is the same for every method and reading, which therefore share the initial design and its
+    losses.
+    """
+    sequence = np.random.SeedSequence([master, zlib.crc32(experiment.encode()), number])
+    return int(sequence.generate_state(1)[0])
 
 
-def solve(
-    case: Case,
-    simulate: Simulator,
-    method: str,
-    seed: int,
-    checkpoint: Path | None = None,
-    slice_at: int | None = None,
-) -> raw.Tables:
-    """`Method.solve`, for an entry of `methods`."""
-    return method_of(method).solve(case, simulate, seed, checkpoint, slice_at)
+class TimedSimulator:
+    """A simulator that adds up the CPU time spent inside it."""
+
+    def __init__(self, simulate: Simulator) -> None:
+        self.simulate = simulate
+        self.seconds = 0.0
+
+    def __call__(self, x: Array, n: int, rng: np.random.Generator) -> Any:
+        before = time.process_time()
+        losses = self.simulate(x, n, rng)
+        self.seconds += time.process_time() - before
+        return losses
 
 
 def one_run(
-    case: Case,
-    method: str,
-    seed: int,
-    number: int,
-    checkpoint: Path | None = None,
-    solver: Solver | None = None,
+    case: Case, method: str, seed: int, number: int, checkpoint: Path | None = None
 ) -> raw.Tables:
-    """Solve, time and score. A `solver` takes the place of `solve`."""
-    subject, simulating = Subject.of(case), 0.0
+    """Solve a case once, and time and score the run.
 
-    def timed(x: Array, n: int, rng: np.random.Generator) -> Any:
-        nonlocal simulating
-        before = time.process_time()
-        losses = subject.simulate(x, n, rng)
-        simulating += time.process_time() - before
-        return losses
+    Args:
+        case: The settings.
+        method: An entry of `methods`.
+        seed: The run's own seed.
+        number: The run's number, which heads each table. In one dimension, run 0 is traced.
+        checkpoint: A file in which a method of the library keeps its progress.
+    """
+    subject = Subject.of(case)
+    simulator = TimedSimulator(subject.simulate)
+    traced_coordinate = 0 if number == 0 and len(case.box) == 1 else None
 
-    started, slice_at = time.process_time(), 0 if number == 0 and len(case.box) == 1 else None
-    wall = time.perf_counter()
-    tables = (solver or partial(solve, checkpoint=checkpoint, slice_at=slice_at))(
-        case, timed, method, seed
+    cpu_before = time.process_time()
+    wall_before = time.perf_counter()
+    tables = method_of(method).solve(case, simulator, seed, checkpoint, traced_coordinate)
+    seconds = time.process_time() - cpu_before
+    wall_seconds = time.perf_counter() - wall_before
+
+    tables["runs"] = tables["runs"].assign(
+        seed=seed,
+        seconds=seconds,
+        optimiser_seconds=seconds - simulator.seconds,
+        wall_seconds=wall_seconds,
     )
-    seconds, wall = time.process_time() - started, time.perf_counter() - wall
-    measures = {"seconds": seconds, "optimiser_seconds": seconds - simulating, "wall_seconds": wall}
-    measures |= _judge(subject, tables, seed)
-    tables["runs"] = tables["runs"].assign(seed=seed, **measures)
+    tables = scored(subject, tables, seed)
     return {name: table.assign(run=number)[["run", *table]] for name, table in tables.items()}
 
 
-def _judge(subject: Subject, tables: raw.Tables, seed: int) -> dict[str, float]:
-    """Add `true` to the design. Returns the true quantile of x_0 and, for a user, a fresh look at the answer."""
-    case, history, design = subject.case, tables["history"], tables["design"]
-    points, scored = design.filter(regex=r"^x\d+$").to_numpy(), np.arange(len(design))
-    everywhere = subject.truth and not subject.slow_truth
-    if not everywhere:
-        marks = np.linspace(history["replications"].max(), 0, case.scored_answers)
-        rows = [
-            -1,
-            *np.searchsorted(history["replications"], marks[1:]),
-        ]  # the first mark is the answer itself
-        scored = np.unique(history["best"].to_numpy()[rows])
-    design["true"] = pd.Series(subject.score(points[scored]), index=scored)
-    measures = {"start": np.nan}
-    if everywhere or case.scored_answers > 1:
-        measures["start"] = (
-            case.sign * (case.sign * subject.score(_initial_points(case, seed))).min()
-        )
-    if (
-        case.simulator
-    ):  # the best of several runs is picked by its score, so its interval needs other losses
-        fresh = subject.sample(points[history["best"].iloc[-1]], np.random.default_rng([seed, 2]))
-        low, high = sorted(case.sign * end for end in case.measure.interval(case.sign * fresh))
-        measures |= {"fresh": subject.estimate(fresh), "fresh_low": low, "fresh_high": high}
-    return measures
+def make(files: Iterable[RawFile], raw_folder: Path) -> None:
+    """Make those of the files that do not exist yet, and store each as soon as it is whole."""
+    for file in files:
+        if not (raw_folder / file.path).exists():
+            _make_file(file, raw_folder)
 
 
-def _initial_points(case: Case, seed: int) -> Array:
-    """x_0 is the best of these, whatever design the method itself starts from. By default they are eTSSO-Q's."""
-    settings = case.library("q")
-    if not case.start_points:
-        affordable: dict[str, Any] = {
-            "initial_points": initial_size(settings)[0],
-            "r0": 2,
-            "budget": MAX_BUDGET,
-            "max_request": None,
-        }
-        return np.array(
-            [request.x for request in Optimizer(**case.arguments("q", seed) | affordable).ask()]
-        )
-    space = settings.space()
-    return space.points(space.design(case.start_points, np.random.default_rng([seed, 1])))
+def _make_file(file: RawFile, raw_folder: Path) -> None:
+    checkpoint = file.checkpoint(raw_folder)
+    runs = _stored_runs(file, raw_folder)
+    for number in file.runs:
+        if number not in runs:
+            seed = run_seed(file.seed, file.experiment, number)
+            runs[number] = one_run(file.case, file.method, seed, number, checkpoint)
+            print(f"{file.folder}: run {number} done", flush=True)
 
-
-def simulate(output: str, task: dict[str, Any], solver: Solver | None = None) -> None:
-    """Make the raw file `first-last.zip`, taking over any of its runs that a neighbour already holds."""
-    path, case = Path(output), Case.model_validate(task["case"])
-    first, last = map(int, path.stem.split("-"))
-    neighbours = [raw.read(file)[1] for file in path.parent.glob(f"{first}-*.zip") if file != path]
-    # The user's simulations may be costly, so they are checkpointed.
-    checkpoint = path.with_suffix(".checkpoint") if case.simulator else None
-    parts = []
-    for number in range(first, last + 1):
-        if held := next(
-            (tables for tables in neighbours if number in tables["runs"]["run"].to_numpy()), None
-        ):
-            parts.append({name: table[table["run"] == number] for name, table in held.items()})
-            continue
-        seed = run_seed(task["seed"], task["experiment"], number)
-        parts.append(one_run(case, task["method"], seed, number, checkpoint, solver))
-        print(f"run {number} done", flush=True)
-    raw.write(path, task, raw.concatenate(parts))
+    description = {
+        "experiment": file.experiment,
+        "method": file.method,
+        "seed": file.seed,
+        "results_version": results_version(file.method),
+        "case": file.case.model_dump(mode="json"),
+    }
+    tables = raw.concatenate(runs[number] for number in file.runs)
+    raw.write(raw_folder / file.path, description, tables)
     if checkpoint:
         checkpoint.unlink(missing_ok=True)
+
+
+def _stored_runs(file: RawFile, raw_folder: Path) -> dict[int, raw.Tables]:
+    """Those of a file's runs that other files with its key already hold, by their numbers."""
+    runs = {}
+    for path in file.overlapping(raw_folder):
+        _, tables = raw.read(path)
+        for number in set(tables["runs"]["run"]) & set(file.runs):
+            runs[number] = {name: table[table["run"] == number] for name, table in tables.items()}
+    return runs
+
+
+# OLD: until all have moved.
+def solve(case: Case, simulate: Simulator, method: str, seed: int, slice_at: Any = None) -> Any:
+    return method_of(method).solve(case, simulate, seed, None, slice_at)
+
+
+def simulate(output: str, task: dict[str, Any]) -> None:
+    path = Path(output)
+    first, last = map(int, path.stem.split("-"))
+    case = Case.model_validate(task["case"])
+    runs = range(first, last + 1)
+    file = RawFile(task["experiment"], task["method"], task["seed"], case, runs, path.parent.name)
+    make([file], path.parent.parent)
