@@ -5,7 +5,7 @@ import pandas as pd
 
 from etsso.core.arrays import Array
 from etsso.core.settings import MAX_BUDGET
-from etsso.qml.algorithm import initial_size
+from etsso.qml.start import initial_size
 from etsso.running.optimizer import Optimizer
 from etsso.study.case import Case
 from etsso.study.raw import Tables
@@ -70,8 +70,9 @@ def initial_points(case: Case, seed: int) -> Array:
         return space.points(space.design(case.start_points, rng))
     # Nothing is simulated, and another method's budget need not pay for eTSSO-Q's design.
     size, _ = initial_size(settings)
-    affordable = {"initial_points": size, "r0": 2, "budget": MAX_BUDGET, "max_request": None}
-    optimizer = Optimizer(**case.arguments("q", seed) | affordable)
+    keywords = case.arguments("q", seed)
+    keywords.update(initial_points=size, r0=2, budget=MAX_BUDGET, max_request=None)
+    optimizer = Optimizer(**keywords)
     return np.array([request.x for request in optimizer.ask()])
 
 
