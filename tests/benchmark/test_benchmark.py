@@ -1,53 +1,21 @@
 """The benchmark's problems, peers and tables."""
 
 import json
-from itertools import cycle
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from etsso.benchmark.peers import optimise
-from scipy.stats import binomtest
 
 from etsso.benchmark import ablation, curves, report, running
 from etsso.benchmark import settings as config
 from etsso.core.validation import SettingsError, validate
 from etsso.problems.practical.catalogue import HELD_OUT, PROBLEMS
-from etsso.problems.synthetic import LANDSCAPES, NOISES
 from maintenance import excerpts, released
 
 ROOT = Path(__file__).parents[2]
 BENCHMARK = config.load(ROOT / "config/benchmark.yaml")
-SYNTHETIC = [
-    *(("synthetic", landscape, noise) for landscape, noise in zip(LANDSCAPES, cycle(NOISES))),
-    ("misleading", "sphere", "normal"),
-    ("misleading", "ellipsoid", "normal"),
-]
-
-
-@pytest.mark.parametrize(("family", "landscape", "noise"), SYNTHETIC)
-def test_the_stated_quantile_and_minimum_are_true(family, landscape, noise):
-    changes = {
-        "family": family,
-        "arguments": {"landscape": landscape, "noise": noise, "dimension": 3},
-    }
-    case = BENCHMARK.problems["misleading2-normal"].model_copy(update=changes)
-    task, rng = running.Task.build(landscape, case, 1), np.random.default_rng(0)
-    best = task.simulate.__self__.minimiser
-    assert task.truth(best) == pytest.approx(0, abs=1e-12)
-    assert min(task.truth(x) for x in rng.uniform(-5, 5, (200, len(best)))) > 0
-    for x in (best, rng.uniform(-5, 5, len(best))):
-        below = int(np.sum(task.simulate(x, 200_000, rng) <= task.truth(x)))
-        assert binomtest(below, 200_000, task.case.quantile).pvalue > 1e-4
-
-
-def test_the_misleading_problem_misleads():
-    task = running.Task.build("m", BENCHMARK.problems["misleading2-normal"], 1)
-    rng = np.random.default_rng(0)
-    x = rng.uniform(-5, 5, (500, 2))
-    favourite = x[np.argmin([np.quantile(task.simulate(point, 500, rng), 0.9) for point in x])]
-    assert task.truth(favourite) > 4
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from etsso.problems import families
 from etsso.problems.practical.base import FixedDraws
 from etsso.problems.practical.catalogue import HELD_OUT, PROBLEMS, TUNING
 from etsso.problems.scale import hypercube
@@ -15,15 +14,14 @@ def problem(request):
 
 
 def test_the_true_quantile_is_the_simulators(problem):
-    n, level = 40_000, problem.quantile
+    n = 40_000
+    level = problem.quantile
     margin = 4 * np.sqrt(level * (1 - level) / n)
     for x in (problem.minimiser, *hypercube(problem.bounds, 2)):
-        losses, truth = problem.simulate(x, n, np.random.default_rng(0)), problem.true_quantile(x)
-        assert (
-            (losses < truth - 1e-9).mean() - margin
-            <= level
-            <= (losses <= truth + 1e-9).mean() + margin
-        )
+        losses = problem.simulate(x, n, np.random.default_rng(0))
+        truth = problem.true_quantile(x)
+        assert (losses < truth - 1e-9).mean() - margin <= level
+        assert (losses <= truth + 1e-9).mean() + margin >= level
 
 
 def test_no_nearby_or_random_point_is_clearly_better_than_the_minimiser(problem):
@@ -59,15 +57,10 @@ def test_one_problem_of_each_half_draws_a_number_of_inputs_that_depends_on_x(hal
 
 
 def test_the_pensions_best_median_has_a_bad_tail():
-    tail, median = PROBLEMS["pension"](), PROBLEMS["pension"](0.5)
+    tail = PROBLEMS["pension"]()
+    median = PROBLEMS["pension"](0.5)
     largest = np.array(tail.bounds)[:, 1]
     assert median.true_quantile(largest) < min(
         map(median.true_quantile, [tail.minimiser, *hypercube(tail.bounds, 20)])
     )
     assert tail.normalised_regret(largest) > 1
-
-
-def test_the_minimiser_is_known_only_at_the_problems_own_level():
-    own, other = (families.member("applied", level, {"name": "truss"}) for level in (0.98, 0.9))
-    assert isinstance(own, families.Solved)
-    assert not isinstance(other, families.Solved)

@@ -72,8 +72,8 @@ class Task:
         """The median true quantile over a fixed Latin hypercube."""
         family = self.experiment.family
         member = family and families.member(family, self.case.quantile, self.case.arguments)
-        if isinstance(member, Practical) and isinstance(member, families.Solved):
-            return member.typical
+        if isinstance(member, families.Member) and isinstance(member.model, Practical):
+            return member.model.typical
         points = scale.TYPICAL_POINTS if Subject.of(self.experiment).truth else SIMULATED_POINTS
         return scale.typical(self.truth, self.bounds, points)
 

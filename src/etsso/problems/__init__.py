@@ -1,1 +1,1 @@
-"""Test problems: the paper's, the benchmark's, and SimOpt's."""
+"""Simulators with known answers. `protocol.Problem` is what a study asks of each."""

@@ -1,9 +1,11 @@
 """Losses from insurance, engineering and finance, whose quantiles have closed forms.
 
-They have kinks, caps, atoms and jumps, and the best decision often puts one exactly at the target quantile.
+They have kinks, caps, atoms and jumps, and the best decision often puts one exactly at the target
+quantile.
 """
 
 from dataclasses import dataclass
+from itertools import product
 from typing import ClassVar
 
 import numpy as np
@@ -11,31 +13,22 @@ from scipy.optimize import brentq, minimize_scalar
 from scipy.special import ndtr, ndtri
 
 from etsso.core.arrays import Array
-
-Box = list[tuple[float, float]]
+from etsso.problems.protocol import Box
 
 
 @dataclass(frozen=True)
 class Applied:
+    """A model with a box of its own. `families` says what else a model has."""
+
     quantile: float
     bounds: ClassVar[Box]
 
-    def true_quantile(self, x: Array) -> float:
-        raise NotImplementedError
-
-    @property
-    def minimiser(self) -> Array:
-        """In one dimension, for a quantile with a single valley."""
-        found = minimize_scalar(
-            lambda x: self.true_quantile(np.array([x])),
-            bounds=self.bounds[0],
-            options={"xatol": 1e-9},
-        )
-        return np.array([found.x])
-
 
 class StopLoss(Applied):
-    """Keep claims up to x, and pay a loaded premium for the rest. The target quantile lies on the cap's atom."""
+    """Keep claims up to x, and pay a loaded premium for the rest.
+
+    At the best x, a high quantile lies on the cap's atom.
+    """
 
     bounds: ClassVar[Box] = [(0, 5000)]
 
@@ -47,6 +40,13 @@ class StopLoss(Applied):
 
     def true_quantile(self, x: Array) -> float:
         return float(self._loss(x, -1000 * np.log1p(-self.quantile)))
+
+    @property
+    def minimiser(self) -> Array:
+        """Where the premium's slope is -1. At a low level it is better to keep all claims."""
+        balanced = np.array([1000 * np.log(1.2)])
+        highest = np.array([self.bounds[0][1]], dtype=float)
+        return min(balanced, highest, key=self.true_quantile)
 
 
 class Dike(Applied):
@@ -76,16 +76,24 @@ class Breach(Dike):
 
 
 class Ring(Applied):
-    """Three dikes of different cost around one polder. A breach of any floods it, so the cliff is a curved surface."""
+    """Three dikes of different cost around one polder.
+
+    A breach of any floods it, so the cliff is a curved surface.
+    """
 
     bounds: ClassVar[Box] = [(0, 6)] * 3
     costs = np.array([2.0, 5.0, 10.0])
+    damage = 200
 
     def simulate(self, x: Array, n: int, rng: np.random.Generator) -> Array:
-        return self.costs @ x + 200 * (rng.exponential(0.5, (n, 3)) > x).any(axis=1)
+        flooded = (rng.exponential(0.5, (n, 3)) > x).any(axis=1)
+        return self.costs @ x + np.where(flooded, self.damage, 0)
 
     def true_quantile(self, x: Array) -> float:
-        return float(self.costs @ x + 200 * (np.prod(-np.expm1(-2 * x)) < self.quantile - 1e-12))
+        chance_of_holding = np.prod(-np.expm1(-2 * x))
+        if chance_of_holding < self.quantile - 1e-12:
+            return float(self.costs @ x + self.damage)
+        return float(self.costs @ x)
 
     @property
     def minimiser(self) -> Array:
@@ -106,10 +114,12 @@ class RareClaims(Applied):
         return float(10 * (1 + 4 * np.sum((x - self.minimiser) ** 2)))
 
     def simulate(self, x: Array, n: int, rng: np.random.Generator) -> Array:
-        return (rng.random(n) < self.rate) * self._size(x) * rng.lognormal(0, 1, n)
+        claimed = rng.random(n) < self.rate
+        return np.where(claimed, self._size(x) * rng.lognormal(0, 1, n), 0.0)
 
     def true_quantile(self, x: Array) -> float:
-        return self._size(x) * float(np.exp(ndtri(max(1 - (1 - self.quantile) / self.rate, 0))))
+        level_among_claims = max(1 - (1 - self.quantile) / self.rate, 0)
+        return self._size(x) * float(np.exp(ndtri(level_among_claims)))
 
     @property
     def minimiser(self) -> Array:
@@ -133,15 +143,23 @@ class Newsvendor(Applied):
             lambda loss: below(x[0] + loss / 4) - below(x[0] - loss) - self.quantile, 0, 1e5
         )
 
-
-# Held out: these played no part in choosing eTSSO-QML+'s design or defaults.
+    @property
+    def minimiser(self) -> Array:
+        """The quantile has a single valley."""
+        found = minimize_scalar(
+            lambda order: self.true_quantile(np.array([order])),
+            bounds=self.bounds[0],
+            options={"xatol": 1e-9},
+        )
+        return np.array([found.x])
 
 
 class Layers(Applied):
     """One shock hits two lines, each kept up to its own retention."""
 
     bounds: ClassVar[Box] = [(0, 12)] * 2
-    means, loadings = np.array([1.0, 2.0]), np.array([1.5, 3.0])
+    means = np.array([1.0, 2.0])
+    loadings = np.array([1.5, 3.0])
 
     def _loss(self, x: Array, shock: Array) -> Array:
         premium = np.sum(self.loadings * self.means * np.exp(-x / self.means))
@@ -155,7 +173,11 @@ class Layers(Applied):
 
     @property
     def minimiser(self) -> Array:
-        return self.means * np.log(self.loadings)
+        """Each premium's slope is -1 there. At a low level it is better to keep a whole line."""
+        balanced = self.means * np.log(self.loadings)
+        highest = np.array(self.bounds, dtype=float)[:, 1]
+        corners = map(np.array, product(*zip(balanced, highest, strict=True)))
+        return min(corners, key=self.true_quantile)
 
 
 class Deadline(Applied):
@@ -166,7 +188,7 @@ class Deadline(Applied):
 
     def _loss(self, x: Array, delay: Array) -> Array:
         late = 12 / (1 + x[0]) + 20 / (1 + x[1]) + delay - 12
-        return self.prices @ x + (late > 1e-9) * (30 + 5 * late)
+        return self.prices @ x + np.where(late > 1e-9, 30 + 5 * late, 0)
 
     def simulate(self, x: Array, n: int, rng: np.random.Generator) -> Array:
         return self._loss(x, rng.standard_normal(n))
@@ -176,17 +198,14 @@ class Deadline(Applied):
 
     @property
     def minimiser(self) -> Array:
+        """The cheapest speeds that just meet the deadline, when the delay is at its quantile."""
         work = np.array([12, 20])
-        return (
-            np.sqrt(work / self.prices)
-            * np.sqrt(work * self.prices).sum()
-            / (12 - ndtri(self.quantile))
-            - 1
-        )
+        days = 12 - ndtri(self.quantile)
+        return np.sqrt(work / self.prices) * np.sqrt(work * self.prices).sum() / days - 1
 
 
 class Hedge(Applied):
-    """Four hedges of a heavy-tailed exposure, each with noise of its own. The quantile is smooth."""
+    """Four hedges of a Cauchy exposure, each with noise of its own. The quantile is smooth."""
 
     bounds: ClassVar[Box] = [(-2, 3)] * 4
     exposures = np.array([1.0, 0.5, -0.8, 1.5])
@@ -201,8 +220,9 @@ class Hedge(Applied):
         return float(np.linalg.norm(self._scales(x)) * np.tan(np.pi * (self.quantile - 0.5)))
 
     @property
-    def minimiser(self) -> Array:
-        return self.exposures / 1.25
+    def minimiser(self) -> Array | None:
+        """Where the scale is least. A quantile below the median gains from a large scale."""
+        return self.exposures / 1.25 if self.quantile >= 0.5 else None
 
 
 PROBLEMS: dict[str, type[Applied]] = {

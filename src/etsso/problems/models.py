@@ -1,4 +1,4 @@
-"""Two problems built on other packages: a SimPy queue, and a portfolio on real returns. Their minima are unknown."""
+"""Two models built on other packages: a SimPy queue, and a portfolio on real returns."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -8,16 +8,22 @@ import numpy as np
 
 from etsso.core.arrays import Array
 from etsso.core.estimators import quantiles
-from etsso.problems.applied import Box
+from etsso.problems.protocol import Box
+
+SHARES = ["AAPL", "JNJ", "JPM", "KO", "WMT", "XOM"]
 
 
 @dataclass(frozen=True)
 class Tandem:
-    """Twelve jobs pass two stations. The loss is the price of their speeds, plus the mean time in the system."""
+    """Twelve jobs pass two stations, whose speeds are x.
+
+    The loss is the price of the speeds, plus the jobs' mean time in the system.
+    """
 
     quantile: float
     bounds: ClassVar[Box] = [(0.8, 6)] * 2
-    prices, jobs = np.array([0.3, 0.6]), 12
+    prices = np.array([0.3, 0.6])
+    jobs = 12
 
     def simulate(self, x: Array, n: int, rng: np.random.Generator) -> Array:
         return self.prices @ x + np.array([self._day(x, rng) for _ in range(n)])
@@ -25,7 +31,8 @@ class Tandem:
     def _day(self, speeds: Array, rng: np.random.Generator) -> float:
         import simpy
 
-        environment, stays = simpy.Environment(), []
+        environment = simpy.Environment()
+        stays = []
         stations = [simpy.Resource(environment) for _ in speeds]
 
         def job(arrival: float) -> Any:
@@ -33,9 +40,8 @@ class Tandem:
             for station, speed in zip(stations, speeds, strict=True):
                 with station.request() as turn:
                     yield turn
-                    yield environment.timeout(
-                        rng.exponential(1 / speed)
-                    )  # drawn as events come, as most models do
+                    # It is drawn when the event comes, as most models do.
+                    yield environment.timeout(rng.exponential(1 / speed))
             stays.append(environment.now - arrival)
 
         for arrival in rng.exponential(size=self.jobs).cumsum():
@@ -46,7 +52,7 @@ class Tandem:
 
 @dataclass(frozen=True)
 class Portfolio:
-    """The day's loss, in percent, of six shares weighted in proportion to x, on a day drawn from 1990 to 2022."""
+    """The loss in percent of six shares, in proportion to x, on a day drawn from 1990 to 2022."""
 
     quantile: float
     bounds: ClassVar[Box] = [(0.01, 1)] * 6
@@ -62,10 +68,5 @@ class Portfolio:
 def _returns() -> Array:
     from skfolio.datasets import load_sp500_dataset  # its daily prices ship with the package
 
-    return (
-        100
-        * load_sp500_dataset()[["AAPL", "JNJ", "JPM", "KO", "WMT", "XOM"]]
-        .pct_change()
-        .dropna()
-        .to_numpy()
-    )
+    prices = load_sp500_dataset()[SHARES]
+    return 100 * prices.pct_change().dropna().to_numpy()

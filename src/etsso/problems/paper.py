@@ -1,169 +1,179 @@
-"""The paper's test problems: loss = location(x) + noise(scale(x)), so every quantile and CVaR has a closed form."""
+"""The problems of Section 6.
+
+Each loss is location(x) + noise(scale(x)), so every quantile and every CVaR has a closed form.
+"""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import cache, lru_cache
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import minimize
-from scipy.special import ndtr, ndtri, stdtrit
 
 from etsso.core.arrays import Array
+from etsso.problems import protocol
+from etsso.problems.noises import NOISES, Noise
+from etsso.problems.optima import Surface, near_separable_minimum
+from etsso.problems.protocol import Box, Optimum
 
-Surface = Callable[[Array], Array]  # points (..., d) to values (...)
-
-
-@dataclass(frozen=True)
-class Noise:
-    """A standard variate, its quantile function, how the scale acts on it, and the CVaR at a scale and a level."""
-
-    draw: Callable[[np.random.Generator, int], Array]
-    quantile: Callable[[float], float]
-    apply: Callable = np.multiply
-    cvar: Callable[[Array, float], Array] = field(
-        default=lambda scale, p: np.nan * scale, kw_only=True
-    )
+LANDSCAPE_BOUNDS = ((-10.0, 10.0),) * 5
+REMEMBERED_POINTS = 1024
 
 
-def _normal_cvar(scale: Array, p: float) -> Array:
-    return scale * np.exp(-(ndtri(p) ** 2) / 2) / np.sqrt(2 * np.pi) / (1 - p)
+def experiment_mean(x: Array) -> Array:
+    """m(x) of Experiments 1 and 2."""
+    shifted = x[..., 0] - 0.02
+    return 5 * (0.2 * shifted + 1) * np.cos(13 * shifted)
 
 
-def _lognormal_cvar(scale: Array, p: float) -> Array:
-    with np.errstate(over="ignore"):
-        return np.exp(scale**2 / 2) * ndtr(scale - ndtri(p)) / (1 - p)
+def experiment1_variance(x: Array) -> Array:
+    return 5 * x[..., 0]
 
 
-def _student_cvar(scale: Array, p: float) -> Array:
-    return scale * 3 * np.sqrt(3) / (np.pi * (3 + stdtrit(3, p) ** 2)) / (1 - p)
+def experiment2_variance(x: Array) -> Array:
+    return 10 * (2 + np.sin(10 * np.pi * x[..., 0] - 0.5))
 
 
-NOISES = {
-    "normal": Noise(lambda rng, n: rng.standard_normal(n), ndtri, cvar=_normal_cvar),
-    "lognormal": Noise(
-        lambda rng, n: rng.standard_normal(n),
-        ndtri,
-        lambda scale, z: np.exp(scale * z),
-        cvar=_lognormal_cvar,
-    ),
-    "exponential": Noise(
-        lambda rng, n: rng.standard_exponential(n),
-        lambda p: -np.log1p(-p),
-        cvar=lambda scale, p: scale * (1 - np.log1p(-p)),
-    ),
-    "student": Noise(
-        lambda rng, n: rng.standard_t(3, n), lambda p: stdtrit(3, p), cvar=_student_cvar
-    ),
-    "pareto": Noise(
-        lambda rng, n: rng.pareto(2.5, n),
-        lambda p: (1 - p) ** (-1 / 2.5) - 1,
-        cvar=lambda scale, p: scale * ((1 - p) ** (-1 / 2.5) * 2.5 / 1.5 - 1),
-    ),
+def illustration_mean(x: Array) -> Array:
+    """The mean of the loss in Figure 1."""
+    return np.sin(2.5 * x[..., 0]) * np.sin(1.5 * x[..., 0])
+
+
+def illustration_variance(x: Array) -> Array:
+    return 0.01 + 0.25 * (1 - np.sin(2.5 * x[..., 0])) ** 2
+
+
+def ackley(x: Array) -> Array:
+    """F_1 of Section 6.2."""
+    root_mean_square = np.sqrt((x**2).mean(-1))
+    mean_cosine = np.cos(2 * np.pi * x).mean(-1)
+    return 20 + np.e - 20 * np.exp(-0.2 * root_mean_square) - np.exp(mean_cosine)
+
+
+def rastrigin(x: Array) -> Array:
+    """F_2 of Section 6.2."""
+    return (10 + x**2 - 10 * np.cos(2 * np.pi * x)).sum(-1)
+
+
+def levy(x: Array) -> Array:
+    """F_3 of Section 6.2."""
+    omega = 1 + (x - 1) / 4
+    omega_i = omega[..., :-1]
+    omega_d = omega[..., -1]
+    first = np.sin(np.pi * omega[..., 0]) ** 2
+    middle = ((omega_i - 1) ** 2 * (1 + 10 * np.sin(np.pi * omega_i + 1) ** 2)).sum(-1)
+    last = (omega_d - 1) ** 2 * (1 + np.sin(2 * np.pi * omega_d) ** 2)
+    return first + middle + last
+
+
+def landscape_scale(x: Array, centre: float, base: float, growth: float, power: float) -> Array:
+    """σ(x) of the log-normal noise in Section 6.2, which is 1.6 + 0.01 Σ (x_i - centre)²."""
+    return (base + growth * ((x - centre) ** 2).sum(-1)) ** power
+
+
+class Curve(NamedTuple):
+    """A problem in one dimension, whose noise is normal."""
+
+    mean: Surface
+    variance: Surface
+    interval: tuple[float, float]
+
+
+class Landscape(NamedTuple):
+    """A problem of Section 6.2, whose noise is log-normal."""
+
+    function: Surface
+    centre: float  # the noise is least where every coordinate has this value
+
+
+CURVES = {
+    "illustration": Curve(illustration_mean, illustration_variance, (0.0, 2.0)),
+    "experiment1": Curve(experiment_mean, experiment1_variance, (0.0, 1.0)),
+    "experiment2": Curve(experiment_mean, experiment2_variance, (0.0, 1.0)),
+}
+LANDSCAPES = {
+    "ackley": Landscape(ackley, centre=1),
+    "rastrigin": Landscape(rastrigin, centre=1),
+    "levy": Landscape(levy, centre=0),
 }
 
 
 @dataclass(frozen=True)
 class Problem:
+    """One of the paper's losses, with its closed forms at every level. `Posed` picks a level."""
+
     location: Surface
     scale: Surface
     noise: Noise
-    bounds: tuple[tuple[float, float], ...]
+    bounds: Box
 
     def simulate(self, x: Array, n: int, rng: np.random.Generator) -> Array:
-        location, scale = _at_point(self, np.asarray(x, dtype=float).tobytes())
+        """n independent losses at x."""
+        location, scale = self._location_and_scale(np.asarray(x, float).tobytes())
         return location + self.noise.apply(scale, self.noise.draw(rng, n))
 
+    @cached_property
+    def _location_and_scale(self) -> Callable[[bytes], tuple[Array, Array]]:
+        """Remembered, since OCBA returns to a point thousands of times for only a few losses."""
+
+        @lru_cache(maxsize=REMEMBERED_POINTS)
+        def at(point: bytes) -> tuple[Array, Array]:
+            x = np.frombuffer(point)
+            return np.asarray(self.location(x)), np.asarray(self.scale(x))
+
+        return at
+
     def quantile(self, x: ArrayLike, level: float) -> Array:
+        """The true quantile at a point, or at each row of several."""
         x = np.asarray(x, dtype=float)
         return self.location(x) + self.noise.apply(self.scale(x), self.noise.quantile(level))
 
     def cvar(self, x: ArrayLike, level: float) -> Array:
+        """The true CVaR at a point, or at each row of several."""
         x = np.asarray(x, dtype=float)
         return self.location(x) + self.noise.cvar(self.scale(x), level)
 
-    def truth(self, risk: str) -> Callable[[ArrayLike, float], Array]:
+    def truth(self, risk: str) -> Callable[..., Array]:
+        """The method `quantile` or `cvar`, by its name."""
         return {"quantile": self.quantile, "cvar": self.cvar}[risk]
 
-    def optimum(self, level: float, risk: str = "quantile") -> tuple[Array, float]:
+    def optimum(self, level: float, risk: str = "quantile") -> Optimum:
         """The minimiser of the true quantile or CVaR, and the minimum."""
         return _optimum(self, level, risk)
 
 
-@lru_cache(maxsize=1024)
-def _at_point(problem: Problem, point: bytes) -> tuple[Array, Array]:
-    """OCBA returns to a point thousands of times, often for so few losses that these two would cost the most."""
-    x = np.frombuffer(point)
-    return problem.location(x), problem.scale(x)
-
-
 @cache
-def _optimum(problem: Problem, level: float, risk: str) -> tuple[Array, float]:
-    """Scan whole coordinate lines from points on the diagonal, then polish.
-
-    That suffices for these near-separable surfaces; it is no general global optimiser.
-    """
-    (low, high), truth = np.array(problem.bounds).T, problem.truth(risk)
-    grid = np.linspace(low, high, 2001)
-    on_diagonal = truth(grid, level)
-    dips = np.flatnonzero(
-        (on_diagonal <= np.r_[np.inf, on_diagonal[:-1]])
-        & (on_diagonal <= np.r_[on_diagonal[1:], np.inf])
-    )
-    found = []
-    for x in grid[dips[np.argsort(on_diagonal[dips])[:4]]]:
-        for j in list(range(len(low))) * 3:
-            line = np.where(np.arange(len(low)) == j, grid, x)
-            x = line[truth(line, level).argmin()]
-        found.append(minimize(truth, x, args=(level,), bounds=problem.bounds, tol=1e-13))
-    best = min(found, key=lambda result: result.fun)
-    return best.x, float(best.fun)
+def _optimum(loss: Problem, level: float, risk: str) -> Optimum:
+    return near_separable_minimum(partial(loss.truth(risk), level=level), loss.bounds)
 
 
-def ackley(x: Array) -> Array:
-    return (
-        20
-        + np.e
-        - 20 * np.exp(-0.2 * np.sqrt((x**2).mean(-1)))
-        - np.exp(np.cos(2 * np.pi * x).mean(-1))
-    )
+@dataclass(frozen=True)
+class Posed(protocol.Problem):
+    """The problem of minimising one risk measure of one of the paper's losses."""
 
+    loss: Problem
+    level: float
+    risk: str = "quantile"
 
-def rastrigin(x: Array) -> Array:
-    return (10 + x**2 - 10 * np.cos(2 * np.pi * x)).sum(-1)
+    @property
+    def bounds(self) -> Box:
+        return self.loss.bounds
 
+    def simulate(self, x: Array, n: int, rng: np.random.Generator) -> Array:
+        return self.loss.simulate(x, n, rng)
 
-def levy(x: Array) -> Array:
-    w = 1 + (x - 1) / 4
-    body, last = w[..., :-1], w[..., -1]
-    middle = ((body - 1) ** 2 * (1 + 10 * np.sin(np.pi * body + 1) ** 2)).sum(-1)
-    return (
-        np.sin(np.pi * w[..., 0]) ** 2
-        + middle
-        + (last - 1) ** 2 * (1 + np.sin(2 * np.pi * last) ** 2)
-    )
+    def knows_risk(self, sign: int) -> bool:
+        return sign > 0
 
+    def true_risk(self, points: Array, sign: int) -> Array:
+        return self.loss.truth(self.risk)(points, self.level)
 
-def _wave(x: Array) -> Array:
-    return 5 * (0.2 * (x[..., 0] - 0.02) + 1) * np.cos(13 * (x[..., 0] - 0.02))
+    def knows_optimum(self, bounds: Box, sign: int) -> bool:
+        return sign > 0
 
-
-# name: mean, v(x), range
-CURVES: dict[str, tuple[Surface, Surface, tuple[float, float]]] = {
-    "illustration": (
-        lambda x: np.sin(2.5 * x[..., 0]) * np.sin(1.5 * x[..., 0]),
-        lambda x: 0.01 + 0.25 * (1 - np.sin(2.5 * x[..., 0])) ** 2,
-        (0.0, 2.0),
-    ),
-    "experiment1": (_wave, lambda x: 5 * x[..., 0], (0.0, 1.0)),
-    "experiment2": (_wave, lambda x: 10 * (2 + np.sin(10 * np.pi * x[..., 0] - 0.5)), (0.0, 1.0)),
-}
-# name: function, the coordinate value at which the noise is least
-LANDSCAPES: dict[str, tuple[Surface, float]] = {
-    "ackley": (ackley, 1),
-    "rastrigin": (rastrigin, 1),
-    "levy": (levy, 0),
-}
+    def optimum(self, bounds: Box, sign: int) -> Optimum:
+        return replace(self.loss, bounds=tuple(bounds)).optimum(self.level, self.risk)
 
 
 @cache
@@ -176,15 +186,23 @@ def problem(
     noise_growth: float = 0.01,
     noise_power: float = 1.0,
 ) -> Problem:
-    """A problem of the paper; the defaults are the paper's. `spread` reads v(x) as "variance" or "sd"."""
+    """A loss of the paper. The defaults are the paper's.
+
+    Args:
+        name: A key of `CURVES` or of `LANDSCAPES`.
+        bounds: A (low, high) pair for each coordinate. They also set a landscape's dimension.
+        noise: A key of `NOISES`.
+        spread: Whether a curve's v(x) is read as a "variance" or as an "sd".
+        noise_base: The scale of a landscape's noise at its centre.
+        noise_growth: What that scale gains with each unit of squared distance from the centre.
+        noise_power: The power to which the sum of those two is raised.
+    """
     if name in CURVES:
-        mean, v, span = CURVES[name]
-        scale = v if spread == "sd" else lambda x: np.sqrt(v(x))
-        return Problem(mean, scale, NOISES[noise or "normal"], bounds or (span,))
+        curve = CURVES[name]
+        scale = curve.variance if spread == "sd" else lambda x: np.sqrt(curve.variance(x))
+        return Problem(curve.mean, scale, NOISES[noise or "normal"], bounds or (curve.interval,))
     function, centre = LANDSCAPES[name]
-    return Problem(
-        function,
-        lambda x: (noise_base + noise_growth * ((x - centre) ** 2).sum(-1)) ** noise_power,
-        NOISES[noise or "lognormal"],
-        bounds or ((-10.0, 10.0),) * 5,
+    scale = partial(
+        landscape_scale, centre=centre, base=noise_base, growth=noise_growth, power=noise_power
     )
+    return Problem(function, scale, NOISES[noise or "lognormal"], bounds or LANDSCAPE_BOUNDS)

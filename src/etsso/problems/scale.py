@@ -21,4 +21,5 @@ def hypercube(bounds: ArrayLike, n: int) -> Array:
 def typical(
     truth: Callable[[Array], float], bounds: ArrayLike, points: int = TYPICAL_POINTS
 ) -> float:
+    """The median of `truth` over a Latin hypercube."""
     return float(np.median([truth(x) for x in hypercube(bounds, points)]))

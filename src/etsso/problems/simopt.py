@@ -15,12 +15,12 @@ from etsso.core.validation import SettingsError, nearest
 
 # SimOpt leaves these unbounded above. The limits lie well beyond the optima at the default factors.
 UPPER_BOUNDS = {"SSCONT-1": 2000.0, "SAN-1": 10.0, "FIXEDSAN-1": 10.0}
-BREACH = 1e-8  # of a constraint's terms: more than rounding
+TOLERANCE = 1e-8  # the share of a constraint's terms that is put down to rounding
 SEED_LIMIT = 4_294_944_443  # the smaller of MRG32k3a's two moduli
-WHOLE = {
-    "IRONORE-1": (False, True, False, False)
-}  # SimOpt does not say which variables of a mixed problem are whole
-# SimOpt's deterministic constraints only answer yes or no. All are linear: from the factors and the dimension.
+# SimOpt does not say which variables of a mixed problem are whole.
+WHOLE = {"IRONORE-1": (False, True, False, False)}
+# SimOpt's deterministic constraints only answer yes or no. All are linear, so each is written out
+# here, as keywords of `Constraint`, from the factors and the dimension.
 CONSTRAINTS: dict[str, Callable[[dict[str, Any], int], dict[str, Any]]] = {
     "AMUSEMENTPARK-1": lambda factors, d: {"A": np.ones(d), "ub": factors["park_capacity"]},
     "FACSIZE-2": lambda factors, d: {
@@ -46,7 +46,7 @@ class Problem:
 
     @property
     def space(self) -> dict[str, Any]:
-        """Keywords for `minimize`. It adopts them unasked only where it can tell that it has this `simulate`."""
+        """Keywords for `minimize`, which adopts them unasked only if it recognises `simulate`."""
         return {"integrality": self.integrality, "constraints": self.constraints}
 
     def simulate(self, x: ArrayLike, n: int, rng: np.random.Generator) -> Array:
@@ -69,10 +69,11 @@ class Problem:
         return solution.objectives[:n, 0]
 
     def _check(self, x: Array) -> None:
-        """A lambda hides the model from `minimize`, and SimOpt simulates infeasible points without a word."""
+        """A lambda hides the model from `minimize`, and SimOpt accepts infeasible points."""
         matrix, lb, ub = linear_rows(self.constraints, len(x))
-        slack = BREACH * np.abs(matrix) @ np.abs(x)
-        if (matrix @ x < lb - slack).any() or (matrix @ x > ub + slack).any():
+        values = matrix @ x
+        slack = TOLERANCE * np.abs(matrix) @ np.abs(x)
+        if (values < lb - slack).any() or (values > ub + slack).any():
             warnings.warn(
                 f"x breaks the constraints of {self.name}; give minimize **model.space",
                 stacklevel=3,
@@ -80,39 +81,58 @@ class Problem:
 
 
 def problem(name: str, bounds: ArrayLike | None = None, **factors: Any) -> Problem:
-    """The SimOpt problem `name`, such as "SSCONT-1". `factors` replace those of the problem or of its model."""
+    """One of SimOpt's problems.
+
+    Args:
+        name: SimOpt's name for it, such as "SSCONT-1".
+        bounds: A (low, high) pair for each variable, in place of SimOpt's own. They are required
+            where those are infinite and no capacity limits them.
+        **factors: They replace factors of the problem or of its model.
+    """
     model = _build(name, factors)
     if model.n_stochastic_constraints:
         raise SettingsError(
             f"{name} has constraints on expected outputs; only constraints on x itself are possible"
         )
-    own = np.array([model.lower_bounds, model.upper_bounds], dtype=float).T
-    constraints = (
-        [Constraint(**CONSTRAINTS[name](model.model.factors | model.factors, len(own)))]
-        if name in CONSTRAINTS
-        else []
-    )
-    limit = UPPER_BOUNDS.get(name, np.inf)
-    for constraint in constraints:
-        if constraint.A and constraint.ub[0] is not None:  # a capacity bounds each variable
-            limit = constraint.ub[0] / np.array(constraint.A).T
-    box = np.minimum(own, limit) if bounds is None else np.asarray(bounds, float)
-    if box.shape != own.shape or not np.isfinite(box).all():
-        raise SettingsError(f"bounds: {name} needs {len(own)} finite (low, high) pairs")
-    if (box < own[:, :1]).any() or (box > own[:, 1:]).any():
-        raise SettingsError(f"bounds: {name} is defined only within {own.tolist()}")
-    whole = WHOLE.get(name, (model.variable_type.name == "DISCRETE",))
+    domain = np.array([model.lower_bounds, model.upper_bounds], dtype=float).T
+    constraint = None
+    if name in CONSTRAINTS:
+        all_factors = model.model.factors | model.factors
+        constraint = Constraint(**CONSTRAINTS[name](all_factors, len(domain)))
+    if bounds is None:
+        bounds = np.minimum(domain, _upper_limits(name, constraint))
     return Problem(
         name,
-        tuple(map(tuple, box.tolist())),
-        model.minmax[0] > 0,
-        factors,
-        whole,
-        tuple(constraints),
+        bounds=_checked_box(name, bounds, domain),
+        maximize=model.minmax[0] > 0,
+        factors=factors,
+        integrality=WHOLE.get(name, (model.variable_type.name == "DISCRETE",)),
+        constraints=(constraint,) if constraint else (),
     )
+
+
+def _upper_limits(name: str, constraint: Constraint | None) -> Array | float:
+    if constraint and constraint.A and constraint.ub[0] is not None:
+        return constraint.ub[0] / np.array(constraint.A).T  # a capacity bounds each variable
+    return UPPER_BOUNDS.get(name, np.inf)
+
+
+def _checked_box(name: str, bounds: ArrayLike, domain: Array) -> tuple[tuple[float, float], ...]:
+    box = np.asarray(bounds, float)
+    if box.shape != domain.shape or not np.isfinite(box).all():
+        raise SettingsError(f"bounds: {name} needs {len(domain)} finite (low, high) pairs")
+    if (box < domain[:, :1]).any() or (box > domain[:, 1:]).any():
+        raise SettingsError(f"bounds: {name} is defined only within {domain.tolist()}")
+    return tuple(map(tuple, box.tolist()))
+
+
+def _factor_names(kind: Any) -> set[str]:
+    """Of a SimOpt class of problem or of model."""
+    return {entry.alias or key for key, entry in kind.config_class.model_fields.items()}
 
 
 def _build(name: str, factors: dict[str, Any]) -> Any:
+    """SimOpt's own object for the problem."""
     try:
         from simopt.directory import problem_directory
     except ImportError as error:
@@ -124,10 +144,8 @@ def _build(name: str, factors: dict[str, Any]) -> Any:
             f"SimOpt has no problem {name!r}; it has {', '.join(sorted(problem_directory))}"
         )
     kind = problem_directory[name]
-    own, of_model = (
-        {entry.alias or key for key, entry in source.config_class.model_fields.items()}
-        for source in (kind, kind.model_class)
-    )
+    own = _factor_names(kind)
+    of_model = _factor_names(kind.model_class)
     for factor in factors:
         if factor in kind.model_decision_factors:
             raise SettingsError(

@@ -1,16 +1,17 @@
-"""What a case optimises, in one form: a problem of the paper, one of a family, or the user's own simulator."""
+"""What a case optimises, and how an answer to it is scored."""
 
 from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.integrate import quad
 
 from etsso.core.arrays import Array
 from etsso.problems import families
-from etsso.problems.practical.base import Practical
+from etsso.problems.own import OwnProblem
+from etsso.problems.paper import Posed
+from etsso.problems.protocol import Optimum, Problem
 from etsso.running.calls import outcome
 from etsso.running.losses import UnusableLossesError, checked
 from etsso.running.request import Request, Simulator
@@ -19,11 +20,11 @@ from etsso.study.own import load_function
 if TYPE_CHECKING:
     from etsso.study.settings import Case
 
-SCORED_TAIL = 50  # by default a score rests on enough replications for so many beyond the quantile
+SCORED_TAIL = 50  # by default, a score's sample has so many outputs beyond the quantile
 
 
 class SimulatorError(ValueError):
-    """The simulator failed outside the library: in scoring, or in the run of a peer or of the user's method."""
+    """The simulator failed outside the library: in scoring, or for a peer or the user's method."""
 
 
 def tolerated(
@@ -31,11 +32,11 @@ def tolerated(
 ) -> Array:
     """n outputs at x. Those that fail are NaN, if `on_failure` allows failures."""
     tolerant = on_failure != "raise"
-    before = deepcopy(rng) if tolerant else rng
+    rewound = deepcopy(rng) if tolerant else rng
     outputs = outcome(simulate, Request(0, x.copy(), n, rng))
-    if isinstance(outputs, Exception) and tolerant:
-        outputs = outcome(simulate, Request(0, x.copy(), n, before, singly=True))
-        rng.bit_generator.state = before.bit_generator.state
+    if isinstance(outputs, Exception) and tolerant:  # find out which replications fail
+        outputs = outcome(simulate, Request(0, x.copy(), n, rewound, singly=True))
+        rng.bit_generator.state = rewound.bit_generator.state
     where = f"the simulator at x = {x.tolist()}"
     if isinstance(outputs, Exception):
         raise SimulatorError(f"{where} raised {type(outputs).__name__}: {outputs}") from outputs
@@ -45,80 +46,76 @@ def tolerated(
         raise SimulatorError(f"{where} {cause}") from None
 
 
-def _mean_quantile(quantile: Callable, x: Array, low: float, high: float) -> float:
-    """The CVaR is the mean of the quantiles beyond its level."""
-    levels = np.nextafter([0, 1], 0.5)  # a quantile may be infinite at either end
-    integral = quad(
-        lambda p: np.ravel(quantile(x.copy(), float(np.clip(p, *levels))))[0], low, high, epsabs=0
-    )[0]
-    return integral / (high - low)
+def problem_of(case: "Case") -> Problem:
+    """The problem that a case names: the paper's, a family's, or the user's own."""
+    if case.problem:
+        return Posed(case.test_problem(), case.quantile, case.risk)
+    if case.family:
+        return families.member(case.family, case.quantile, case.parameters, case.risk)
+    simulator = load_function(str(case.simulator))
+    true_quantile = None
+    if case.true_quantile:
+        true_quantile = load_function(case.true_quantile, "true_quantile")
+    return OwnProblem(simulator, case.box, case.quantile, case.risk, true_quantile)
 
 
 @dataclass(frozen=True)
 class Subject:
-    """The optimiser gets `simulate` alone. The rest serves to judge it."""
+    """A problem as a case runs it. The optimiser gets `simulate` alone, and the rest judges it."""
 
     case: "Case"
-    simulate: Simulator
-    truth: (
-        Callable[[Array], Any] | None
-    )  # the target quantile or CVaR at each row, where it has a closed form
-    optimum: Callable[[], tuple[Array, float]] | None = None
-    slow_truth: bool = False  # it takes milliseconds, too long to spend on every point of a run
+    problem: Problem
 
     @classmethod
     def of(cls, case: "Case") -> "Subject":
-        level, risk = case.quantile, case.risk
-        if case.problem:
-            test = case.test_problem()
-            return cls(
-                case,
-                test.simulate,
-                lambda x: test.truth(risk)(x, level),
-                lambda: test.optimum(level, risk),
-            )
-        if case.family:
-            member = families.member(case.family, level, case.parameters)
-            # A family's CVaR is that of the upper tail, so it does not serve a maximisation.
-            known, minimiser = (
-                (None, None)
-                if case.maximize and risk == "cvar"
-                else families.solution(member, risk)
-            )
-            best = None if known is None or minimiser is None else (minimiser, known(minimiser))
-            truth: Callable[[Array], Any] | None = (
-                None if known is None else lambda x: list(map(known, x))
-            )
-            return cls(
-                case, member.simulate, truth, best and (lambda: best), isinstance(member, Practical)
-            )
-        simulate = load_function(str(case.simulator))
-        if not case.true_quantile:
-            return cls(case, simulate, None)
-        given = load_function(case.true_quantile)
-        if risk == "cvar":
-            tail = (0, level) if case.maximize else (level, 1)
-            return cls(
-                case, simulate, lambda points: [_mean_quantile(given, x, *tail) for x in points]
-            )
-        return cls(case, simulate, lambda points: [given(x.copy(), level) for x in points])
+        return cls(case, problem_of(case))
+
+    @property
+    def simulate(self) -> Simulator:
+        return self.problem.simulate
+
+    @property
+    def truth(self) -> bool:
+        """Whether a score is the true risk, and not an estimate."""
+        return self.problem.knows_risk(self.case.sign)
+
+    @property
+    def slow_truth(self) -> bool:
+        return self.problem.slow_truth
+
+    @property
+    def knows_optimum(self) -> bool:
+        """Constraints and whole numbers may rule out the optimum of the box."""
+        case = self.case
+        return not case.restricted and self.problem.knows_optimum(case.box, case.sign)
+
+    def true_optimum(self) -> Optimum:
+        """The best point within the case's bounds, and its true risk. It needs `knows_optimum`."""
+        return self.problem.optimum(self.case.box, self.case.sign)
+
+    @property
+    def optimum(self) -> Callable[[], Optimum] | None:
+        return self.true_optimum if self.knows_optimum else None
 
     def score(self, points: Array) -> Array:
-        """The true quantile or CVaR at each point, or failing that an estimate from fresh replications."""
+        """The true risk at each point, or failing that an estimate from fresh replications."""
         if self.truth:
-            return np.array(self.truth(points), dtype=float).ravel()
-        # One stream for all points and runs, so that differences between scores are less noisy.
+            return self.problem.true_risk(points, self.case.sign)
+        # One stream serves all points and runs, so that differences between scores are less noisy.
         return np.array([self.estimate(self.sample(x, np.random.default_rng(0))) for x in points])
 
     def estimate(self, outputs: Array) -> float:
-        return self.case.sign * self.case.measure.estimate(self.case.sign * outputs)
+        """The sample quantile or CVaR of the simulator's outputs."""
+        sign = self.case.sign
+        return sign * self.case.measure.estimate(sign * outputs)
 
     def sample(self, x: Array, rng: np.random.Generator) -> Array:
-        """Losses outside the budget."""
-        level = self.case.quantile
-        n = self.case.score_replications or round(SCORED_TAIL / min(level, 1 - level))
-        values = tolerated(self.simulate, x, n, rng, self.case.on_failure)
-        failed = np.isnan(values)
-        if self.case.on_failure == "redraw" and not failed.all():
-            return values[~failed]
-        return np.where(failed, self.case.sign * np.inf, values)
+        """Outputs at x that no budget pays for. Failures count as they do in a run."""
+        case = self.case
+        tail = min(case.quantile, 1 - case.quantile)
+        n = case.score_replications or round(SCORED_TAIL / tail)
+        outputs = tolerated(self.simulate, x, n, rng, case.on_failure)
+        failed = np.isnan(outputs)
+        if case.on_failure == "redraw" and not failed.all():
+            return outputs[~failed]
+        return np.where(failed, case.sign * np.inf, outputs)

@@ -1,4 +1,4 @@
-"""What the practical problems share: a simulator, its true quantile, and the two ends of the scale of regret."""
+"""What the practical models share: a true quantile, and the two ends of the scale of regret."""
 
 import json
 from abc import ABC, abstractmethod
@@ -10,16 +10,17 @@ import numpy as np
 from scipy.special import ndtri
 
 from etsso.core.arrays import Array
-from etsso.problems.applied import Box
+from etsso.problems import scale
+from etsso.problems.protocol import Box
 
 SOLUTIONS = Path(__file__).with_name("solutions.json")  # written by maintenance/minimisers.py
-BLOCK = 4096  # rows of the fixed sample that are evaluated together, so that they stay in the processor's cache
-WINDOW = (
-    0.05  # the fixed sample's quantile averages the order statistics within this share of the tail
-)
+BLOCK = 4096  # rows of the fixed sample that are evaluated together, within the processor's cache
+WINDOW = 0.05  # the fixed sample's quantile averages the losses within this share of the tail
 
 
 class Practical(ABC):
+    """A model whose true quantile takes milliseconds, and whose minimiser is stored."""
+
     name: ClassVar[str]
     bounds: ClassVar[Box]
     level: ClassVar[float]  # the default quantile, and the only one at which the minimiser is known
@@ -34,32 +35,33 @@ class Practical(ABC):
     def true_quantile(self, x: Array) -> float: ...
 
     @property
-    def minimiser(self) -> Array:
-        return np.array(self._stored("minimiser"))
+    def minimiser(self) -> Array | None:
+        if self.quantile != self.level:
+            return None
+        return np.array(_solutions()[self.name]["minimiser"])
 
     @property
     def typical(self) -> float:
         """The median true quantile over a fixed Latin hypercube."""
-        return float(self._stored("typical"))
+        if self.quantile != self.level:
+            return scale.typical(self.true_quantile, self.bounds)
+        return _solutions()[self.name]["typical"]
 
     def normalised_regret(self, x: Array) -> float:
         """It is 0 at the minimiser, and 1 at a typical point."""
-        best = self.true_quantile(self.minimiser)
-        return (self.true_quantile(x) - best) / (self.typical - best)
-
-    def _stored(self, key: str) -> Any:
-        if self.quantile != self.level:
-            raise AttributeError(f"{self.name} has a known {key} only at the level {self.level}")
-        return _solutions()[self.name][key]
+        if self.minimiser is None:
+            raise ValueError(f"{self.name} has a known minimiser only at the level {self.level}")
+        minimum = self.true_quantile(self.minimiser)
+        return (self.true_quantile(x) - minimum) / (self.typical - minimum)
 
 
 class FixedDraws(Practical):
-    """A model whose random inputs do not depend on x. All of them are made from standard normal numbers."""
+    """A model whose random inputs do not depend on x, and are made from standard normal numbers."""
 
     normals: ClassVar[int]  # for one replication
 
     def inputs(self, z: Array) -> Array:
-        """The model's random inputs, from a row of standard normal numbers for each replication."""
+        """The random inputs, from a row of standard normal numbers for each replication."""
         return z
 
     @abstractmethod
@@ -73,7 +75,7 @@ class FixedDraws(Practical):
 
 
 class Sampled(FixedDraws):
-    """A model without a closed form, whose true quantile is that of a large, fixed, scrambled Sobol sample."""
+    """A model whose true quantile is that of a large, fixed, scrambled Sobol sample."""
 
     blocks: ClassVar[int] = 64
 
@@ -81,18 +83,22 @@ class Sampled(FixedDraws):
         return self.sample_quantile(x, self.blocks)
 
     def sample_quantile(self, x: Array, blocks: int, scramble: int = 0) -> float:
-        """Fewer blocks give a rough value quickly, and another scramble shows the sample's error."""
+        """Fewer blocks give a rough value quickly, and another scramble shows the error."""
         point = single(*x)
-        losses = np.concatenate(
-            [self.loss(point, block) for block in _sample(type(self), scramble)[:blocks]]
-        )
-        half = WINDOW * min(self.quantile, 1 - self.quantile)
-        low, high = (round(len(losses) * (self.quantile + side * half)) for side in (-1, 1))
-        return float(np.sort(np.partition(losses, low)[low:])[: high - low + 1].mean(dtype=float))
+        sample = _sample(type(self), scramble)[:blocks]
+        losses = np.concatenate([self.loss(point, block) for block in sample])
+        half_window = WINDOW * min(self.quantile, 1 - self.quantile)
+        first = round(len(losses) * (self.quantile - half_window))
+        last = round(len(losses) * (self.quantile + half_window))
+        from_first = np.sort(np.partition(losses, first)[first:])
+        return float(from_first[: last - first + 1].mean(dtype=float))
 
 
 class Limited(FixedDraws):
-    """Pay for x, and pay a penalty if some random demand on it exceeds a limit. The best x is exactly at the limit."""
+    """Pay for x, and pay a penalty if some random demand on it exceeds a limit.
+
+    The best x is exactly at the limit.
+    """
 
     prices: ClassVar[Array]
     fee: ClassVar[float]  # for any excess, which makes a cliff
@@ -105,7 +111,7 @@ class Limited(FixedDraws):
     def excess_quantile(self, x: Array) -> float: ...
 
     def _priced(self, x: Array, excess: Array | float) -> Array:
-        return self.prices @ x + (excess > 0) * (self.fee + self.rate * excess)
+        return self.prices @ x + np.where(excess > 0, self.fee + self.rate * excess, 0)
 
     def loss(self, x: Array, draws: Array) -> Array:
         return self._priced(x, self.excess(x, draws))
@@ -116,9 +122,8 @@ class Limited(FixedDraws):
 
 def lattice_quantile(masses: Array, step: float, level: float) -> float:
     """The quantile of a continuous law that was rounded to the multiples of `step`."""
-    return float(
-        step * np.interp(level, np.cumsum(np.maximum(masses, 0)), np.arange(len(masses)) + 0.5)
-    )
+    cumulative = np.cumsum(np.maximum(masses, 0))
+    return float(step * np.interp(level, cumulative, np.arange(len(masses)) + 0.5))
 
 
 def single(*values: Any) -> Array:
@@ -133,10 +138,11 @@ def _solutions() -> dict[str, dict[str, Any]]:
 
 @lru_cache(maxsize=2)  # a sample takes up to 100 MB
 def _sample(kind: type[Sampled], scramble: int) -> list[Array]:
-    """Single precision and contiguous columns make a pass over the sample several times faster."""
+    """Single precision and contiguous columns make a pass over it several times faster."""
     from scipy.stats.qmc import Sobol
 
-    problem, sobol = kind(), Sobol(kind.normals, rng=np.random.default_rng(scramble))
+    problem = kind()
+    sobol = Sobol(kind.normals, rng=np.random.default_rng(scramble))
     centre = 0.5**sobol.bits / 2  # of a cell of Sobol's grid, which keeps every number above zero
     normals = (ndtri(sobol.random(BLOCK) + centre) for _ in range(kind.blocks))
     return [np.asfortranarray(problem.inputs(z), dtype=np.float32) for z in normals]
