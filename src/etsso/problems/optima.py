@@ -47,7 +47,7 @@ def minimiser_on_interval(risk: Surface, low: float, high: float) -> Array:
     """For a risk in one dimension. It uses no slopes, so kinks and jumps do no harm."""
     line = np.linspace([low], [high], LINE_POINTS)
     for _ in range(ZOOMS):
-        best = risk(line).argmin()
+        best = int(risk(line).argmin())
         left = line[max(best - 1, 0)]
         right = line[min(best + 1, len(line) - 1)]
         line = np.linspace(left, right, ZOOM_POINTS)
