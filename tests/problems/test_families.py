@@ -77,6 +77,12 @@ def test_an_optimum_that_cannot_be_found_is_unknown(name, settings):
     assert not subject_of(name, **settings).knows_optimum
 
 
+def test_a_single_range_serves_each_of_the_problems_dimensions():
+    assert subject_of("ring", bounds=[0, 5]).case.box == ((0, 5),) * 3
+    with pytest.raises(ValueError, match="2 bounds do not fit a problem of dimension 3"):
+        subject_of("ring", bounds=[[0, 5]] * 2)
+
+
 def test_a_smaller_box_that_holds_the_minimiser_keeps_it():
     subject = subject_of("layers", bounds=[[0, 1], [2, 3]])
     assert subject.knows_optimum

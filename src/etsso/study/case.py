@@ -128,6 +128,10 @@ class Case(Options):
             raise ValueError(f"{self.problem} has one dimension")
         if self.problem == "experiment1" and box[0][0] < 0:
             raise ValueError("experiment1's variance 5x is negative below x = 0")
+        if self.family and self.bounds:
+            size = len(families.member(self.family, self.quantile, self.parameters).bounds)
+            if len(box) != size:
+                raise ValueError(f"{len(box)} bounds do not fit a problem of dimension {size}")
         if all(low == high for low, high in box):
             raise ValueError(
                 "the bounds hold every coordinate fixed, so there is nothing to search"
@@ -139,10 +143,11 @@ class Case(Options):
         """A range for each coordinate. A single given range serves every dimension."""
         if self.bounds and len(self.bounds) > 1:
             return self.bounds
+        if self.family:
+            own = families.member(self.family, self.quantile, self.parameters).bounds
+            return self.bounds * len(own) if self.bounds else tuple(own)
         if self.bounds:
             return self.bounds * (self.dimension or 1)
-        if self.family:
-            return tuple(families.member(self.family, self.quantile, self.parameters).bounds)
         usual = problems.problem(self.problem).bounds
         return usual[:1] * (self.dimension or len(usual))
 
@@ -200,8 +205,7 @@ class Case(Options):
             if constraint["fun"]:
                 constraint["fun"] = load_function(constraint["fun"], "constraints.fun")
         if self.family and not self.restricted:
-            member = families.member(self.family, self.quantile, self.parameters)
-            keywords |= getattr(member, "space", {})
+            keywords |= families.member(self.family, self.quantile, self.parameters).space
         return keywords | {"bounds": self.box, "method": method, "seed": seed}
 
     def library(self, method: str, where: tuple[str, ...] = ()) -> Settings:

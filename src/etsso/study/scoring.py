@@ -22,7 +22,7 @@ def scored(subject: Subject, tables: Tables, seed: int) -> Tables:
     history = tables["history"]
     points = tables["design"].filter(regex=r"^x\d+$").to_numpy()
 
-    truth_is_cheap = subject.truth is not None and not subject.slow_truth
+    truth_is_cheap = subject.truth and not subject.slow_truth
     if truth_is_cheap:
         rows = np.arange(len(points))
     else:

@@ -119,9 +119,9 @@ class Experiment(Case):
         """If it is not, the best score of any run on the problem stands in for it."""
         if self.optimum is not None:
             return True
-        if self.simulator or self.restricted:
+        if self.simulator:  # asking would import the user's code
             return False
-        return Subject.of(self).optimum is not None
+        return Subject.of(self).knows_optimum
 
     def altered(self, changes: dict[str, Any], where: tuple[str, ...] = ()) -> "Experiment":
         """A checked copy with other settings, and without variants or a sweep.

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,10 +14,8 @@ from etsso.problems.protocol import Optimum, Problem
 from etsso.running.calls import outcome
 from etsso.running.losses import UnusableLossesError, checked
 from etsso.running.request import Request, Simulator
+from etsso.study.case import Case
 from etsso.study.own import load_function
-
-if TYPE_CHECKING:
-    from etsso.study.settings import Case
 
 SCORED_TAIL = 50  # by default, a score's sample has so many outputs beyond the quantile
 
@@ -46,7 +43,7 @@ def tolerated(
         raise SimulatorError(f"{where} {cause}") from None
 
 
-def problem_of(case: "Case") -> Problem:
+def problem_of(case: Case) -> Problem:
     """The problem that a case names: the paper's, a family's, or the user's own."""
     if case.problem:
         return Posed(case.test_problem(), case.quantile, case.risk)
@@ -63,11 +60,11 @@ def problem_of(case: "Case") -> Problem:
 class Subject:
     """A problem as a case runs it. The optimiser gets `simulate` alone, and the rest judges it."""
 
-    case: "Case"
+    case: Case
     problem: Problem
 
     @classmethod
-    def of(cls, case: "Case") -> "Subject":
+    def of(cls, case: Case) -> "Subject":
         return cls(case, problem_of(case))
 
     @property
