@@ -6,29 +6,39 @@ import zlib
 from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1]
-# The workflow, its settings and the reference: inside an installed package, or at the top of a checkout.
+# The workflow, its settings and the reference lie inside an installed package, or else at the top
+# of a checkout.
 PROJECT = PACKAGE / "project" if (PACKAGE / "project").is_dir() else PACKAGE.parents[1]
+LONGEST_STEM = 40  # of a name that had to be altered
 
 
 def write(path: Path, content: str | bytes) -> None:
+    """Write a file under another name, and rename it once it is whole."""
+    if isinstance(content, str):
+        content = content.encode()
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{os.getpid()}")
-    partial.write_bytes(content.encode() if isinstance(content, str) else content)
-    os.replace(partial, path)
+    unfinished = path.with_name(f".{path.name}.{os.getpid()}")
+    unfinished.write_bytes(content)
+    os.replace(unfinished, path)
 
 
 def slug(name: str) -> str:
-    """A file name for any name; different names get different ones."""
+    """A file name for any name. Different names get different ones."""
     plain = re.sub(r"[^a-z0-9_]+", "-", name.lower()).strip("-")
-    return plain if plain == name else f"{plain[:40] or 'x'}-{zlib.crc32(name.encode()):08x}"
+    if plain == name:
+        return name
+    stem = plain[:LONGEST_STEM] or "x"
+    return f"{stem}-{zlib.crc32(name.encode()):08x}"
 
 
 def run_name(configfiles: list[Path]) -> str:
     """The folder under runs/ for altered settings that name none."""
-    return slug(configfiles[-1].stem) if configfiles else "altered"
+    if not configfiles:
+        return "altered"
+    return slug(configfiles[-1].stem)
 
 
+# OLD: until all have moved.
 def forget(raw: Path) -> None:
-    """Remove a raw file, its checkpoint and the neighbours that hold its runs, so that they are really made anew."""
     for file in raw.parent.glob(f"{raw.stem.split('-')[0]}-*"):
         file.unlink()

@@ -8,25 +8,26 @@ from typing import Any
 
 import pandas as pd
 
-from etsso.released import tidy
 from etsso.study.files import slug
 from etsso.study.methods import method_of
 from etsso.study.settings import MAIN, Experiment
 
-DASH = "–"
+DASH = "–"  # in a finished table, a value that does not exist
 STUDY = "paper_tables/settings.json"
-NAMES = (
-    "experiment",
-    "problem",
-    "loss",
-    "reading",
-    "variant",
-    "method",
-)  # columns that are text, even "100" or "NA"
+# These columns are text, even where they read "100" or "NA".
+TEXT_COLUMNS = ("experiment", "problem", "loss", "reading", "variant", "method")
+# These keys may name the user's files, which an earlier release could move without a rerun.
+KEYS_WITH_PATHS = ("simulator", "true_quantile", "constraints", "variants", "methods")
 
 
 class Loader:
-    """The results under `folder`, of the experiments `names` or by default of all that its last study finished."""
+    """The results in an output folder.
+
+    Args:
+        folder: The output folder.
+        names: The experiments. By default, they are all that the folder's last study finished.
+        part: "experiments", or "sensitivity" for the runs of that study.
+    """
 
     def __init__(
         self,
@@ -34,119 +35,127 @@ class Loader:
         names: Sequence[str] | None = None,
         part: str = "experiments",
     ) -> None:
-        self.folder, self._part = Path(folder), part
-        self._frames: dict[Path, pd.DataFrame] = {}
+        self.folder = Path(folder)
+        self._part = part
+        self._frames: dict[tuple[str, str], pd.DataFrame] = {}
         self.names = self._finished() if names is None else list(names)
 
     def _finished(self) -> list[str]:
-        study = (
-            json.loads((self.folder / STUDY).read_bytes())
-            if (self.folder / STUDY).exists()
-            else {"run": []}
+        """The experiments of the last study that have tidy tables."""
+        if (self.folder / STUDY).exists():
+            study = json.loads((self.folder / STUDY).read_bytes())
+            names = [name for name in study["run"] if self._is_finished(name, study)]
+            has_outputs = (self.folder / "results/captions").exists()  # Figure 1 needs no runs
+            if names or has_outputs:
+                return names
+        raise FileNotFoundError(
+            f"{self.folder.resolve()} holds no results yet; run ./reproduce first"
         )
-        names = [name for name in study["run"] if self._path(name, "settings.json").exists()]
-        if (
-            self._part == "experiments"
-        ):  # a single target leaves the other experiments as an earlier study had them
-            summaries = {
-                name: json.loads(self._path(name, "settings.json").read_bytes()) for name in names
-            }
-            current = {
-                name: (study["seed"], _without_paths(study["experiments"][name])) for name in names
-            }
-            names = [
-                n
-                for n, s in summaries.items()
-                if (s["seed"], _without_paths(s["settings"])) == current[n]
-            ]
-        if not names and not (study["run"] and (self.folder / "results/captions").exists()):
-            raise FileNotFoundError(
-                f"{self.folder.resolve()} holds no results yet; run ./reproduce first"
-            )
-        return names
+
+    def _is_finished(self, name: str, study: dict[str, Any]) -> bool:
+        """A single target may leave the other experiments as an earlier study had them."""
+        if not self._path(name, "settings.json").exists():
+            return False
+        if self._part != "experiments":
+            return True
+        summary = self._summary(name)
+        stored = _without_paths(summary["settings"])
+        wanted = _without_paths(study["experiments"][name])
+        return summary["seed"] == study["seed"] and stored == wanted
 
     @cached_property
     def summaries(self) -> dict[str, dict[str, Any]]:
-        """Per experiment: its master seed, settings, raw files, processor and package versions."""
-        return {
-            name: json.loads(self._path(name, "settings.json").read_bytes()) for name in self.names
-        }
+        """Each experiment's master seed, settings, raw files, processor and package versions."""
+        return {name: self._summary(name) for name in self.names}
 
     @cached_property
     def readings(self) -> dict[str, dict[str, Experiment]]:
-        """Per experiment, the settings of each reading that was run."""
-        found = {}
-        for name, summary in self.summaries.items():
-            readings = Experiment.model_validate(summary["settings"]).readings()
-            run = {reading for reading, _ in summary["files"]} if "files" in summary else readings
-            found[name] = {
-                reading: settings for reading, settings in readings.items() if reading in run
-            }
-        return found
+        """For each experiment, the settings of each reading that was run."""
+        return {name: _readings_run(summary) for name, summary in self.summaries.items()}
 
     def settings(self, name: str, reading: str = MAIN) -> Experiment:
-        """The settings of one experiment and reading. A sweep has no main reading, so its first one stands in."""
+        """The settings of one reading.
+
+        Args:
+            name: The experiment.
+            reading: The reading. A sweep has no main one, so its first stands in.
+        """
         readings = self.readings[name]
-        return (
-            readings.get(MAIN, next(iter(readings.values())))
-            if reading == MAIN
-            else readings[reading]
-        )
+        if reading == MAIN and MAIN not in readings:
+            return next(iter(readings.values()))
+        return readings[reading]
 
     @property
     def methods(self) -> list[str]:
         """Every method that was run, by its name in the tidy tables."""
-        entries = (
-            entry
-            for readings in self.readings.values()
-            for r in readings.values()
-            for entry in r.methods
-        )
-        return list(dict.fromkeys(method_of(entry).name for entry in entries))
+        names = []
+        for readings in self.readings.values():
+            for settings in readings.values():
+                names += [method_of(entry).name for entry in settings.methods]
+        return list(dict.fromkeys(names))
 
     def swept(self, name: str) -> dict[str, list[Any]]:
         """The keys and values of an experiment's sweep."""
         return self.summaries[name]["settings"].get("sweep", {})
 
     def frame(self, table: str, experiment: str | None = None, **where: Any) -> pd.DataFrame:
-        """The tidy table "runs", "history", "design", "allocations" or "trace", filtered by column values."""
-        frames = [
-            self._read(name, table) for name in (self.names if experiment is None else [experiment])
-        ]
-        frame = pd.concat(frames, ignore_index=True)
+        """A tidy table.
+
+        Args:
+            table: "runs", "history", "design", "allocations" or "trace".
+            experiment: One experiment's name. By default, the table covers them all.
+            **where: The value that a column must have, as in `method="q"`.
+        """
+        names = self.names if experiment is None else [experiment]
+        frame = pd.concat([self._tidy(name, table) for name in names], ignore_index=True)
         for column, value in where.items():
             frame = frame[frame[column] == value]
         return frame.reset_index(drop=True)
 
     def table(self, name: str) -> pd.DataFrame:
-        """A finished table, such as "table6" or "comparison"."""
-        path = self.folder / "paper_tables" / f"{name}.csv"
-        # Table 3's headings are numbers and may repeat, which pandas would rename.
-        headings = pd.read_csv(path, header=None, nrows=1, dtype=str).iloc[0].tolist()
-        return pd.read_csv(
-            path, na_values=[DASH], keep_default_na=False, dtype=dict.fromkeys(NAMES, str)
-        ).set_axis(headings, axis=1)
+        """A finished table.
 
-    def _read(self, name: str, table: str) -> pd.DataFrame:
+        Args:
+            name: Its file's name in paper_tables/, such as "table6" or "comparison".
+        """
+        path = self.folder / "paper_tables" / f"{name}.csv"
+        text = dict.fromkeys(TEXT_COLUMNS, str)
+        table = pd.read_csv(path, na_values=[DASH], keep_default_na=False, dtype=text)
+        # Table 3's headings are numbers and may repeat, which pandas would rename.
+        headings = pd.read_csv(path, header=None, nrows=1, dtype=str).iloc[0]
+        return table.set_axis(headings.tolist(), axis=1)
+
+    def _summary(self, name: str) -> dict[str, Any]:
+        return json.loads(self._path(name, "settings.json").read_bytes())
+
+    def _tidy(self, name: str, table: str) -> pd.DataFrame:
+        if (name, table) not in self._frames:
+            self._frames[name, table] = self._read_tidy(name, table)
+        return self._frames[name, table]
+
+    def _read_tidy(self, name: str, table: str) -> pd.DataFrame:
         path = self._path(name, f"{table}.csv")
-        if (
-            packed := path.with_suffix(".csv.xz")
-        ).exists() and not path.exists():  # as in the reference
-            path = packed
-        if path not in self._frames:
-            frame = pd.read_csv(path, converters={"reading": str, "modelled": str})
-            frame.insert(0, "experiment", name)
-            self._frames[path] = tidy.completed(frame) if table == "runs" else frame
-        return self._frames[path]
+        compressed = self._path(name, f"{table}.csv.xz")  # as in the reference
+        if compressed.exists() and not path.exists():
+            path = compressed
+        frame = pd.read_csv(path, converters={"reading": str, "modelled": str})
+        frame.insert(0, "experiment", name)
+        if table == "runs" and "g_target" not in frame:
+            # Release 0.1 measured G from the global optimum alone.
+            frame = frame.assign(g_target=frame["optimum"], reaches_optimum=frame["reaches"])
+        return frame
 
     def _path(self, name: str, file: str) -> Path:
         return self.folder / "results" / self._part / slug(name) / file
 
 
+def _readings_run(summary: dict[str, Any]) -> dict[str, Experiment]:
+    readings = Experiment.model_validate(summary["settings"]).readings()
+    if "files" not in summary:  # the reference lists none
+        return readings
+    run = {reading for reading, _ in summary["files"]}
+    return {reading: settings for reading, settings in readings.items() if reading in run}
+
+
 def _without_paths(settings: dict[str, Any]) -> dict[str, Any]:
-    """A simulator or a method that has moved is still the same."""
-    return {
-        key: value
-        for key, value in settings.items()
-        if key not in ("simulator", "true_quantile", "constraints", "variants", "methods")
-    }
+    return {key: value for key, value in settings.items() if key not in KEYS_WITH_PATHS}

@@ -1,19 +1,21 @@
-"""YAML as people save and type it."""
+"""YAML as people save and type it, in files and in `--config` items."""
 
+import codecs
 import re
 from functools import reduce
 from pathlib import Path
 from typing import Any
 
 from ruamel.yaml import YAML, YAMLError
-from ruamel.yaml.nodes import MappingNode, SequenceNode
+from ruamel.yaml.nodes import MappingNode, Node, SequenceNode
 
 from etsso.core.validation import SettingsError
 from etsso.study.merging import merge
 
-TEXT = "tag:yaml.org,2002:str"
-NAMING = {"outdir", "run", "experiments"}  # under these keys, 1.10 and 007 are names
-# A blank is null in YAML, which here would quietly undo an inherited value. For other keys it is an error or harmless.
+TEXT_TAG = "tag:yaml.org,2002:str"
+NAME_KEYS = {"outdir", "run", "experiments"}  # under these, 1.10 and 007 are names
+# A blank is null in YAML, which for these keys would quietly undo an inherited value. For the
+# others it is an error anyway, or harmless.
 NEVER_BLANK = {
     "r0",
     "levels",
@@ -24,119 +26,163 @@ NEVER_BLANK = {
     "dimension",
     "noise",
 }
-BLANK = "has no value; give one, or write null for the library's default"
+BLANK_MESSAGE = "has no value; give one, or write null for the library's default"
+CURLY_QUOTES = ("“", "‘", "„")
+UNDECODABLE = "\N{REPLACEMENT CHARACTER}"
+DOS_END_OF_FILE = "\x1a"
 
 
 def read(path: Path) -> dict[str, Any]:
+    """The settings in a YAML file."""
     try:
         data = path.read_bytes()
     except OSError as error:
         raise SettingsError(f"{path}: {error.strerror}") from None
-    if data[:2] in (b"\xff\xfe", b"\xfe\xff"):
-        encoding = "utf-32" if data[2:4] == b"\0\0" else "utf-16"
-    else:
-        encoding = {0: "utf-16-be", 1: "utf-16-le"}.get(data[:2].find(0), "utf-8-sig")
-    # Bytes of an unknown code page do no harm in a comment; `_check` refuses them anywhere else.
-    values = parse(data.decode(encoding, errors="replace"), str(path))
+    # Bytes of an unknown code page do no harm in a comment. `_check_scalar` refuses any others.
+    text = data.decode(_encoding(data), errors="replace")
+    values = parse(text, str(path))
     if not isinstance(values, dict):
         raise SettingsError(f"{path}: holds no settings; expected lines of the form 'key: value'")
     return values
 
 
+def _encoding(data: bytes) -> str:
+    """By the byte order mark, or else by the zero byte of a first letter in UTF-16."""
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if data[:1] == b"\0":
+        return "utf-16-be"
+    if data[1:2] == b"\0":
+        return "utf-16-le"
+    return "utf-8-sig"
+
+
 def parse(text: str, source: str, key: str = "") -> Any:
-    """`key` is the setting whose value the text is, if it is not a whole file."""
-    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
+    """The values in some YAML.
+
+    Args:
+        text: A whole file, or one setting's value.
+        source: Where it comes from, for error messages.
+        key: The setting whose value it is, if it is not a whole file.
+    """
+    text = re.sub(r"\r\n?", "\n", text)
+    text = text.replace("\N{NO-BREAK SPACE}", " ").rstrip(DOS_END_OF_FILE)
     yaml = YAML(typ="safe", pure=True)
     try:
         node = yaml.compose(text)
+        if node is None:
+            return None
         _check(node, source, ())
-        if node and key in NAMING:
+        if key in NAME_KEYS:
             _keep_as_text(node)
-        return node and yaml.constructor.construct_document(node)
+        return yaml.constructor.construct_document(node)
     except YAMLError as error:
-        mark = getattr(error, "problem_mark", None)
-        line = [*text.split("\n"), ""][mark.line] if mark else ""
-        cause = (
-            "YAML does not allow tabs here; use spaces"
-            if "\t" in line
-            else getattr(error, "problem", error)
-        )
-        raise SettingsError(
-            f"{source}{f', line {mark.line + 1}' if mark else ''}: {cause}"
-        ) from None
+        raise SettingsError(_explain(error, text, source)) from None
 
 
-def _check(node: Any, source: str, path: tuple[str, ...]) -> None:
-    if node is None:
-        return
-    where = f"{source}, line {node.start_mark.line + 1}: {'.'.join(path)}"
+def _explain(error: YAMLError, text: str, source: str) -> str:
+    cause = getattr(error, "problem", error)
+    mark = getattr(error, "problem_mark", None)
+    if mark is None:
+        return f"{source}: {cause}"
+    lines = text.split("\n")
+    if mark.line < len(lines) and "\t" in lines[mark.line]:
+        cause = "YAML does not allow tabs here; use spaces"
+    return f"{source}, line {mark.line + 1}: {cause}"
+
+
+def _fault(node: Node, source: str, path: tuple[str, ...], message: str) -> SettingsError:
+    return SettingsError(f"{source}, line {node.start_mark.line + 1}: {'.'.join(path)} {message}")
+
+
+def _check(node: Node, source: str, path: tuple[str, ...]) -> None:
+    """Refuse what YAML would quietly misread, and mark as text what only looks like a number."""
     if isinstance(node, MappingNode):
-        seen: list[str] = []
-        for key, value in node.value:
-            name, line = str(key.value), f"{source}, line {key.start_mark.line + 1}"
-            if name in seen:
-                raise SettingsError(f"{line}: {'.'.join((*path, name))} is given twice")
-            if seen and name.isdigit() and value.value == "":
-                raise SettingsError(
-                    f"{line}: {'.'.join((*path, seen[-1]))} has a comma; write 0.95 or 1000"
-                )
-            seen.append(name)
-            _check(key, source, path)
-            _check(value, source, (*path, name))
-            if name in NEVER_BLANK and value.value == "":
-                raise SettingsError(f"{line}: {'.'.join((*path, name))} {BLANK}")
-            if isinstance(key.value, str) and not key.tag.endswith("merge"):
-                key.tag = TEXT  # every key is a name, also 100 and true
-            if name in NAMING:
-                _keep_as_text(value)
-    elif isinstance(node.value, list):
+        _check_mapping(node, source, path)
+    elif isinstance(node, SequenceNode):
         for item in node.value:
             _check(item, source, path)
-    elif node.tag.endswith("timestamp"):  # no setting is a date, but a name may look like one
-        node.tag = TEXT
-    elif "\ufffd" in node.value:
-        raise SettingsError(f"{where} is not valid UTF-8; save the file as UTF-8")
-    elif node.value[:1] in ("“", "‘", "„"):
-        raise SettingsError(f"{where} has curly quotes; use straight ones")
+    else:
+        _check_scalar(node, source, path)
 
 
-def _keep_as_text(node: Any) -> None:
-    """A name, or each of a list of names."""
-    for item in node.value if isinstance(node, SequenceNode) else [node]:
-        if isinstance(item.value, str) and not item.tag.endswith("null"):
-            item.tag = TEXT
+def _check_mapping(node: MappingNode, source: str, path: tuple[str, ...]) -> None:
+    seen: list[str] = []
+    for key, value in node.value:
+        name = str(key.value)
+        is_blank = value.value == ""
+        if name in seen:
+            raise _fault(key, source, (*path, name), "is given twice")
+        if seen and name.isdigit() and is_blank:  # YAML reads {a: 0,95} as {a: 0, 95: null}
+            raise _fault(key, source, (*path, seen[-1]), "has a comma; write 0.95 or 1000")
+        if name in NEVER_BLANK and is_blank:
+            raise _fault(key, source, (*path, name), BLANK_MESSAGE)
+        seen.append(name)
+
+        _check(key, source, path)
+        _check(value, source, (*path, name))
+        if isinstance(key.value, str) and not str(key.tag).endswith("merge"):
+            key.tag = TEXT_TAG  # every key is a name, also 100 and true
+        if name in NAME_KEYS:
+            _keep_as_text(value)
+
+
+def _check_scalar(node: Node, source: str, path: tuple[str, ...]) -> None:
+    if str(node.tag).endswith("timestamp"):  # no setting is a date, but a name may look like one
+        node.tag = TEXT_TAG
+    if UNDECODABLE in node.value:
+        raise _fault(node, source, path, "is not valid UTF-8; save the file as UTF-8")
+    if node.value.startswith(CURLY_QUOTES):
+        raise _fault(node, source, path, "has curly quotes; use straight ones")
+
+
+def _keep_as_text(node: Node) -> None:
+    """Mark a name as text, or each of a list of names."""
+    items = node.value if isinstance(node, SequenceNode) else [node]
+    for item in items:
+        if isinstance(item.value, str) and not str(item.tag).endswith("null"):
+            item.tag = TEXT_TAG
 
 
 def assignment(text: str) -> dict[str, Any]:
-    """One `--config` item: `a.b=3` or `a={b: 3}`."""
-    path, equals, value = text.partition("=")
+    """One `--config` item, such as `a.b=3` or `a={b: 3}`, as a mapping."""
+    path, equals, given = text.partition("=")
     if not equals:
         raise SettingsError(f"--config {text}: expected key=value (put targets before --config)")
-    if not value.strip():
-        raise SettingsError(f"--config {path} {BLANK}")
-    nested: Any = (
-        value if path == "outdir" else parse(value, f"--config {path}", path.rpartition(".")[2])
-    )
-    for key in reversed(path.split(".")):
+    if not given.strip():
+        raise SettingsError(f"--config {path} {BLANK_MESSAGE}")
+    if path == "outdir":  # a folder's name is not YAML
+        return {path: given}
+    keys = path.split(".")
+    nested = parse(given, f"--config {path}", keys[-1])
+    for key in reversed(keys):
         nested = {key: nested}
     return nested
 
 
-def assignments(items: list[str]) -> list[dict[str, Any]]:
-    """All `--config` items. A word without `=` continues the one before, as in `levels=0.6 0.9`."""
-    joined: list[str] = []
-    for item in items:
-        if joined and "=" not in item:
-            joined[-1] += f" {item}"
+def assignments(words: list[str]) -> list[dict[str, Any]]:
+    """All the words after `--config`, as layers of settings."""
+    layers = []
+    sweeps = []
+    for item in _items(words):
+        if re.match(r"(\S*\.)?sweep[.=]", item):
+            sweeps.append(assignment(item))
         else:
-            joined.append(item)
-    layers = [assignment(text) for text in joined]
-    # A later sweep replaces an earlier one, but `sweep.a=… sweep.b=…` is one sweep of two keys.
-    swept = [
-        layer
-        for text, layer in zip(joined, layers, strict=True)
-        if re.match(r"(\S*\.)?sweep[.=]", text)
-    ]
-    return [layer for layer in layers if layer not in swept] + (
-        [reduce(merge, swept)] if swept else []
-    )
+            layers.append(assignment(item))
+    # A later layer's sweep replaces an earlier one, but `sweep.a=… sweep.b=…` is a single sweep.
+    if sweeps:
+        layers.append(reduce(merge, sweeps))
+    return layers
+
+
+def _items(words: list[str]) -> list[str]:
+    """A word without `=` continues the one before, as in `levels=0.6 0.9`."""
+    items: list[str] = []
+    for word in words:
+        if items and "=" not in word:
+            items[-1] += f" {word}"
+        else:
+            items.append(word)
+    return items
