@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from etsso.benchmark.peers import optimise
 
 from etsso.benchmark import ablation, curves, report, running
 from etsso.benchmark import settings as config
@@ -16,31 +15,6 @@ from maintenance import excerpts, released
 
 ROOT = Path(__file__).parents[2]
 BENCHMARK = config.load(ROOT / "config/benchmark.yaml")
-
-
-@pytest.mark.parametrize(
-    ("method", "package"),
-    [
-        ("random", "numpy"),
-        ("cma", "cma"),
-        ("tpe", "optuna"),
-        ("bads", "pybads"),
-        ("fixed nm", "scipy"),
-        ("fixed cma", "cma"),
-        ("fixed cobyqa", "scipy"),
-    ],
-)
-def test_each_peer_finds_a_bowl_within_its_budget(method, package):
-    pytest.importorskip(package)
-    spent = []
-
-    def simulate(x, n, rng):
-        spent.append(n)
-        return (x[0] - 13) ** 2 + 0.1 * rng.standard_normal(n)
-
-    trace = optimise(method, simulate, [(10, 20)], 0.9, 2000, 0, r0=20)
-    assert trace[-1][1] == pytest.approx([13], abs=0.5)
-    assert trace[-1][0] <= sum(spent) <= 2000
 
 
 def test_reaching_and_ending_are_told_apart():

@@ -8,6 +8,10 @@ import pytest
 
 import etsso
 from etsso import simopt
+from etsso.problems import families
+from etsso.study.case import Case
+from etsso.study.meter import Meter
+from etsso.study.subject import Subject
 
 pytest.importorskip("simopt")
 
@@ -94,3 +98,19 @@ def test_a_wrapped_model_keeps_its_space_and_a_hidden_one_warns():
     assert (points == points.round()).all() and (np.diff(points) <= 0).all()
     with pytest.warns(UserWarning, match="breaks the constraints of RMITD-1"):
         etsso.maximize(lambda *arguments: model.simulate(*arguments), model.bounds, 0.1, 200)
+
+
+def test_a_study_minimises_the_negated_gain():
+    parameters = {"name": "CNTNEWS-1", "bounds": [(0, 1)], "purchase_price": 5, "sales_price": 12}
+    problem = families.member("simopt", 0.9, parameters)
+    losses = problem.simulate(np.array([0.1]), 50, np.random.default_rng(0))
+    assert losses.min() == pytest.approx(-0.1 * (12 - 5))  # when all is sold
+
+
+def test_a_peer_keeps_to_the_problems_own_constraints():
+    parameters = {"name": "RMITD-1", "bounds": [(0, 200)] * 3}
+    case = Case(family="simopt", parameters=parameters, quantile=0.9, budget=100, r0=5)
+    meter = Meter(case, Subject.of(case).simulate)
+    x = meter.point([10.3, 150.6, 199.2], "yielded")
+    assert (x == x.round()).all()
+    assert (np.diff(x) <= 0).all()

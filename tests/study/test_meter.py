@@ -76,7 +76,7 @@ def test_each_answer_is_dated_by_the_replications_spent_before_it():
 
 
 def test_a_peer_sees_the_sample_quantile_of_one_batch():
-    objective = peers.Objective(ramp, np.array([[10.0, 20.0]]), 0.9, 11, RNG)
+    objective = peers.Objective(ramp, np.array([[10.0, 20.0]]), 0.9, 11, 100, RNG)
     # The middle of the box is 15, and the 0.9 quantile of 15, 16, ..., 25 is 24.
     assert objective(np.array([0.5])) == pytest.approx(24)
     assert objective.spent == 11

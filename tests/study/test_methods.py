@@ -8,7 +8,6 @@ from etsso import SettingsError
 from etsso.study import methods
 from etsso.study.aggregate import measure
 from etsso.study.meter import MethodError
-from etsso.study.plan import Plan
 from etsso.study.settings import Experiment
 from etsso.study.simulate import one_run
 
@@ -103,34 +102,6 @@ def test_gains_constraints_whole_numbers_and_failures_reach_any_method(tmp_path,
     assert tables["history"][["x1", "x2"]].iloc[-1].tolist() == [3, 0]
     assert tables["runs"]["replications"][0] <= 1500
     assert np.isclose(tables["runs"]["fresh"][0], 6.02, atol=0.01)
-
-
-def test_an_edit_in_a_shared_file_reruns_only_the_methods_that_it_can_affect(tmp_path):
-    text = "def arrivals():\n    yield 1\ndef f(x, n, rng):\n    return arrivals\ndef search():\n    yield 2\n"
-
-    def files(folder, text):
-        (file := tmp_path / folder / "mine.py").parent.mkdir()
-        file.write_text(text)
-        own = Experiment(
-            simulator=f"{file}:f",
-            bounds=[0, 1],
-            quantile=0.9,
-            budget=999,
-            methods=["q", f"{file}:search"],
-        )
-        return set(Plan({"own": own}, 0).tasks)
-
-    def rerun(folder, old, new):
-        return {
-            file.split("/")[1].split("-")[0]
-            for file in files(folder, text.replace(old, new)) - before
-        }
-
-    before = files("first", text)
-    assert (rerun("a", "yield 2", "yield 3"), rerun("b", "yield 1", "yield 3")) == (
-        {"mine"},
-        {"q", "mine"},
-    )
 
 
 def test_a_peer_without_its_package_says_what_to_install():

@@ -7,8 +7,8 @@ from etsso.core.risk import CVaR
 from etsso.paper.show import captions
 from etsso.problems.breakdown import Breakdown
 from etsso.problems.paper import NOISES, problem
-from etsso.study.plan import task
-from etsso.study.settings import Case, Experiment
+from etsso.study.plan import case_for
+from etsso.study.settings import Experiment
 from etsso.study.simulate import one_run
 from etsso.study.subject import Subject
 
@@ -65,7 +65,7 @@ def test_a_true_quantile_gives_the_cvar_of_either_tail(mine):
 
 @pytest.mark.parametrize("entry", ["qml", "qml+", "random"])
 def test_ours_and_a_peer_search_the_decades(mine, entry):
-    tables = one_run(Case.model_validate(task("mine", mine, entry, 0)["case"]), entry, 0, 1)
+    tables = one_run(case_for(mine, entry), entry, 0, 1)
     run, x = tables["runs"].iloc[0], tables["history"]["x1"].iloc[-1]
     assert abs(np.log10(x / 1e-5)) < 0.5
     assert run.fresh == pytest.approx(Subject.of(mine).score(np.array([[x]]))[0], abs=0.08)
@@ -81,7 +81,7 @@ def test_a_peer_minimises_the_cvar():
     }
     for risk, minimiser in (("quantile", 0.2), ("cvar", 0.6)):
         case = Experiment(**breakdown, risk=risk, r0=5000)
-        assert Subject.of(case).optimum()[0] == pytest.approx([minimiser])
+        assert Subject.of(case).true_optimum().x == pytest.approx([minimiser])
         assert one_run(case, "fixed nm", 0, 1)["history"]["x1"].iloc[-1] == pytest.approx(
             minimiser, abs=0.1
         )
