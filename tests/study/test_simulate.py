@@ -171,6 +171,7 @@ def test_every_method_starts_from_the_best_point_of_the_papers_initial_design(
         methods=["q", f"{model}:walk"],
         r0=20,
         initial_points=3,
+        paper_methods_only=["r0", "initial_points"],
         maximize=maximize,
     )
     paper, walk = stored(tmp_path, experiment).values()
