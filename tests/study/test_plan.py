@@ -144,6 +144,17 @@ def test_a_small_experiment_is_one_job_however_many_workers_there_are():
     assert job.runs == 2 * 2 * 2
 
 
+def test_runs_of_unknown_cost_are_spread_over_the_workers(tmp_path):
+    own = write_project(tmp_path).model_copy(update={"macroreps": 20})
+    family = Experiment(
+        family="applied", parameters={"name": "tandem"}, quantile=0.9, budget=500, macroreps=40
+    )
+    plan = Plan({"own": own, "family": family}, 0)
+    for name in plan.experiments:
+        assert len(jobs(plan, name, workers=2)) == 8
+        assert len(jobs(plan, name, workers=16)) == 16
+
+
 def test_a_job_of_other_settings_is_refused():
     (job,) = jobs(Plan({"e": Experiment(**SMALL)}, 0), "e")
     with pytest.raises(ValueError, match="have changed"):

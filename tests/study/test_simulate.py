@@ -37,6 +37,14 @@ def noisy(x, n, rng):
 def ladder(x, n, rng):
     return 100 * x[0] + np.arange(1.0, n + 1)
 
+def fragile(x, n, rng):
+    if rng.random() < 0.01:
+        raise RuntimeError("a rare failure")
+    return 0.1 * rng.random(n) - x.sum()
+
+def square(x):
+    return x @ x
+
 def parabola(x, level):
     return (x[0] - 3) ** 2 + 10 * level
 
@@ -319,3 +327,23 @@ def test_runs_that_are_taken_over_are_those_that_would_be_simulated(
     for name in ("history", "design", "allocations"):
         pd.testing.assert_frame_equal(grown[name], direct[name], check_exact=True)
     assert grown["runs"]["seed"].tolist() == direct["runs"]["seed"].tolist()
+
+
+def test_an_experiment_takes_the_librarys_space_and_failures(tmp_path, model):
+    experiment = own(
+        model,
+        "fragile",
+        methods="qml+",
+        quantile=0.7,
+        budget=900,
+        bounds=[[0, 5], [0, 5]],
+        integrality=True,
+        constraints=[{"fun": f"{model}:square", "ub": 13}, {"A": [1, -1], "lb": 0}],
+        x0=[1, 0],
+        on_failure="redraw",
+        max_request=5,
+    )
+    tables = only(tmp_path, experiment)
+    # Among whole numbers with x1² + x2² ≤ 13 and x1 ≥ x2, the largest sum is 3 + 2.
+    assert tables["history"][["x1", "x2"]].iloc[-1].tolist() == [3, 2]
+    assert tables["runs"]["failures"][0] > 0

@@ -17,7 +17,7 @@ from etsso.study.plan import Plan, RawFile, distinct
 
 USUAL_JOB_SECONDS = 80
 LEAST_JOB_SECONDS = 5  # however many workers there are
-OWN_CODE_JOBS = 8  # for the user's simulator or optimiser, whose cost is unknown
+UNKNOWN_COST_JOBS = 8  # for the user's simulator or optimiser, or a problem of a family
 
 
 @dataclass(frozen=True)
@@ -102,8 +102,8 @@ def _groups(plan: Plan, name: str) -> list[list[RawFile]]:
 
 
 def _job_count(files: list[RawFile], workers: int) -> int:
-    if files[0].own_functions:
-        return min(max(OWN_CODE_JOBS, workers), len(files))
+    if any(file.own_functions or file.case.family for file in files):
+        return min(max(UNKNOWN_COST_JOBS, workers), len(files))
     seconds = sum(file.seconds for file in files)
     usual = math.ceil(seconds / USUAL_JOB_SECONDS)
     most = math.ceil(seconds / LEAST_JOB_SECONDS)

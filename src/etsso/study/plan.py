@@ -132,7 +132,7 @@ def run_key(name: str, case: Case, method: str, seed: int) -> str:
 def _runs_per_file(case: Case) -> int:
     if case.simulator:  # nothing is known of its cost
         return 1
-    if case.budget <= SMALL_BUDGET:
+    if case.problem and case.budget <= SMALL_BUDGET:  # a family's simulator may be slow
         return SMALL_RUNS_PER_FILE
     return LARGE_RUNS_PER_FILE
 
