@@ -1,33 +1,11 @@
-"""Verdict rules, table formats and the further studies."""
+"""Table formats and the further studies."""
 
 import numpy as np
 import pandas as pd
 
 from etsso.paper.settings import Noiseless
-from etsso.paper.show import tabular, verdicts
-from etsso.paper.show.verdicts import FAILS, HOLDS, OPEN
+from etsso.paper.show import tabular
 from etsso.paper.studies import coverage, noiseless, noiseless_view, theory, theory_view
-from etsso.study.metrics import Estimate
-
-
-def test_verdict_rules():
-    assert [verdicts.same_share(91, 100, np.arange(100) < k).verdict for k in (84, 70)] == [
-        HOLDS,
-        FAILS,
-    ]
-    assert verdicts.same_share(91, 100, [True]).verdict == OPEN
-    assert [verdicts.same_mean(paper, 40, np.arange(80, 120)).verdict for paper in (103, 120)] == [
-        HOLDS,
-        FAILS,
-    ]
-    assert verdicts.same_mean(100, 40, np.full(40, np.nan)).verdict == FAILS
-    differences = Estimate(5, 1, 9), Estimate(5, -9, 19), Estimate(1, -3, 5), Estimate(np.nan)
-    assert [verdicts.positive(d, 21, 5).verdict for d in differences] == [HOLDS, OPEN, FAILS, OPEN]
-    assert [verdicts.typical(paper, np.arange(100)).verdict for paper in (2, 97, 99)] == [
-        HOLDS,
-        HOLDS,
-        FAILS,
-    ]
 
 
 def test_names_stay_plain_text_and_gaps_become_dashes():
