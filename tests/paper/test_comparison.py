@@ -175,12 +175,12 @@ def test_one_method_alone_gets_no_claim_about_the_other():
     assert not [claim for claim in two | six if "QML" in claim]
 
 
-def experiment_1(x=0.26, poor=(25, 35), budgets=(200, 25, 50, 55, 55, 400), methods="qml, q"):
+def experiment_1(x=0.26, poor=(25, 35), budgets=(200, 25, 50, 55, 55, 400)):
     """Ten equal runs with r_0 = 25, beside runs of eTSSO-Q that no claim may read."""
     points = {"x1": [0.1, 0.25, 0.5, 0.75], "replications": [poor[0], 300, poor[1], 400]}
     steps = {"iteration": range(len(budgets) + 1), "budget": [0, *budgets]}
     return judged(
-        experiment("experiment1", r0=25, methods=methods),
+        experiment("experiment1", r0=25),
         runs=[
             rows("qml", x1=[x] * 10, iterations=RISING + 7, lower_iterations=RISING % 3),
             rows("q", x1=[0.9] * 10, iterations=6, lower_iterations=0),
@@ -208,7 +208,8 @@ def test_the_claims_of_experiment_1():
         "Table 3's iterations on the lower level": (2, 1, 0, 2, HOLDS),
     }
     check(experiment_1(), expected)
-    assert list(experiment_1(methods="q")) == ["true minimiser"]
+    single = judged(experiment("experiment1", methods="q"), runs=[rows("q", x1=[0.26])])
+    assert list(single) == ["true minimiser"]
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,8 @@ import pytest
 from pytest import approx
 from scipy.stats import norm
 
-from etsso.study.settings import Experiment
 from etsso.study.methods import method_of
+from etsso.study.settings import Experiment
 
 SMALL = {"quantile": 0.95, "levels": [0.6, 0.95], "r0": 20, "initial_points": 6, "confirmation": 0}
 

@@ -1,7 +1,10 @@
-"""How a reading stands to the text, and how close its results come to the paper's. See docs/deviations.md."""
+"""The paper's numbers, how a reading stands to its text, and how near a reading's results come.
+
+docs/deviations.md describes the readings.
+"""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,10 +13,15 @@ from etsso.study import syntax
 from etsso.study.settings import Experiment
 
 PUBLISHED = syntax.read(Path(__file__).with_name("published.yaml"))
-TRIED = 170  # readings of Table 6, roughly, before the reconstruction was chosen; docs/deviations.md counts them
-STATED, OPEN, AGAINST = "stated", "left open", "against"
+TRIED = 170  # readings of Table 6, roughly, before the reconstruction was chosen
+
+STATED = "stated"
+OPEN = "left open"
+AGAINST = "against"
+
 # Bounds at least this wide stand for none.
-WIDE_THETA, WIDE_SIGMA2 = (5e-4, 200), (1e-6, 1e4)
+WIDE_THETA = (5e-4, 200)
+WIDE_SIGMA2 = (1e-6, 1e4)
 # What the text allows, where it speaks.
 ALLOWED: dict[str, set] = {
     "budget_rule": {"printed"},
@@ -32,42 +40,67 @@ ALLOWED: dict[str, set] = {
 }
 
 
+class PublishedResult(NamedTuple):
+    """What Table 4 or Table 6 prints of one method on one problem: a share, and a mean below it."""
+
+    runs: int
+    share: float  # in percent
+    share_column: str  # ours, in the tidy table `runs`
+    mean: float
+    mean_column: str
+    mean_runs: int  # how many values lie behind the mean
+
+
+def published(problem: str, method: str) -> PublishedResult:
+    """The paper's result for "qml" or "q" on Experiment 2 or a problem of Section 6.2."""
+    paper = PUBLISHED[problem]
+    runs = paper["runs"]
+    if problem == "experiment2":
+        share = paper["selected"][method]
+        return PublishedResult(runs, share, "selected", paper["error"][method], "initial_mse", runs)
+    share = paper["reaches"][method]
+    successes = round(share * runs / 100)
+    return PublishedResult(runs, share, "reaches", paper["S"][method], "S", successes)
+
+
 def contradicts(settings: dict[str, Any]) -> bool:
-    given = {
-        key: tuple(value) if isinstance(value, list) else value for key, value in settings.items()
-    }
-    return any(given[key] not in values for key, values in ALLOWED.items() if key in given)
+    """Whether any of these settings goes against the text."""
+    for key in ALLOWED.keys() & settings.keys():
+        value = settings[key]
+        if (tuple(value) if isinstance(value, list) else value) not in ALLOWED[key]:
+            return True
+    return False
 
 
 def standing(settings: Experiment) -> str:
-    """Against the text; within it, but with something of ours added; or as stated.
+    """AGAINST the text; within it, but with something of ours where it is OPEN; or as STATED.
 
-    Every reading needs an r_0, an initial design and a number of sections, so those count as no addition.
+    Every reading needs an r_0, an initial design and a number of sections, so those add nothing.
     """
     if contradicts(dict(settings)):
         return AGAINST
-    bounds = (settings.theta_bounds, WIDE_THETA), (settings.sigma2_bounds, WIDE_SIGMA2)
-    narrowed = any(low > least or high < most for (low, high), (least, most) in bounds)
     added = (
-        settings.grid
+        _narrower(settings.theta_bounds, WIDE_THETA)
+        or _narrower(settings.sigma2_bounds, WIDE_SIGMA2)
+        or settings.grid
         or settings.tolerance_scale != 1
         or settings.allocation != "printed"
         or settings.fit == "local"
     )
-    return OPEN if narrowed or added else STATED
+    return OPEN if added else STATED
+
+
+def _narrower(bounds: tuple[float, float], wide: tuple[float, float]) -> bool:
+    return bounds[0] > wide[0] or bounds[1] < wide[1]
 
 
 def distance(problem: str, method: str, runs: pd.DataFrame) -> float:
-    """From one cell of Table 4 or 6, between 0 and 2. This was fixed before any reading was screened.
+    """How far `runs` are from the published result, between 0 and 2.
 
-    It adds the error in the share of runs to the error in the mean S, or the mean MSE, in powers of ten. The latter
+    It adds the error in the share of runs to the error in the mean, in powers of ten. The latter
     counts at most 1, as it does when no run gives a value.
     """
-    paper = PUBLISHED[problem]
-    share, mean, published = (
-        ("selected", "initial_mse", "error") if "selected" in paper else ("reaches", "S", "S")
-    )
-    ratio = runs[mean].mean() / paper[published][method]
-    return abs(runs[share].astype(float).mean() - paper[share][method] / 100) + float(
-        np.fmin(abs(np.log10(ratio)), 1)
-    )
+    paper = published(problem, method)
+    share_error = abs(runs[paper.share_column].astype(float).mean() - paper.share / 100)
+    mean_error = abs(np.log10(runs[paper.mean_column].mean() / paper.mean))
+    return share_error + float(np.fmin(mean_error, 1))

@@ -1,4 +1,8 @@
-"""From one experiment's raw files to its tidy tables, with the paper's measures added."""
+"""From one experiment's raw files to its tidy tables, with the paper's measures added.
+
+Each measure is a function that gives a value for each run. docs/formats.md lists the columns.
+`sign` is -1 if the simulator's output is maximised, so that `sign * value` is always a loss.
+"""
 
 import json
 from pathlib import Path
@@ -7,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from etsso.core.arrays import Array
 from etsso.qml.candidates import draw_candidates
 from etsso.study import files, raw
 from etsso.study.methods import method_of
@@ -14,124 +19,196 @@ from etsso.study.metrics import RUN, first_reach, gap_closed
 from etsso.study.settings import Experiment
 from etsso.study.subject import Subject
 
-DETAILS = ("allocations", "trace")  # long tables, carried over for each first run only
+DETAILS = ("allocations", "trace")  # long tables, which are kept for the first run only
+COORDINATES = r"^x\d+$"
+
+
+def true_selection(answer: pd.Series, minimiser: float, radius: float) -> pd.Series:
+    """Table 4's success: the answer lies within `radius` of the true minimiser."""
+    return (answer - minimiser).abs() < radius
+
+
+def regret(true: pd.Series, optimum: float, sign: int) -> pd.Series:
+    """By how much a true quantile is worse than the optimum."""
+    return sign * true - sign * optimum
+
+
+def visited_regret(design: pd.DataFrame, optimum: float, sign: int) -> pd.Series:
+    """The least regret of any design point, recommended or not."""
+    return regret(design.set_index(RUN)["true"], optimum, sign).groupby(RUN).min()
+
+
+def reaches(history: pd.DataFrame, threshold: float) -> pd.Series:
+    """Table 6's success: G is at least `threshold` at some time."""
+    return history.groupby(RUN)["G"].max() >= threshold
+
+
+def mean_g(history: pd.DataFrame) -> pd.Series:
+    """G averaged over the budget. Each answer counts for the replications during which it stood."""
+    spent = history.groupby(RUN)["replications"]
+    duration = spent.shift(-1) - history["replications"]
+    area = history.assign(area=history["G"] * duration).groupby(RUN)["area"].sum()
+    return area / spent.last()
+
+
+def lower_level_spending(history: pd.DataFrame, target: float) -> pd.Series:
+    """Each iteration's replications if a level below the target guided it, and otherwise 0."""
+    steps = history.set_index(RUN)
+    spent = steps.groupby(RUN)["replications"].diff().fillna(0)  # no level guides the first design
+    if "level" not in steps:
+        return 0 * spent
+    below = steps["level"].notna() & ~np.isclose(steps["level"], target)
+    return spent.where(below, 0)
 
 
 def best_score(tables: raw.Tables, sign: int) -> float:
-    """What stands in for an unknown optimum."""
-    return sign * (sign * pd.concat([tables["design"]["true"], tables["runs"]["start"]])).min()
+    """The best true quantile of any point, which stands in for an unknown optimum."""
+    scores = pd.concat([tables["design"]["true"], tables["runs"]["start"]])
+    return sign * (sign * scores).min()
 
 
-def _target(runs: pd.DataFrame, experiment: Experiment, optimum: float) -> pd.Series:
-    """Per run, the true quantile at G's x*. Among candidates, an initial point that beats them all is x* itself."""
+def global_optimum(
+    tables: raw.Tables, experiment: Experiment, stand_in: float | None
+) -> tuple[Array | None, float]:
+    """The true minimiser if it is known, and the optimum or what stands in for it."""
+    if not (experiment.simulator or experiment.restricted):
+        solve = Subject.of(experiment).optimum
+        if solve:
+            return solve()
+    if experiment.optimum is not None:
+        return None, experiment.optimum
+    if stand_in is not None:
+        return None, stand_in
+    return None, best_score(tables, experiment.sign)
+
+
+def g_target(runs: pd.DataFrame, experiment: Experiment, optimum: float) -> pd.Series:
+    """v(x*) in G: the global optimum, or the best of a run's candidates and initial points."""
     if experiment.g_optimum == "global":
         return pd.Series(optimum, index=runs.index)
-    space, subject, sign = experiment.library("q").space(), Subject.of(experiment), experiment.sign
-    least = {}
+    space = experiment.library("q").space()
+    subject = Subject.of(experiment)
+    sign = experiment.sign
+    least_loss = {}
     for seed in runs["seed"].unique():
         candidates = space.points(draw_candidates(experiment.candidate_set or 0, int(seed), space))
-        least[seed] = (sign * subject.score(candidates)).min(initial=np.inf)
-    return sign * runs["seed"].map(least).clip(upper=sign * runs["start"])
+        least_loss[seed] = (sign * subject.score(candidates)).min(initial=np.inf)
+    return sign * runs["seed"].map(least_loss).clip(upper=sign * runs["start"])
+
+
+def g_start(tables: raw.Tables, experiment: Experiment) -> pd.Series:
+    """v(x_0) in G. In the paper x_0 is the best initial point, whose quantile the runs record."""
+    column = _g_column(experiment)
+    if experiment.g_start == "first":
+        design = tables["design"]
+        return design[design["point"] == 0].set_index(RUN)[column]
+    if column == "estimate":
+        return tables["history"].groupby(RUN)["estimate"].first()
+    return tables["runs"].set_index(RUN)["start"]
+
+
+def _g_column(experiment: Experiment) -> str:
+    return "true" if experiment.g_values == "exact" else "estimate"
+
+
+def _with_g(
+    history: pd.DataFrame, runs: pd.DataFrame, target: str, experiment: Experiment
+) -> pd.DataFrame:
+    """The history with G, for which the column `target` of `runs` is v(x*)."""
+    sign = experiment.sign
+    ends = history[RUN].join(runs[["start", target]], on=RUN)
+    answers = history[_g_column(experiment)]
+    return history.assign(G=gap_closed(sign * answers, sign * ends["start"], sign * ends[target]))
+
+
+def _with_truth(history: pd.DataFrame, design: pd.DataFrame) -> pd.DataFrame:
+    """The history with the true quantile of each answer. One without a score keeps the last."""
+    truth = design[[*RUN, "point", "true"]].rename(columns={"point": "best"})
+    history = history.merge(truth, how="left")
+    history["true"] = history.groupby(RUN)["true"].ffill()
+    return history
 
 
 def measure(
     tables: raw.Tables, experiment: Experiment, stand_in: float | None = None
 ) -> raw.Tables:
-    """Add the truth and G to the history of one reading, and each run's measures to `runs`.
+    """Add the truth and G to the history, and each run's measures to `runs`.
 
-    If the optimum is unknown, `stand_in` takes its place, or by default the best score in `tables`.
+    Args:
+        tables: The raw tables of one reading.
+        experiment: That reading's settings.
+        stand_in: What replaces an unknown optimum. By default it is the best score in `tables`.
     """
-    runs, design = tables["runs"].set_index(RUN), tables["design"]
-    truth = design[[*RUN, "point", "true"]].rename(columns={"point": "best"})
-    history = tables["history"].merge(truth, how="left")
-    history["true"] = history.groupby(RUN)["true"].ffill()  # not every recommendation is scored
-    minimiser, optimum, sign = None, experiment.optimum, experiment.sign
-    if not (experiment.simulator or experiment.restricted) and (
-        solve := Subject.of(experiment).optimum
-    ):
-        minimiser, optimum = solve()
-    elif optimum is None:
-        optimum = best_score(tables, sign) if stand_in is None else stand_in
-    runs["g_target"] = _target(runs, experiment, optimum)
-    judged = "true" if experiment.g_values == "exact" else "estimate"
-    if experiment.g_start == "first":
-        runs["start"] = design[design["point"] == 0].set_index(RUN)[judged]
-    elif judged == "estimate":
-        runs["start"] = history.groupby(RUN)["estimate"].first()
-    ends = sign * history[RUN].join(runs[["start", "g_target"]], on=RUN)[["start", "g_target"]]
-    history["G"] = gap_closed(sign * history[judged], ends["start"], ends["g_target"])
-    from_optimum = history.assign(
-        G=gap_closed(sign * history[judged], ends["start"], sign * optimum)
-    )
+    threshold = experiment.threshold
+    minimiser, optimum = global_optimum(tables, experiment, stand_in)
+    runs = tables["runs"].set_index(RUN)
+    runs["g_target"] = g_target(runs, experiment, optimum)
+    runs["start"] = g_start(tables, experiment)
 
-    by_run = history.groupby(RUN)
-    last = by_run.tail(1).set_index(RUN)
-    spent = by_run["replications"].diff().fillna(0)  # the initial design is guided by no level
-    held = -by_run["replications"].diff(-1).fillna(0)  # for how long each recommendation stood
-    lower: Any = (
-        ~np.isclose(history["level"], experiment.quantile) & history["level"].notna()
-        if "level" in history
-        else np.nan
-    )
-    sums = (
-        history[RUN]
-        .assign(area=history["G"] * held, lower=spent * lower, steps=(spent > 0) * lower)
-        .groupby(RUN)
-        .sum()
-    )
-    runs = runs.join(last[["iteration", *last.filter(regex=r"^x\d+$"), "true", "G"]]).assign(
-        optimum=optimum,
-        regret=sign * last["true"] - sign * optimum,
-        visited_regret=design.assign(regret=sign * design["true"] - sign * optimum)
-        .groupby(RUN)["regret"]
-        .min(),
-        S=first_reach(history, experiment.threshold),
-        ends_there=last["G"] >= experiment.threshold,
-        mean_G=sums["area"] / last["replications"],
-        initial_replications=by_run["replications"].first(),
-        lower_replications=sums["lower"],
-        lower_iterations=sums["steps"],
-    )
-    runs["reaches"] = runs["S"].notna()
-    runs["reaches_optimum"] = runs.index.isin(first_reach(from_optimum, experiment.threshold).index)
+    history = _with_truth(tables["history"], tables["design"])
+    history = _with_g(history, runs, "g_target", experiment)
+    final = history.groupby(RUN).tail(1).set_index(RUN)
+    lower = lower_level_spending(history, experiment.quantile)
+
+    runs["iterations"] = final["iteration"]
+    runs = runs.join(final.filter(regex=COORDINATES))
+    runs["true"] = final["true"]
+    runs["G"] = final["G"]
+    runs["optimum"] = optimum
+    runs["regret"] = regret(final["true"], optimum, experiment.sign)
+    runs["visited_regret"] = visited_regret(tables["design"], optimum, experiment.sign)
+    runs["S"] = first_reach(history, threshold)
+    runs["ends_there"] = final["G"] >= threshold
+    runs["mean_G"] = mean_g(history)
+    runs["initial_replications"] = history.groupby(RUN)["replications"].first()
+    runs["lower_replications"] = lower.groupby(RUN).sum()
+    runs["lower_iterations"] = (lower > 0).groupby(RUN).sum()
+    runs["reaches"] = reaches(history, threshold)
+    runs["reaches_optimum"] = reaches(_with_g(history, runs, "optimum", experiment), threshold)
     if minimiser is not None and len(minimiser) == 1:
-        runs["selected"] = (runs["x1"] - minimiser[0]).abs() < experiment.selection_radius
-    return tables | {
-        "runs": runs.rename(columns={"iteration": "iterations"}).reset_index(),
-        "history": history,
-    }
+        runs["selected"] = true_selection(runs["x1"], minimiser[0], experiment.selection_radius)
+    return tables | {"runs": runs.reset_index(), "history": history}
 
 
 def collect(
     paths: list[Path], reading: str, experiment: Experiment, stand_in: float | None = None
 ) -> tuple[dict[str, Any], raw.Tables]:
-    """The measured tables of one reading's raw files, and where and with what they were made."""
-    parts, origin = [], {}
+    """With what one reading's raw files were made, and their measured tables."""
+    parts = []
+    origin = {}
     for path in paths:
         meta, tables = raw.read(path)
         origin = {"versions": meta["versions"], "processor": meta.get("processor")}
-        tables = {
-            name: t[t["run"] == experiment.first_run] if name in DETAILS else t
-            for name, t in tables.items()
-        }
         labels = {"reading": reading, "method": method_of(meta["method"]).name}
-        parts.append({name: t.assign(**labels)[[*labels, *t]] for name, t in tables.items()})
+        for name, table in tables.items():
+            if name in DETAILS:
+                table = table[table["run"] == experiment.first_run]
+            tables[name] = table.assign(**labels)[[*labels, *table]]
+        parts.append(tables)
     return origin, measure(raw.concatenate(parts), experiment, stand_in)
 
 
 def aggregate(output: str, raw_folder: str, summary: dict[str, Any]) -> None:
-    """Write the tidy tables beside `output`, and last that file itself: the experiment's settings."""
-    measured, scores = [], dict[tuple, float]()
+    """Write one experiment's tidy tables.
+
+    Args:
+        output: Its settings.json, which is written last. The tables lie beside it.
+        raw_folder: The folder below which its raw files lie.
+        summary: Its entry in the plan, from `Plan.summary`.
+    """
+    measured = []
+    stand_ins: dict[tuple[str, ...], float] = {}  # by the raw files that share a problem
     for reading, experiment in Experiment.model_validate(summary["settings"]).readings().items():
-        paths = [Path(raw_folder, file) for name, file in summary["files"] if name == reading]
-        if (pool := tuple(summary.get("same_problem", {}).get(reading, ()))) and pool not in scores:
+        pool = tuple(summary.get("same_problem", {}).get(reading, ()))
+        if pool and pool not in stand_ins:
             pooled = raw.concatenate(raw.read(Path(raw_folder, file))[1] for file in pool)
-            scores[pool] = best_score(pooled, experiment.sign)
-        origin, tables = collect(paths, reading, experiment, scores.get(pool))
+            stand_ins[pool] = best_score(pooled, experiment.sign)
+        paths = [Path(raw_folder, file) for name, file in summary["files"] if name == reading]
+        origin, tables = collect(paths, reading, experiment, stand_ins.get(pool))
         measured.append(tables)
-    empty = {
-        name: pd.DataFrame(columns=[*RUN, "iteration"]) for name in DETAILS
-    }  # not every method has them
-    for name, table in (empty | raw.concatenate(measured)).items():
+    tables = raw.concatenate(measured)
+    for name in DETAILS:  # not every method has them
+        tables.setdefault(name, pd.DataFrame(columns=[*RUN, "iteration"]))
+    for name, table in tables.items():
         files.write(Path(output).with_name(f"{name}.csv"), table.to_csv(index=False))
     files.write(Path(output), json.dumps(summary | origin, indent=1))

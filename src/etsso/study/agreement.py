@@ -1,31 +1,59 @@
-"""Do two output folders agree? The rule was fixed before any two were compared.
+"""Do two output folders agree? docs/outputs.md states the rule in words.
 
-Each measure of each experiment, reading and method gets a two-sided test: Fisher's for shares, the rank-sum test
-otherwise. Holm's correction holds the chance of any false difference, over all of them, to RISK.
+Each measure of each experiment, reading and method gets a two-sided test: Fisher's for a share,
+and the rank-sum test otherwise. Holm's correction holds the chance of any false difference to RISK.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.stats import fisher_exact, mannwhitneyu
+from scipy.stats import fisher_exact, mannwhitneyu, rankdata, ranksums
 
+from etsso.core.arrays import Array
 from etsso.study.loader import Loader
 from etsso.study.settings import differences
 
+IDENTICAL = "identical"
+ALIKE = "within sampling error"
+TOO_FEW = "too few to tell"
+DIFFERENT = "different"
+
 RISK = 0.01
-DIGITS = 9  # processors differ in the last digits even of one point's true quantile, which must not break ties
-FEW_RUNS = 10
+FEW_RUNS = 10  # fewer would agree with almost anything
+EXACT_RUNS = 8  # up to so many, the rank-sum test needs its exact distribution
+DIGITS = 9  # processors differ beyond these, which must not break ties
+SAME = 1e-7  # the relative difference up to which two runs are identical
+HINTS = 3  # of the comparisons with too few runs, a summary shows so many
+
 GROUP = ["experiment", "reading", "method"]
-SHARES = {"selected": "true selections (%)", "reaches": "runs that reach the threshold (%)"}
+# Every column of `runs` that reaches one of the paper's tables or claims.
+SHARES = {
+    "selected": "true selections (%)",
+    "reaches": "runs that reach the threshold (%)",
+    "reaches_optimum": "runs that reach it from the global optimum (%)",
+    "ends_there": "runs that end at the threshold (%)",
+}
 MEDIANS = {
     "true": "final quantile",
     "mean_G": "G over the budget",
+    "S": "S",
     "iterations": "iterations",
     "lower_replications": "replications on lower levels",
     "initial_mse": "initial MSE",
+    "G": "final G",
+    "regret": "regret",
+    "visited_regret": "least regret visited",
+    "x1": "x1 of the answer",
+    "start": "quantile at x_0",
+    "g_target": "quantile at G's x*",
+    "lower_iterations": "iterations on lower levels",
+    "initial_replications": "initial replications",
 }
-IDENTICAL, ALIKE, DIFFERENT = "identical", "within sampling error", "different"
+# These are differences of quantiles, so near zero only their decimals mean anything.
+NEAR_ZERO = {"G", "mean_G", "regret", "visited_regret"}
 COLUMNS = [
     *GROUP,
     "measure",
@@ -36,105 +64,227 @@ COLUMNS = [
     "p",
     "corrected p",
     "verdict",
+    "difference",
 ]
+
+
+class Samples(NamedTuple):
+    """One measure of the runs in both folders."""
+
+    measure: str
+    is_share: bool
+    ours: Array
+    theirs: Array
 
 
 @dataclass(frozen=True)
 class Agreement:
-    table: pd.DataFrame  # a row per test; values are shares or medians
+    table: pd.DataFrame  # a row for each test; the values are percentages or medians
     unmatched: list[str]  # groups of runs that the other folder lacks
     changes: list[str]  # settings that differ
 
     @property
     def verdict(self) -> str | None:
-        """None if the folders share no runs to compare."""
-        return next(
-            (word for word in (DIFFERENT, ALIKE, IDENTICAL) if word in set(self.table["verdict"])),
-            None,
-        )
+        """The least reassuring verdict of any row. None if the folders have nothing to compare."""
+        for verdict in (DIFFERENT, TOO_FEW, ALIKE, IDENTICAL):
+            if len(self._rows(verdict)):
+                return verdict
+        return None
 
     def summary(self, other: str = "the reference") -> str:
+        """The verdict in words, for which `other` names the second folder."""
         if self.verdict is None:
-            return f"This run shares no experiment, reading and method with {other}, so nothing is compared."
-        tests = f"{len(self.table)} comparisons"
-        lines = {
-            IDENTICAL: [f"This run is identical to {other} in all {tests}."],
-            ALIKE: [f"This run is within sampling error of {other} in all {tests}."],
-            DIFFERENT: [f"This run is different from {other} in these of {tests}:"],
-        }[self.verdict]
-        for row in self.table[self.table["verdict"] == DIFFERENT].to_dict("records"):
-            where = ", ".join(row[key] for key in GROUP)
-            lines.append(
-                f"  {where}: {row['measure']} is {row['value']:.5g}, against {row['other value']:.5g}"
+            return (
+                f"This run shares no experiment, reading and method with {other}, "
+                "so nothing is compared."
             )
-        fewest = self.table[["runs", "other runs"]].to_numpy().min()
-        if self.verdict != IDENTICAL and fewest < FEW_RUNS:
-            lines.append(
-                f"With as few as {fewest} run{'s' * int(fewest > 1)}, even a large difference may not show."
-            )
+        lines = self._findings(other)
         if self.changes:
             lines.append(f"Settings that differ: {'; '.join(self.changes)}.")
         if self.unmatched:
             lines.append(f"Not in {other}: {'; '.join(self.unmatched)}.")
         return "\n".join(lines)
 
+    def _findings(self, other: str) -> list[str]:
+        total = f"{len(self.table)} comparisons"
+        if self.verdict == IDENTICAL:
+            return [f"This run is identical to {other} in all {total}."]
+        if self.verdict == ALIKE:
+            return [f"This run is within sampling error of {other} in all {total}."]
+        undecided = self._rows(TOO_FEW)
+        if self.verdict == DIFFERENT:
+            different = self._rows(DIFFERENT)
+            lines = [f"This run is different from {other} in {len(different)} of {total}:"]
+            lines += _listed(different)
+            if len(undecided):
+                lines.append(f"For {len(undecided)} of the others, the runs are too few to tell.")
+            return lines
+        lines = [
+            f"The runs are too few to tell whether they agree with {other}, "
+            f"in {len(undecided)} of {total}. The clearest gaps among those are:"
+        ]
+        lines += _listed(undecided.nsmallest(HINTS, "p"))
+        if len(undecided) < len(self.table):
+            lines.append(f"The other {len(self.table) - len(undecided)} show no difference.")
+        return lines
+
+    def _rows(self, verdict: str) -> pd.DataFrame:
+        return self.table[self.table["verdict"] == verdict]
+
+
+def _listed(rows: pd.DataFrame) -> list[str]:
+    return [
+        f"  {', '.join(row[key] for key in GROUP)}: {row['measure']}: {row['difference']}"
+        for row in rows.to_dict("records")
+    ]
+
 
 def compare(ours: Loader, theirs: Loader) -> Agreement:
-    groups, others = grouped(ours), grouped(theirs)
-    shared = [key for key in groups if key in others]
-    rows = [
-        (*key, *_test(column, groups[key], others[key]))
-        for key in shared
-        for column in measures(groups[key], others[key])
+    """Test every measure of every experiment, reading and method that both folders hold."""
+    our_groups = grouped(ours)
+    their_groups = grouped(theirs)
+    shared = [key for key in our_groups if key in their_groups]
+    tests = [
+        (key, samples) for key in shared for samples in measures(our_groups[key], their_groups[key])
     ]
-    table = pd.DataFrame(rows, columns=[*COLUMNS[:-2], "same"])
-    table["corrected p"] = holm(table["p"].to_numpy(dtype=float))
-    table["verdict"] = np.where(
-        table["same"], IDENTICAL, np.where(table["corrected p"] < RISK, DIFFERENT, ALIKE)
-    )
-    unmatched = [", ".join(key) for key in groups if key not in others]
-    return Agreement(table[COLUMNS], unmatched, _changes(ours, theirs, shared))
+    p_values = np.array([p_value(samples) for _, samples in tests])
+    rows = []
+    for (key, samples), p, corrected in zip(tests, p_values, holm(p_values), strict=True):
+        verdict = judge(samples, corrected, len(tests))
+        difference = None if verdict == IDENTICAL else describe(samples)
+        sizes = len(samples.ours), len(samples.theirs)
+        values = _centres(samples)
+        rows.append((*key, samples.measure, *sizes, *values, p, corrected, verdict, difference))
+    unmatched = [", ".join(key) for key in our_groups if key not in their_groups]
+    return Agreement(pd.DataFrame(rows, columns=COLUMNS), unmatched, _changes(ours, theirs, shared))
 
 
-def grouped(loader: Loader) -> dict[tuple, pd.DataFrame]:
-    runs = (loader.frame("runs", name) for name in loader.names)
-    return {key: part for frame in runs for key, part in frame.groupby(GROUP, sort=False)}
+def grouped(loader: Loader) -> dict[Any, pd.DataFrame]:
+    """The runs of each experiment, reading and method, in the order of their numbers."""
+    return {
+        key: runs.sort_values("run")
+        for name in loader.names
+        for key, runs in loader.frame("runs", name).groupby(GROUP, sort=False)
+    }
 
 
-def measures(a: pd.DataFrame, b: pd.DataFrame) -> list[str]:
-    """The columns that both groups of runs have, less any that is zero throughout."""
-    columns = [
-        c
-        for c in (*SHARES, *MEDIANS)
-        if c in a and c in b and a[c].notna().all() and b[c].notna().all()
-    ]
-    return [column for column in columns if column in SHARES or a[column].any() or b[column].any()]
+def measures(ours: pd.DataFrame, theirs: pd.DataFrame) -> Iterator[Samples]:
+    """What is compared of two groups of runs. Missing values make a measure of their own."""
+    for column, measure in (SHARES | MEDIANS).items():
+        a = values_of(ours, column)
+        b = values_of(theirs, column)
+        missing = np.isnan(np.append(a, b))
+        if missing.all():
+            continue
+        if missing.any():
+            name = f"runs that lack {measure.removesuffix(' (%)')} (%)"
+            yield Samples(name, True, np.isnan(a), np.isnan(b))
+        always_zero = not np.append(a, b).any()  # as eTSSO-Q's spending on lower levels is
+        if column in SHARES or not always_zero:
+            yield Samples(measure, column in SHARES, a[~np.isnan(a)], b[~np.isnan(b)])
 
 
-def holm(p: np.ndarray) -> np.ndarray:
-    order, corrected = np.argsort(p), np.empty(len(p))
+def values_of(runs: pd.DataFrame, column: str) -> Array:
+    """A measure of each run that should have it, without the digits that processors disagree on."""
+    values = runs.reindex(columns=[column])[column].to_numpy(dtype=float)
+    if column == "S":
+        values = values[(values_of(runs, "reaches") == 1) | ~np.isnan(values)]
+    if column in NEAR_ZERO:
+        values = values.round(DIGITS)
+    return np.array([float(f"{value:.{DIGITS}g}") for value in values])
+
+
+def judge(samples: Samples, corrected_p: float, tests: int) -> str:
+    """The verdict on one of so many `tests`."""
+    _, _, ours, theirs = samples
+    if len(ours) == len(theirs) and np.allclose(ours, theirs, rtol=SAME, atol=0):
+        return IDENTICAL
+    if corrected_p < RISK:
+        return DIFFERENT
+    if min(len(ours), len(theirs)) < FEW_RUNS or tests * least_p_value(samples) >= RISK:
+        return TOO_FEW
+    return ALIKE
+
+
+def p_value(samples: Samples) -> float:
+    """The two-sided chance of so large a difference, if both groups are draws of the same kind."""
+    _, is_share, a, b = samples
+    fewest = min(len(a), len(b))
+    if fewest == 0 or len(np.unique(np.append(a, b))) == 1:
+        return 1.0
+    if is_share:
+        return fisher_exact([[hits.sum(), len(hits) - hits.sum()] for hits in (a, b)]).pvalue
+    # The usual allowance for ties is safe only between groups of one size. With it, one odd run
+    # in two, against forty equal ones, would get p = 0.00001, where counting gives 2 in 42.
+    if len(a) == len(b):
+        return mannwhitneyu(a, b).pvalue
+    if fewest <= EXACT_RUNS:
+        return mannwhitneyu(a, b, method="exact").pvalue
+    return ranksums(a, b).pvalue
+
+
+def least_p_value(samples: Samples) -> float:
+    """The p-value if the smaller group had been as far from the larger one as it could be."""
+    smaller, larger = sorted((samples.ours, samples.theirs), key=len)
+    if samples.is_share:
+        opposite = np.full(len(smaller), larger.mean() < 0.5)
+        return p_value(samples._replace(ours=opposite, theirs=larger))
+    return p_value(samples._replace(ours=-rankdata(smaller), theirs=rankdata(larger)))
+
+
+def holm(p: Array) -> Array:
+    """Holm's correction: the smallest of n p-values is multiplied by n, the next by n - 1, ..."""
+    order = np.argsort(p)
+    corrected = np.empty(len(p))
     corrected[order] = np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1))
     return np.minimum(corrected, 1)
 
 
-def _test(column: str, ours: pd.DataFrame, theirs: pd.DataFrame) -> tuple:
-    a, b = (
-        np.array([float(f"{value:.{DIGITS}g}") for value in runs[column]])
-        for runs in (ours, theirs)
-    )
-    same = len(a) == len(b) and np.allclose(a, b, rtol=10.0 ** (2 - DIGITS), atol=0)
-    if column in SHARES:
-        p = fisher_exact([[hits.sum(), len(hits) - hits.sum()] for hits in (a, b)]).pvalue
-        return SHARES[column], len(a), len(b), 100 * a.mean(), 100 * b.mean(), p, same
-    p = mannwhitneyu(a, b).pvalue if np.ptp(np.append(a, b)) else 1.0
-    return MEDIANS[column], len(a), len(b), np.median(a), np.median(b), p, same
+def describe(samples: Samples) -> str:
+    """What differs between two groups, in numbers that are unequal wherever the groups are."""
+    _, is_share, a, b = samples
+    sizes = f"({len(a):,} and {len(b):,} runs)"
+    if not len(a) or not len(b):
+        return f"only one folder has values {sizes}"
+    ours, theirs = _centres(samples)
+    if ours != theirs:
+        return f"{'' if is_share else 'median '}{_against(ours, theirs)} {sizes}"
+    # The centres are equal, so show where the two distributions are farthest apart.
+    cuts = np.unique(np.append(a, b))
+    our_shares = 100 * np.mean(a[:, None] <= cuts, axis=0)
+    their_shares = 100 * np.mean(b[:, None] <= cuts, axis=0)
+    widest = np.abs(our_shares - their_shares).argmax()
+    if our_shares[widest] == their_shares[widest]:
+        return f"the same values in the same proportions {sizes}"
+    shares = _against(our_shares[widest], their_shares[widest], "%")
+    return f"at most {cuts[widest]:.{DIGITS}g} in {shares} of the runs {sizes}"
 
 
-def _changes(ours: Loader, theirs: Loader, shared: list[tuple]) -> list[str]:
+def _centres(samples: Samples) -> tuple[float, float]:
+    def centre(values: Array) -> float:
+        if not len(values):
+            return np.nan
+        return 100 * values.mean() if samples.is_share else float(np.median(values))
+
+    return centre(samples.ours), centre(samples.theirs)
+
+
+def _against(ours: float, theirs: float, unit: str = "") -> str:
+    """Two unequal numbers, with as many digits as it takes to tell them apart."""
+    digits = 4
+    while f"{ours:.{digits}g}" == f"{theirs:.{digits}g}" and digits < 2 * DIGITS:
+        digits += 1
+    rounded = (float(f"{value:.{digits}g}") for value in (ours, theirs))
+    return " against ".join(f"{value:,}".removesuffix(".0") + unit for value in rounded)
+
+
+def _changes(ours: Loader, theirs: Loader, shared: list[tuple[str, str, str]]) -> list[str]:
     changes = []
     for name, reading, _ in shared:
-        seed, other_seed = (loader.summaries[name]["seed"] for loader in (ours, theirs))
-        changes += [f"seed = {seed}, not {other_seed}"] * (seed != other_seed)
+        seed = ours.summaries[name]["seed"]
+        other_seed = theirs.summaries[name]["seed"]
+        if seed != other_seed:
+            changes.append(f"seed = {seed}, not {other_seed}")
         other = theirs.settings(name, reading)
         for key, value in differences(ours.settings(name, reading), other).items():
             changes.append(f"{key} = {value}, not {getattr(other, key)}")

@@ -1,4 +1,4 @@
-"""Measures of a run (Section 6.2), and 95% intervals for their summaries."""
+"""G and S of Section 6.2, and 95% intervals for summaries over runs."""
 
 from typing import NamedTuple
 
@@ -10,13 +10,14 @@ from scipy.special import stdtrit
 from etsso.core.arrays import Array
 from etsso.core.estimators import quantile_interval
 
-Z = 1.959964
+UPPER_TAIL = 0.975  # of a two-sided 95% interval
+Z = 1.959964  # the normal quantile there
 ROUNDING = 1e-13  # one point's true quantile can differ by this share between two computations
-RUN = ["reading", "method", "run"]
+RUN = ["reading", "method", "run"]  # the columns that identify a run
 
 
 class Estimate(NamedTuple):
-    """NaN marks what too few runs cannot give."""
+    """A value and its 95% interval. NaN marks what too few runs cannot give."""
 
     value: float
     low: float = np.nan
@@ -24,70 +25,89 @@ class Estimate(NamedTuple):
 
 
 def gap_closed(true: ArrayLike, start: ArrayLike, optimum: ArrayLike) -> Array:
-    """G = (v(x_0) - v(x̂)) / (v(x_0) - v(x*)). If x_0 is already optimal, G is 1 at the optimum and else 0."""
-    true, start, optimum = (np.asarray(a, dtype=float) for a in (true, start, optimum))
-    room, rounding = start - optimum, ROUNDING * np.abs(optimum)
-    return np.where(
-        room > rounding,
-        (start - true) / np.where(room > rounding, room, 1),
-        true <= optimum + rounding,
-    )
+    """G = (v(x_0) - v(x̂)) / (v(x_0) - v(x*)), for a loss.
+
+    If x_0 is optimal already, G is 1 at the optimum and 0 elsewhere.
+
+    Args:
+        true: v(x̂), the target quantile at the answer.
+        start: v(x_0).
+        optimum: v(x*).
+    """
+    true = np.asarray(true, dtype=float)
+    start = np.asarray(start, dtype=float)
+    optimum = np.asarray(optimum, dtype=float)
+    rounding = ROUNDING * np.abs(optimum)
+    has_gap = start - optimum > rounding
+    gap = np.where(has_gap, start - optimum, np.nan)
+    return np.where(has_gap, (start - true) / gap, true <= optimum + rounding)
 
 
 def first_reach(history: pd.DataFrame, threshold: float) -> pd.Series:
-    """S: per run that ever has G >= threshold, the replications spent by then."""
+    """S: for each run that ever has G >= threshold, the replications spent by then."""
     keys = [key for key in ("experiment", *RUN) if key in history]
     return history[history["G"] >= threshold].groupby(keys)["replications"].min()
 
 
 def curves(history: pd.DataFrame, column: str, grid: Array) -> Array:
-    """`column` of each run at each budget in `grid`, holding the last value: (runs, len(grid))."""
-    return np.array(
-        [
-            run[column].to_numpy()[
-                np.maximum(np.searchsorted(run["replications"], grid, side="right") - 1, 0)
-            ]
-            for _, run in history.groupby("run")
-        ]
-    )
+    """`column` of each run (rows) at each budget in `grid`. A value holds until the next one."""
+    rows = []
+    for _, run in history.groupby("run"):
+        latest = np.searchsorted(run["replications"], grid, side="right") - 1
+        rows.append(run[column].to_numpy()[np.maximum(latest, 0)])
+    return np.array(rows)
 
 
 def share(hits: ArrayLike) -> Estimate:
-    """A percentage with Wilson's interval."""
-    n, p = np.size(hits), float(np.mean(np.asarray(hits)))
-    centre, half = p + Z**2 / (2 * n), Z * np.sqrt(p * (1 - p) / n + Z**2 / (4 * n**2))
-    low, high = np.clip(
-        np.array([centre - half, centre + half]) / (1 + Z**2 / n), [0, p], [p, 1]
-    ).round(12)
+    """The percentage of true values, with Wilson's interval."""
+    n = np.size(hits)
+    p = float(np.mean(np.asarray(hits)))
+    centre = p + Z**2 / (2 * n)
+    half_width = Z * np.sqrt(p * (1 - p) / n + Z**2 / (4 * n**2))
+    ends = np.array([centre - half_width, centre + half_width]) / (1 + Z**2 / n)
+    low, high = np.abs(ends).round(12)  # so that 0% and 100% end exactly there
     return Estimate(100 * p, 100 * low, 100 * high)
 
 
 def mean(values: ArrayLike) -> Estimate:
-    """A mean with Student's interval, over the values that exist."""
+    """The mean of the values that exist, with Student's interval."""
     values = np.asarray(values, dtype=float)
     values = values[~np.isnan(values)]
-    if len(values) < 2:
-        return Estimate(values[0] if len(values) else np.nan)
-    half = stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / np.sqrt(len(values))
-    return Estimate(values.mean(), values.mean() - half, values.mean() + half)
+    n = len(values)
+    if n == 0:
+        return Estimate(np.nan)
+    centre = values.mean()
+    if n == 1:
+        return Estimate(centre)
+    half_width = stdtrit(n - 1, UPPER_TAIL) * values.std(ddof=1) / np.sqrt(n)
+    return Estimate(centre, centre - half_width, centre + half_width)
 
 
 def median(values: ArrayLike) -> Estimate:
-    """A median with its order-statistic interval."""
+    """The median, with the interval of order statistics."""
     values = np.asarray(values, dtype=float)
     low, high = (end if np.isfinite(end) else np.nan for end in quantile_interval(values, 0.5))
     return Estimate(float(np.median(values)), low, high)
 
 
 def paired_share(a: ArrayLike, b: ArrayLike) -> Estimate:
-    """The difference of two paired percentages, with Agresti and Min's interval, which survives zero counts."""
+    """The percentage of `a` less that of `b`, with Agresti and Min's interval.
+
+    That adds half a pair to each of the four outcomes, so it has a width even if no pair differs.
+    """
     difference = np.asarray(a, dtype=float) - np.asarray(b, dtype=float)
-    n, wins, losses = (
-        len(difference) + 2,
-        np.sum(difference > 0) + 0.5,
-        np.sum(difference < 0) + 0.5,
-    )
-    centre, half = (wins - losses) / n, Z * np.sqrt(wins + losses - (wins - losses) ** 2 / n) / n
-    return Estimate(
-        100 * difference.mean(), 100 * max(centre - half, -1), 100 * min(centre + half, 1)
-    )
+    n = len(difference) + 2
+    wins = np.sum(difference > 0) + 0.5
+    losses = np.sum(difference < 0) + 0.5
+    centre = (wins - losses) / n
+    half_width = Z * np.sqrt(wins + losses - (wins - losses) ** 2 / n) / n
+    low = max(centre - half_width, -1)
+    high = min(centre + half_width, 1)
+    return Estimate(100 * difference.mean(), 100 * low, 100 * high)
+
+
+def paired(runs: pd.DataFrame, column: str, first: str, second: str) -> tuple[Array, Array]:
+    """`column` under two methods, matched by run. `runs` holds one experiment and reading."""
+    table = runs.pivot(index="run", columns="method", values=column)
+    pairs = table[[first, second]].dropna().astype(float)
+    return pairs[first].to_numpy(), pairs[second].to_numpy()

@@ -1,4 +1,4 @@
-"""The rules that judge a claim. They read no result in advance; docs/replication.md states them in words."""
+"""The rules that judge a claim. docs/replication.md states them in words."""
 
 from typing import NamedTuple
 
@@ -10,11 +10,17 @@ from scipy.stats import fisher_exact
 from etsso.study import metrics
 from etsso.study.metrics import Estimate
 
-HOLDS, FAILS, OPEN = "replicates", "does not replicate", "inconclusive"
+HOLDS = "replicates"
+FAILS = "does not replicate"
+OPEN = "inconclusive"
+
+SIGNIFICANCE = 0.05
 LEAST_RUNS = 10  # fewer would agree with almost any published value
 
 
 class Finding(NamedTuple):
+    """The paper's value, ours with its 95% interval, and the verdict."""
+
     paper: float
     ours: float
     low: float
@@ -22,39 +28,63 @@ class Finding(NamedTuple):
     verdict: str
 
 
-def _agreement(p_value_is_large: bool, runs: int) -> str:
-    return FAILS if not p_value_is_large else HOLDS if runs >= LEAST_RUNS else OPEN
+def _after_a_test(rejected: bool, runs: int) -> str:
+    if rejected:
+        return FAILS
+    return HOLDS if runs >= LEAST_RUNS else OPEN
 
 
 def same_share(paper: float, paper_runs: int, hits: ArrayLike) -> Finding:
-    """Fisher's exact test at 5% on the paper's count and ours."""
-    theirs, ours, n = round(paper * paper_runs / 100), int(np.sum(np.asarray(hits))), np.size(hits)
-    p_value = fisher_exact([[theirs, paper_runs - theirs], [ours, n - ours]]).pvalue
-    return Finding(paper, *metrics.share(hits), _agreement(p_value >= 0.05, n))
+    """Fisher's exact test on the paper's count and ours.
+
+    Args:
+        paper: The published percentage.
+        paper_runs: The number of runs behind it.
+        hits: For each of our runs, whether it succeeded.
+    """
+    paper_hits = round(paper * paper_runs / 100)
+    our_hits = int(np.sum(np.asarray(hits)))
+    our_runs = np.size(hits)
+    counts = [[paper_hits, paper_runs - paper_hits], [our_hits, our_runs - our_hits]]
+    rejected = fisher_exact(counts).pvalue < SIGNIFICANCE
+    return Finding(paper, *metrics.share(hits), _after_a_test(rejected, our_runs))
 
 
 def same_mean(paper: float, paper_runs: int, values: ArrayLike) -> Finding:
-    """A t test at 5% on the log ratio. The paper gives no spread, so its runs get our relative spread."""
+    """A t test on the log ratio. The paper gives no spread, so it gets our relative spread.
+
+    Args:
+        paper: The published mean, of something positive.
+        paper_runs: The number of values behind it.
+        values: One for each of our runs, which is NaN if the run gave none.
+    """
     values = np.asarray(values, dtype=float)
-    seen, (ours, low, high) = values[~np.isnan(values)], metrics.mean(values)
-    if len(seen) < 2:
-        return Finding(
-            paper, ours, low, high, FAILS if not len(seen) and len(values) >= LEAST_RUNS else OPEN
-        )
-    error = seen.std(ddof=1) / ours * np.sqrt(1 / len(seen) + 1 / paper_runs)
-    close = abs(np.log(ours / paper)) <= stdtrit(len(seen) - 1, 0.975) * error
-    return Finding(paper, ours, max(low, 0), high, _agreement(close, len(seen)))
+    seen = values[~np.isnan(values)]
+    n = len(seen)
+    ours = metrics.mean(seen)
+    if n == 0 and len(values) >= LEAST_RUNS:
+        return Finding(paper, *ours, FAILS)
+    if n < 2:
+        return Finding(paper, *ours, OPEN)
+    relative_spread = seen.std(ddof=1) / ours.value
+    error = relative_spread * np.sqrt(1 / n + 1 / paper_runs)
+    margin = stdtrit(n - 1, 1 - SIGNIFICANCE / 2) * error
+    close = abs(np.log(ours.value / paper)) <= margin
+    return Finding(paper, ours.value, max(ours.low, 0), ours.high, _after_a_test(not close, n))
 
 
 def positive(difference: Estimate, paper: float = np.nan, paper_error: float = 0.0) -> Finding:
     """A paired difference holds if its interval lies above zero.
 
-    It fails if the interval lies below zero, or below the paper's difference even after allowing for both
-    sampling errors.
+    Otherwise it fails if the interval lies below zero, or if it falls short of the `paper`'s
+    difference even after allowing for our error and the standard error `paper_error`.
     """
-    value, low, high = difference
-    short = paper - value > np.hypot(high - value, metrics.Z * paper_error)
-    return Finding(paper, *difference, HOLDS if low > 0 else FAILS if high < 0 or short else OPEN)
+    if difference.low > 0:
+        return Finding(paper, *difference, HOLDS)
+    margin = np.hypot(difference.high - difference.value, metrics.Z * paper_error)
+    if difference.high < 0 or paper - difference.value > margin:
+        return Finding(paper, *difference, FAILS)
+    return Finding(paper, *difference, OPEN)
 
 
 def share_difference_error(a: float, b: float, runs: int) -> float:
@@ -63,19 +93,22 @@ def share_difference_error(a: float, b: float, runs: int) -> float:
 
 
 def within(paper: float, ours: Estimate, low: float, high: float) -> Finding:
-    """Holds if our interval lies within [low, high], and fails if it lies outside."""
-    inside, outside = low <= ours.low and ours.high <= high, ours.high < low or ours.low > high
-    return Finding(paper, *ours, HOLDS if inside else FAILS if outside else OPEN)
+    """An approximate size holds if our interval lies within [low, high], and fails if outside."""
+    if low <= ours.low and ours.high <= high:
+        return Finding(paper, *ours, HOLDS)
+    if ours.high < low or high < ours.low:
+        return Finding(paper, *ours, FAILS)
+    return Finding(paper, *ours, OPEN)
 
 
 def typical(paper: float, values: ArrayLike) -> Finding:
-    """For the paper's single runs: its value holds if it lies within the central 95% of our runs."""
+    """A value from a single run of the paper holds if it lies within the central 95% of ours."""
     values = np.asarray(values, dtype=float)
-    low, high = (
-        np.quantile(values, 0.025, method="lower"),
-        np.quantile(values, 0.975, method="higher"),
-    )
-    verdict = OPEN if len(values) < LEAST_RUNS else HOLDS if low <= paper <= high else FAILS
+    low = np.quantile(values, SIGNIFICANCE / 2, method="lower")
+    high = np.quantile(values, 1 - SIGNIFICANCE / 2, method="higher")
+    verdict = HOLDS if low <= paper <= high else FAILS
+    if len(values) < LEAST_RUNS:
+        verdict = OPEN
     return Finding(paper, float(np.median(values)), low, high, verdict)
 
 
