@@ -125,10 +125,9 @@ def test_two_failures_against_forty_successes_are_too_few_to_tell():
     assert found.table["p"][0] == approx(1 / 861)
     assert set(found.table["verdict"]) == {found.verdict} == {TOO_FEW}
     first, second, *_ = found.summary().splitlines()
-    assert "too few to tell whether they agree with the reference, in 9 of 9" in first
+    assert "too few to tell whether they agree with the reference, in all 9" in first
     assert second.endswith("reach the threshold (%): 0 against 100 (2 and 40 runs)")
     assert "sampling error" not in found.summary()
-    assert "show no difference" not in found.summary()
 
 
 def test_one_undecided_comparison_keeps_the_whole_from_being_called_alike():
@@ -136,7 +135,9 @@ def test_one_undecided_comparison_keeps_the_whole_from_being_called_alike():
     found = compared(ours, ours | {"true": FORTY, "S": 10 * ours["S"]})
     assert found.table["verdict"].tolist() == [IDENTICAL, ALIKE, TOO_FEW]
     assert found.verdict == TOO_FEW
-    assert "The other 2 show no difference." in found.summary()
+    assert (
+        "in 2 of 3 comparisons. For the other 1, the runs are too few to tell." in found.summary()
+    )
 
 
 @pytest.mark.parametrize(("runs", "verdict"), [(9, TOO_FEW), (10, ALIKE)])

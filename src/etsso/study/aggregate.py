@@ -71,10 +71,10 @@ def global_optimum(
     tables: raw.Tables, experiment: Experiment, stand_in: float | None
 ) -> tuple[Array | None, float]:
     """The true minimiser if it is known, and the optimum or what stands in for it."""
-    if not (experiment.simulator or experiment.restricted):
-        solve = Subject.of(experiment).optimum
-        if solve:
-            return solve()
+    if not experiment.simulator:  # the user's code need not be loaded to know that it has none
+        subject = Subject.of(experiment)
+        if subject.knows_optimum:
+            return subject.true_optimum()
     if experiment.optimum is not None:
         return None, experiment.optimum
     if stand_in is not None:

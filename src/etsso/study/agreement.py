@@ -119,14 +119,15 @@ class Agreement:
             if len(undecided):
                 lines.append(f"For {len(undecided)} of the others, the runs are too few to tell.")
             return lines
-        lines = [
-            f"The runs are too few to tell whether they agree with {other}, "
-            f"in {len(undecided)} of {total}. The clearest gaps among those are:"
-        ]
-        lines += _listed(undecided.nsmallest(HINTS, "p"))
-        if len(undecided) < len(self.table):
-            lines.append(f"The other {len(self.table) - len(undecided)} show no difference.")
-        return lines
+        decided = len(self.table) - len(undecided)
+        opening = f"The runs are too few to tell whether they agree with {other}, in all {total}."
+        if decided:
+            opening = (
+                f"This run agrees with {other} in {decided} of {total}. "
+                f"For the other {len(undecided)}, the runs are too few to tell."
+            )
+        hints = _listed(undecided.nsmallest(HINTS, "p"))
+        return [f"{opening} The clearest gaps among those are:", *hints]
 
     def _rows(self, verdict: str) -> pd.DataFrame:
         return self.table[self.table["verdict"] == verdict]
