@@ -1,15 +1,33 @@
-"""Rebuilds Section 6 of the paper. Settings: config/paper.yaml, with --configfile and --config merged over it."""
+"""Rebuilds Section 6 of the paper, with config/paper.yaml and any settings laid over it.
+
+Each rule runs `etsso step NAME`, which is the function NAME in src/etsso/workflow/steps.py, and
+its docstring names the code that does the work. The data flow one way:
+
+    simulate     results/raw/            the runs, and the true quantile of each point
+    aggregate    results/experiments/    tidy tables, with the paper's measures
+    show         figures/, paper_tables/
+
+For example, Table 4's share of true selections is the mean of the column `selected` in
+results/experiments/experiment2/runs.csv. From the table back to the simulator, in src/etsso/:
+
+    paper/show/tables.py   table4       takes that mean
+    study/aggregate.py     measure      says whether a run's answer is near the true minimiser
+    study/simulate.py      one_run      gives a method the simulator and a seed
+    qml/algorithm.py                    is the method, Algorithm 1
+    problems/paper.py                   is the simulator of Experiment 2
+"""
 
 from snakemake.utils import min_version
 
 from etsso.paper.contents import ITEMS
-from etsso.workflow.layout import NOTEBOOKS, SHELL_PREFIX, Layout
+from etsso.workflow import hooks
+from etsso.workflow.layout import TIDY_FILES, Layout
+from etsso.workflow.notebooks import NOTEBOOKS
 
 min_version("9.27")
 
 layout = Layout(workflow.basedir, config, workflow.configfiles)
-path, stamp, outdir = layout.path, layout.stamp, lambda wildcards: layout.outdir
-shell.prefix(SHELL_PREFIX)
+path = layout.path  # within the output folder
 
 
 report: "workflow/report.rst"
@@ -21,31 +39,21 @@ localrules:
 
 
 onstart:
-    layout.start(workflow.dag)
+    hooks.on_start(layout, workflow.dag)
 
 
 onerror:
-    layout.explain(workflow.dag)
+    hooks.on_error(layout, workflow.dag)
 
 
 rule all:
+    """The report, and with it every figure, table and notebook."""
     default_target: True
     input:
         path("results/report.html"),
-        layout.products(*layout.items),
 
 
 include: "workflow/rules/runs.smk"
 include: "workflow/rules/outputs.smk"
 include: "workflow/rules/studies.smk"
 include: "workflow/rules/benchmark.smk"
-
-
-# ./reproduce figure4, ./reproduce table6, and so on
-for item in ITEMS:
-
-    rule:
-        name:
-            item
-        input:
-            lambda _, item=item: layout.products(item),

@@ -1,93 +1,142 @@
+"""From the tidy tables to figures, tables and pages.
+
+Each figure or table is made by the function of its name in paper/show/. ITEMS in
+paper/contents.py says in which file.
+"""
+
+FIGURES = [name for name, item in ITEMS.items() if item.kind == "figure"]
+TABLES = [name for name, item in ITEMS.items() if item.kind == "table"]
+
+
+def in_report(file):
+    """Snakemake's own --report shows each figure's PNG and each table's CSV."""
+    name = Path(file).stem
+    if file.endswith(".png"):
+        return report(file, category="Figures", labels={"figure": name})
+    if file.endswith(".csv"):
+        return report(file, category="Tables", labels={"table": name})
+    return file
+
+
+rule figures_and_tables:
+    """All of them in one job, since starting a job takes longer than drawing does."""
+    input:
+        layout.tidy(layout.study.run),
+    output:
+        [in_report(file) for item in layout.items for file in layout.files_of(item)],
+        marker=touch(path("results/figures_and_tables.done")),
+    params:
+        python=layout.python,
+        outdir=layout.outdir,
+        stamp=layout.code_stamp(),
+    log:
+        path("results/logs/figures_and_tables.log"),
+    benchmark:
+        path("results/benchmarks/figures_and_tables.tsv")
+    shell:
+        "{params.python:q} -m etsso step show {params.outdir:q} > {log:q} 2>&1"
+
+
 rule figure:
-    """A figure, as PDF and PNG, and its caption."""
+    """A single figure, from only the experiments that it shows."""
     input:
-        lambda w: layout.tidy(layout.needs.get(w.item, [])),
+        lambda wildcards: layout.tidy_for(wildcards.item),
     output:
         path("figures/{item}.pdf"),
-        report(path("figures/{item}.png"), category="Figures", labels={"figure": "{item}"}),
+        in_report(path("figures/{item}.png")),
         path("results/captions/{item}.txt"),
     wildcard_constraints:
-        item="|".join(name for name, item in ITEMS.items() if item.kind == "figure"),
+        item="|".join(FIGURES),
     params:
-        outdir=outdir,
-        stamp=lambda w: layout.item_stamp(w.item),
+        python=layout.python,
+        outdir=layout.outdir,
+        stamp=layout.code_stamp(),
     log:
         path("results/logs/{item}.log"),
     benchmark:
         path("results/benchmarks/{item}.tsv")
     shell:
-        "etsso step show {params.outdir:q} {wildcards.item} > {log:q} 2>&1"
+        "{params.python:q} -m etsso step show {params.outdir:q} {wildcards.item} > {log:q} 2>&1"
 
 
-rule table:
-    """A table, as CSV, Markdown and LaTeX, and its caption."""
-    input:
-        lambda w: layout.tidy(layout.needs[w.item]),
+use rule figure as table with:
     output:
-        report(path("paper_tables/{item}.csv"), category="Tables", labels={"table": "{item}"}),
-        multiext(path("paper_tables/{item}"), ".md", ".tex"),
+        in_report(path("paper_tables/{item}.csv")),
+        path("paper_tables/{item}.md"),
+        path("paper_tables/{item}.tex"),
         path("results/captions/{item}.txt"),
     wildcard_constraints:
-        item="|".join(name for name, item in ITEMS.items() if item.kind == "table" and name != "comparison"),
-    params:
-        outdir=outdir,
-        stamp=lambda w: layout.item_stamp(w.item),
-    log:
-        path("results/logs/{item}.log"),
-    benchmark:
-        path("results/benchmarks/{item}.tsv")
-    shell:
-        "etsso step show {params.outdir:q} {wildcards.item} > {log:q} 2>&1"
+        item="|".join(TABLES),
 
 
-# A sweep has both.
-use rule table as sweep_outputs with:
+use rule figure as sweep_outputs with:
     output:
-        multiext(path("paper_tables/{item}"), ".csv", ".md", ".tex"),
         path("figures/{item}.pdf"),
-        report(path("figures/{item}.png"), category="Figures", labels={"figure": "{item}"}),
+        in_report(path("figures/{item}.png")),
+        in_report(path("paper_tables/{item}.csv")),
+        path("paper_tables/{item}.md"),
+        path("paper_tables/{item}.tex"),
         path("results/captions/{item}.txt"),
     wildcard_constraints:
         item="sweep",
 
 
-# The paper's claims beside our results.
-use rule table as compare with:
-    wildcard_constraints:
-        item="comparison",
+# What is asked for by name is made alone. Only the report asks for the marker of them all.
+ruleorder: figure > table > sweep_outputs > figures_and_tables
 
 
-rule notebook:
-    """A notebook, executed on this output folder."""
+# The targets figure4, table6 and so on.
+for item in ITEMS:
+
+    rule:
+        name:
+            item
+        input:
+            rules.settings.output,
+            lambda _, item=item: layout.files_of(item),
+
+
+rule compare:
+    """Another name for the target `comparison`."""
     input:
-        path("results/altered.txt"),
+        rules.settings.output,
+        lambda _: layout.files_of("comparison"),
+
+
+rule notebooks:
+    """The notebooks of workflow/notebooks/, executed on this output folder."""
+    input:
+        rules.settings.output,
         layout.tidy(layout.study.run),
     output:
-        path("results/notebooks/{name}.html"),
+        [path(f"results/notebooks/{name}.html") for name in NOTEBOOKS],
     params:
-        outdir=outdir,
-        stamp=lambda w: layout.page_stamp(f"workflow/notebooks/{w.name}.ipynb", "paper.show.inspection"),
+        python=layout.python,
+        outdir=layout.outdir,
+        stamp=layout.notebook_stamp(),
     log:
-        path("results/logs/notebooks/{name}.log"),
+        path("results/logs/notebooks.log"),
     benchmark:
-        path("results/benchmarks/notebooks/{name}.tsv")
+        path("results/benchmarks/notebooks.tsv")
     shell:
-        "etsso step notebook {params.outdir:q} {wildcards.name} > {log:q} 2>&1"
+        "{params.python:q} -m etsso step notebook {params.outdir:q} > {log:q} 2>&1"
 
 
 rule page:
-    """The self-contained report."""
+    """The self-contained report, by `report` in paper/show/report.py."""
     input:
-        layout.products(*layout.items),
-        [path(f"results/notebooks/{name}.html") for name in NOTEBOOKS],
+        rules.settings.output,
+        rules.figures_and_tables.output.marker,
+        rules.notebooks.output,
     output:
         path("results/report.html"),
     params:
-        outdir=outdir,
-        stamp=lambda w: layout.page_stamp("paper.show.report", "paper/show/report.html.jinja"),
+        python=layout.python,
+        outdir=layout.outdir,
+        stamp=layout.code_stamp(),
     log:
         path("results/logs/report.log"),
     benchmark:
         path("results/benchmarks/report.tsv")
     shell:
-        "etsso step report {params.outdir:q} > {log:q} 2>&1"
+        "{params.python:q} -m etsso step report {params.outdir:q} > {log:q} 2>&1"

@@ -1,93 +1,119 @@
+"""The further studies, whose code is in paper/studies/.
+
+Their measurements are slow, so those rerun only when the study's settings or the results version
+change. Their figures and tables follow the code, like all others.
+"""
+
+
 rule sensitivity:
-    """The reconstruction with each departure undone, and its rivals, on tuning seeds."""
+    """The reconstruction with each departure undone, by sensitivity.py."""
     input:
-        lambda _: layout.tidy(layout.sweep.experiments, "sensitivity"),
-        lambda _: layout.products("comparison") if layout.study.sensitivity.draws_readings else [],
-        path("results/altered.txt"),
+        lambda _: layout.tidy(layout.plan("sensitivity").experiments, "sensitivity"),
+        branch(
+            layout.study.sensitivity.draws_readings,
+            then=layout.files_of("comparison"),
+            otherwise=[],
+        ),
+        rules.settings.output,
     output:
         multiext(path("figures/sensitivity"), ".pdf", ".png"),
         multiext(path("paper_tables/sensitivity"), ".csv", ".md", ".tex"),
         path("results/captions/sensitivity.txt"),
     params:
-        outdir=outdir,
-        stamp=lambda w: stamp("paper.studies.sensitivity", "paper/published.yaml"),
+        python=layout.python,
+        outdir=layout.outdir,
+        stamp=layout.code_stamp(),
     log:
         path("results/logs/sensitivity.log"),
     shell:
-        "etsso step sensitivity {params.outdir:q} > {log:q} 2>&1"
+        "{params.python:q} -m etsso step sensitivity {params.outdir:q} > {log:q} 2>&1"
 
 
 rule noiseless_runs:
-    """EI on one problem's exact quantile, or on its logarithm."""
+    """EI on one problem's exact quantile, or on its logarithm, by noiseless.py."""
     output:
         path("results/noiseless/{job}.csv"),
     params:
-        outdir=outdir,
-        stamp=lambda w: stamp("paper.studies.noiseless", values=[layout.study.noiseless.model_dump(), layout.study.seed]),
+        python=layout.python,
+        outdir=layout.outdir,
+        stamp=layout.study_stamp("noiseless"),
     log:
         path("results/logs/noiseless/{job}.log"),
     shell:
-        "etsso step noiseless {params.outdir:q} {wildcards.job} > {log:q} 2>&1"
+        "{params.python:q} -m etsso step noiseless {params.outdir:q} {wildcards.job}"
+        " > {log:q} 2>&1"
 
 
 rule noiseless:
-    """What the search reaches on the whole box when it is given every advantage."""
+    """What the search reaches when it is given every advantage, by noiseless_view.py."""
     input:
-        [path(f"results/noiseless/{name}-{scale}.csv") for name in ("ackley", "rastrigin", "levy") for scale in ("plain", "log")],
+        expand(
+            path("results/noiseless/{problem}-{scale}.csv"),
+            problem=["ackley", "rastrigin", "levy"],
+            scale=["plain", "log"],
+        ),
     output:
         multiext(path("figures/noiseless"), ".pdf", ".png"),
         multiext(path("paper_tables/noiseless"), ".csv", ".md", ".tex"),
         path("results/captions/noiseless.txt"),
     params:
-        outdir=outdir,
-        stamp=lambda w: stamp("paper.studies.noiseless_view"),
+        python=layout.python,
+        outdir=layout.outdir,
+        stamp=layout.code_stamp(),
     log:
         path("results/logs/noiseless.log"),
     shell:
-        "etsso step noiseless {params.outdir:q} > {log:q} 2>&1"
+        "{params.python:q} -m etsso step noiseless {params.outdir:q} > {log:q} 2>&1"
 
 
 rule theory_check:
-    """The measurements behind one theoretical result."""
+    """The measurements behind one theoretical result, by theory.py."""
     output:
         path("results/theory/{check}.csv"),
     params:
-        outdir=outdir,
-        stamp=lambda w: stamp("paper.studies.theory", values=[layout.study.theory.model_dump(), layout.study.seed]),
+        python=layout.python,
+        outdir=layout.outdir,
+        stamp=layout.study_stamp("theory"),
     log:
         path("results/logs/theory/{check}.log"),
     shell:
-        "etsso step theory {params.outdir:q} {wildcards.check} > {log:q} 2>&1"
+        "{params.python:q} -m etsso step theory {params.outdir:q} {wildcards.check}"
+        " > {log:q} 2>&1"
 
 
 rule theory:
-    """The paper's theorems and lemmas, numerically."""
+    """The paper's theorems and lemmas, numerically, by theory_view.py."""
     input:
-        [path(f"results/theory/{check}.csv") for check in ("covariance", "estimation", "crossing", "limits")],
+        expand(
+            path("results/theory/{check}.csv"),
+            check=["covariance", "estimation", "crossing", "limits"],
+        ),
     output:
         multiext(path("figures/theory"), ".pdf", ".png"),
         multiext(path("paper_tables/theory"), ".csv", ".md", ".tex"),
         path("results/captions/theory.txt"),
     params:
-        outdir=outdir,
-        stamp=lambda w: stamp("paper.studies.theory_view"),
+        python=layout.python,
+        outdir=layout.outdir,
+        stamp=layout.code_stamp(),
     log:
         path("results/logs/theory.log"),
     shell:
-        "etsso step theory {params.outdir:q} > {log:q} 2>&1"
+        "{params.python:q} -m etsso step theory {params.outdir:q} > {log:q} 2>&1"
 
 
 rule coverage:
-    """How often result.interval and result.improvement hold the truth."""
+    """How often result.interval and result.improvement hold the truth, by coverage.py."""
     output:
         multiext(path("paper_tables/coverage"), ".csv", ".md", ".tex"),
         multiext(path("paper_tables/coverage_fresh"), ".csv", ".md", ".tex"),
         path("results/captions/coverage.txt"),
         path("results/captions/coverage_fresh.txt"),
     params:
-        outdir=outdir,
-        stamp=lambda w: stamp("paper.studies.coverage", values=[layout.study.coverage_runs, layout.study.seed]),
+        python=layout.python,
+        outdir=layout.outdir,
+        stamp=layout.study_stamp("coverage"),
     log:
         path("results/logs/coverage.log"),
     shell:
-        "etsso step coverage {params.outdir:q} > {log:q} 2>&1"
+        "{params.python:q} -m etsso step coverage {params.outdir:q} > {log:q} 2>&1"

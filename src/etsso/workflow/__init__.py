@@ -1,1 +1,7 @@
-"""What Snakemake and the command line call: resolving settings, laying out jobs, and running one."""
+"""What the command line and the Snakefile call.
+
+Before Snakemake starts:  cli, launch, targets, lab; resolve and layers; announce and idle.
+In the Snakefile:         layout, studies, stale, hooks.
+In a job:                 steps, started, notebooks, failure.
+On the terminal:          progress, interrupt, headline.
+"""

@@ -1,4 +1,4 @@
-"""What the terminal says after a run: the main numbers, how they stand to the reference, and where the outputs are."""
+"""What the terminal says after a run: the main numbers, and how they stand to the reference."""
 
 from pathlib import Path
 
@@ -9,39 +9,48 @@ from etsso.paper.show import captions, finding, tabular
 from etsso.study import agreement
 
 
-def _numbers(outputs: Outputs) -> pd.DataFrame:
-    rows = []
-    for name in outputs.names:
-        for (reading, method), runs in outputs.frame("runs", name).groupby(
-            ["reading", "method"], sort=False
-        ):
-            label = captions.reading(str(reading), outputs.settings(name, str(reading)))
-            row = {
-                "experiment": captions.name(name),
-                "reading": label,
-                "method": captions.method(str(method)),
-            }
-            success = runs[captions.success(runs)].astype(float)
-            rows.append(
-                row
-                | {"median regret": runs["regret"].median(), "successes (%)": 100 * success.mean()}
-            )
-    return pd.DataFrame(rows).map(tabular.cell)
+def lines(outdir: Path, names: list[str], with_report: bool) -> list[str]:
+    """The closing lines of a run.
 
-
-def lines(outdir: Path, names: list[str], whole: bool) -> list[str]:
-    """`names` are the experiments that have just been brought up to date, and `whole` says that the report has too."""
-    found = []
+    Args:
+        outdir: The output folder.
+        names: The experiments that have just been brought up to date.
+        with_report: Whether the report has been, too.
+    """
+    text = []
     if names:
         outputs = Outputs(outdir, names)
-        found += ["", _numbers(outputs).to_string(index=False)]
-        found += [
-            captions.SUCCESS,
-            "",
-        ]
-        if whole and not (outdir / "results/altered.txt").read_text(encoding="utf-8"):
-            found += [*(f"{heading} {text}" for heading, text in finding.sentences(outputs)), ""]
+        text += ["", _numbers(outputs).to_string(index=False), captions.SUCCESS, ""]
+        if with_report and _has_the_papers_settings(outdir):
+            text += [f"{heading} {sentence}" for heading, sentence in finding.sentences(outputs)]
+            text.append("")
         standing = agreement.compare(outputs, Outputs.reference())
-        found += [standing.summary()] * bool(standing.verdict)
-    found.append(f"Outputs are in {outdir}")
-    return found + [f"Open the report: {outdir / 'results/report.html'}"] * whole
+        if standing.verdict:
+            text.append(standing.summary())
+    text.append(f"Outputs are in {outdir}")
+    if with_report:
+        text.append(f"Open the report: {outdir / 'results/report.html'}")
+    return text
+
+
+def _has_the_papers_settings(outdir: Path) -> bool:
+    return not (outdir / "results/altered.txt").read_text(encoding="utf-8")
+
+
+def _numbers(outputs: Outputs) -> pd.DataFrame:
+    """The median regret and the share of successes, for each experiment, reading and method."""
+    rows = []
+    for name in outputs.names:
+        groups = outputs.frame("runs", name).groupby(["reading", "method"], sort=False)
+        for (reading, method), runs in groups:
+            settings = outputs.settings(name, str(reading))
+            successes = runs[captions.success(runs)].astype(float)
+            row = {
+                "experiment": captions.name(name),
+                "reading": captions.reading(str(reading), settings),
+                "method": captions.method(str(method)),
+                "median regret": runs["regret"].median(),
+                "successes (%)": 100 * successes.mean(),
+            }
+            rows.append(row)
+    return pd.DataFrame(rows).map(tabular.cell)

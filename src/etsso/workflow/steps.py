@@ -1,154 +1,172 @@
-"""`etsso step NAME FOLDER [ARGUMENT ...]`: one job of the workflow, on the study that FOLDER was last started with.
+"""`etsso step NAME FOLDER [ARGUMENT ...]` calls the function NAME of this file.
 
-Each step imports what it needs itself, so that a job loads no more than that.
+Each rule of the workflow runs one step, on the settings with which FOLDER was last started. A step
+imports what it needs itself, since imports are much of a short job's time.
 """
 
-import json
-import resource
 import sys
 import traceback
 from collections.abc import Callable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from etsso.paper.contents import subjects
-from etsso.paper.settings import Study
 from etsso.study import files
-from etsso.study.meter import MethodError
-from etsso.study.own import working_folder
-from etsso.study.plan import Plan
-from etsso.workflow.layout import CAUSE, NOTEBOOKS, STARTED
+from etsso.workflow import failure, notebooks, started
 
-KILOBYTE = 1000 if sys.platform == "darwin" else 1  # in the unit of ru_maxrss
+if TYPE_CHECKING:
+    from etsso.paper.settings import Study
+    from etsso.study.plan import RawFile
+
+STEPS: dict[str, Callable[..., None]] = {}
 
 
-def simulate(folder: str, study: Study, chunk: str) -> None:
-    from etsso.study.simulate import simulate
+def step(function: Callable[..., None]) -> Callable[..., None]:
+    """Offer a function as a step. It takes the output folder, and then any arguments as text."""
+    STEPS[function.__name__] = function
+    return function
 
+
+@step
+def simulate(folder: str, name: str) -> None:
+    """Make the raw files of one job, or a single raw file. `name` is relative to results/raw."""
+    from etsso.study.simulate import make
+
+    make(raw_files(started.study(folder), name), Path(folder, "results/raw"))
+
+
+def raw_files(study: "Study", name: str) -> list["RawFile"]:
+    """The raw files behind a job's marker, or the one raw file of that name."""
+    from etsso.study.jobs import find_job
+    from etsso.study.plan import Plan
+
+    experiment_folder = name.partition("/")[0]
     for part in ("experiments", "sensitivity"):
-        plan = _plan(study, part, chunk.split("/")[0])
-        if task := plan.tasks.get(f"{chunk}.zip"):
-            return simulate(str(Path(folder, "results/raw", f"{chunk}.zip")), json.loads(task))
-    raise ValueError(
-        f"{chunk} is not in the plan: the code or the settings have changed since it was made"
-    )
+        experiments, seed = study.part(part)
+        for experiment, settings in experiments.items():
+            if files.slug(experiment) != experiment_folder:
+                continue
+            plan = Plan({experiment: settings}, seed)
+            if name.endswith(".done"):
+                try:
+                    return list(find_job(plan, name.removesuffix(".done")).files)
+                except ValueError:  # it may belong to the next part
+                    continue
+            for of_a_reading in plan.raw_files[experiment].values():
+                for file in of_a_reading:
+                    if file.path in (name, f"{name}.zip"):
+                        return [file]
+    raise ValueError(f"{name} is not in the plan: the settings or your code have changed since")
 
 
-def aggregate(folder: str, study: Study, part: str, experiment: str) -> None:
+@step
+def aggregate(folder: str, part: str, experiment: str) -> None:
+    """Turn one experiment's raw files into its tidy tables."""
     from etsso.study.aggregate import aggregate
+    from etsso.study.plan import Plan
+    from etsso.workflow.layout import experiment_named
 
-    plan = Plan(*study.part(part))  # of all experiments, as others may have the same problem
-    (name,) = (name for name in plan.experiments if files.slug(name) == experiment)
+    plan = Plan(*started.study(folder).part(part))  # other experiments may have the same problem
+    summary = plan.summary(experiment_named(plan, experiment))
     output = Path(folder, "results", part, experiment, "settings.json")
-    aggregate(str(output), str(Path(folder, "results/raw")), plan.summary(name))
+    aggregate(str(output), str(Path(folder, "results/raw")), summary)
 
 
-def settings(folder: str, study: Study) -> None:
+@step
+def settings(folder: str) -> None:
+    """Write the resolved settings, and how they depart from the paper's."""
     from etsso.paper.show.captions import alterations
 
-    files.write(
-        Path(folder, "paper_tables/settings.json"),
-        study.model_dump_json(indent=1, exclude={"outdir"}) + "\n",
-    )
-    files.write(
-        Path(folder, "results/altered.txt"),
-        "\n".join(alterations(study, _started(folder, "reference"))),
-    )
+    study = started.study(folder)
+    resolved = study.model_dump_json(indent=1, exclude={"outdir"})
+    files.write(Path(folder, "paper_tables/settings.json"), resolved + "\n")
+    altered = alterations(study, started.reference(folder))
+    files.write(Path(folder, "results/altered.txt"), "\n".join(altered))
 
 
-def show(folder: str, study: Study, item: str) -> None:
+@step
+def show(folder: str, *items: str) -> None:
+    """Make these figures and tables, or by default all. paper/contents.py names their functions."""
+    from etsso.paper.contents import subjects
     from etsso.paper.show import render
 
-    render.figure(folder, item, subjects(study)[item], _started(folder, "reference").experiments)
+    available = subjects(started.study(folder))
+    reference = started.reference(folder).experiments
+    for item in items or available:
+        if item not in available:
+            raise ValueError(f"These settings give {', '.join(available)}, but not {item}")
+        render.figure(folder, item, available[item], reference)
 
 
-def notebook(folder: str, _: Study, name: str) -> None:
-    from etsso.paper.show import render
+@step
+def notebook(folder: str, *names: str) -> None:
+    """Execute these notebooks, or by default all."""
+    notebooks.execute(list(names) or notebooks.NOTEBOOKS, Path(folder))
 
-    source = files.PROJECT / f"workflow/notebooks/{name}.ipynb"
-    render.notebook(str(source), str(Path(folder, f"results/notebooks/{name}.html")), folder)
 
-
-def report(folder: str, _: Study) -> None:
+@step
+def report(folder: str) -> None:
     from etsso.paper.show.report import report
 
-    report(str(Path(folder, "results/report.html")), folder, NOTEBOOKS)
+    report(str(Path(folder, "results/report.html")), folder, notebooks.NOTEBOOKS)
 
 
-def sensitivity(folder: str, study: Study) -> None:
+@step
+def sensitivity(folder: str) -> None:
     from etsso.paper.studies import sensitivity
 
-    sensitivity.render(folder, list(study.swept()))
+    sensitivity.render(folder, list(started.study(folder).swept()))
 
 
-def theory(folder: str, study: Study, check: str | None = None) -> None:
+@step
+def theory(folder: str, check: str | None = None) -> None:
+    """Make the measurements of one check. Without one, make the figure and the table."""
     from etsso.paper.studies import theory, theory_view
 
+    study = started.study(folder)
     if check is None:
-        return theory_view.render(folder)
-    theory.measure(
-        str(Path(folder, f"results/theory/{check}.csv")), study.theory.model_dump(), study.seed
-    )
+        theory_view.render(folder)
+    else:
+        output = Path(folder, f"results/theory/{check}.csv")
+        theory.measure(str(output), study.theory.model_dump(), study.seed)
 
 
-def noiseless(folder: str, study: Study, job: str | None = None) -> None:
+@step
+def noiseless(folder: str, job: str | None = None) -> None:
+    """Make the runs of a job such as ackley-log. Without one, make the figure and the table."""
     from etsso.paper.studies import noiseless, noiseless_view
 
+    study = started.study(folder)
     if job is None:
-        return noiseless_view.render(folder, study.noiseless)
-    noiseless.measure(Path(folder, f"results/noiseless/{job}.csv"), study.noiseless, study.seed)
+        noiseless_view.render(folder, study.noiseless)
+    else:
+        output = Path(folder, f"results/noiseless/{job}.csv")
+        noiseless.measure(output, study.noiseless, study.seed)
 
 
-def coverage(folder: str, study: Study) -> None:
+@step
+def coverage(folder: str) -> None:
     from etsso.paper.studies import coverage
 
+    study = started.study(folder)
     coverage.render(folder, study.coverage_runs, study.seed)
 
 
-def benchmark(folder: str, _: Study, job: str | None = None) -> None:
+@step
+def benchmark(folder: str, job: str | None = None) -> None:
+    """Make the runs of one job. Without one, make the figure and the tables."""
     from etsso.benchmark import report, running, settings
 
     if job is None:
-        return report.render(str(settings.benchmark_path()), folder)
-    running.job(str(Path(folder, f"results/benchmark/{job}.csv")), **settings.benchmark_jobs()[job])
-
-
-STEPS: dict[str, Callable[..., None]] = {
-    step.__name__: step
-    for step in (
-        *(simulate, aggregate, settings, show, notebook, report),
-        *(sensitivity, noiseless, theory, coverage, benchmark),
-    )
-}
-
-
-def _started(folder: str, which: str) -> Study:
-    return Study.model_validate(json.loads(Path(folder, STARTED).read_bytes())[which])
-
-
-def _plan(study: Study, part: str, experiment: str) -> Plan:
-    """Of the one experiment with that folder name."""
-    experiments, seed = study.part(part)
-    return Plan(
-        {name: e for name, e in experiments.items() if files.slug(name) == experiment}, seed
-    )
+        report.render(str(settings.benchmark_path()), folder)
+    else:
+        output = Path(folder, f"results/benchmark/{job}.csv")
+        running.job(str(output), **settings.benchmark_jobs()[job])
 
 
 def main(name: str, folder: str, *arguments: str) -> None:
+    """Run a step. If it fails, its log ends with the cause."""
     try:
-        STEPS[name](folder, _started(folder, "study"), *arguments)
-        print(
-            f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / KILOBYTE / 1000:.0f} MB"
-        )
+        STEPS[name](folder, *arguments)
     except Exception as error:
         traceback.print_exc()
-        first = error.__cause__ or error  # for a simulator's failure, the user's own exception
-        broke_the_interface = isinstance(first, MethodError)  # so none of the user's code raised
-        lines = traceback.format_exception(
-            first, limit=0 if broke_the_interface else -1, chain=False
-        )
-        lines = [line for line in lines if not line.startswith("Traceback")]
-        if first is not error:
-            lines += traceback.format_exception_only(error)
-        if name == "simulate" and not broke_the_interface:
-            lines.append(working_folder())
-        sys.exit("".join([CAUSE, *lines]))
+        sys.exit(failure.cause(error, simulating=name == "simulate"))

@@ -1,0 +1,31 @@
+"""`etsso reproduce lab [FOLDER] [JupyterLab's arguments]`: the notebooks on an output folder."""
+
+import os
+import shutil
+import sys
+from pathlib import Path
+from typing import NoReturn
+
+
+def start(root: Path, workdir: Path, arguments: list[str]) -> NoReturn:
+    """Replace this process by JupyterLab."""
+    folder = workdir
+    if arguments and not arguments[0].startswith("-"):
+        folder = Path(arguments[0]).resolve()
+        arguments = arguments[1:]
+    if not folder.is_dir():
+        sys.exit(f"There is no folder {folder}.")
+    notebooks = _notebooks(root, workdir)
+    command = [sys.executable, "-m", "jupyterlab", "--notebook-dir", str(notebooks), *arguments]
+    os.execve(sys.executable, command, os.environ | {"ETSSO_OUTDIR": str(folder)})
+
+
+def _notebooks(root: Path, workdir: Path) -> Path:
+    """The checkout's own notebooks, or a copy: an installed package is no place for edits."""
+    shipped = root / "workflow/notebooks"
+    if workdir == root:
+        return shipped
+    copy = workdir / "notebooks"
+    if not copy.exists():
+        shutil.copytree(shipped, copy)
+    return copy

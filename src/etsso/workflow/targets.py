@@ -1,0 +1,28 @@
+"""The names that `etsso reproduce` can be asked to build, and the experiments behind them."""
+
+from etsso.paper.contents import ITEMS, needs
+from etsso.paper.settings import Study
+from etsso.workflow.studies import STUDIES
+
+WITH_REPORT = {"all", "page"}
+TARGETS = {*WITH_REPORT, *ITEMS, *STUDIES, "benchmark", "settings", "compare"}
+
+
+def include_report(targets: list[str]) -> bool:
+    return not WITH_REPORT.isdisjoint(targets)
+
+
+def without_repeats(targets: list[str]) -> list[str]:
+    """The report brings every figure and table, so no second job may draw one of them."""
+    if include_report(targets):
+        return [target for target in targets if target not in ITEMS]
+    return targets
+
+
+def experiments_behind(study: Study, targets: list[str]) -> list[str]:
+    """The experiments that these targets need, in the study's order."""
+    if include_report(targets) or "compare" in targets:
+        return list(study.run)
+    by_item = needs(study)
+    needed = {name for target in targets for name in by_item.get(target, [])}
+    return [name for name in study.run if name in needed]
