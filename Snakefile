@@ -46,14 +46,17 @@ onerror:
     hooks.on_error(layout, workflow.dag)
 
 
-rule all:
-    """The report, and with it every figure, table and notebook."""
-    default_target: True
-    input:
-        path("results/report.html"),
-
-
 include: "workflow/rules/runs.smk"
 include: "workflow/rules/outputs.smk"
 include: "workflow/rules/studies.smk"
 include: "workflow/rules/benchmark.smk"
+
+
+rule all:
+    """The report, every figure and table, and the notebooks."""
+    default_target: True
+    input:
+        rules.settings.output,
+        rules.figures_and_tables.output,
+        rules.notebooks.output,
+        rules.page.output,

@@ -8,22 +8,26 @@ from etsso.study import files
 from etsso.study.files import PROJECT
 
 PICTURE = PROJECT / "docs/workflow.svg"
-STYLE = "rankdir=LR; bgcolor=white; node [shape=box, style=rounded, fontname=sans, fontsize=11]; edge [color=grey40];"
+STYLE = [
+    "rankdir=LR",
+    "bgcolor=white",
+    "node [shape=box, style=rounded, fontname=sans, fontsize=11]",
+    "edge [color=grey40]",
+]
 
 
-def edges() -> set[tuple[str, str]]:
-    """Snakemake's graph of rules, without the rule that only names the final files."""
-    dot = subprocess.check_output(
-        [sys.executable, "-m", "etsso", "reproduce", "--rulegraph"], cwd=PROJECT, text=True
-    )
-    rules = dict(re.findall(r'(\d+)\[label = "(\w+)"', dot))
-    return {
-        (rules[a], rules[b]) for a, b in re.findall(r"(\d+) -> (\d+)", dot) if rules[b] != "all"
-    }
+def edges(rulegraph: str) -> set[tuple[str, str]]:
+    """The arrows in what --rulegraph prints, without the rule that only names the final files."""
+    rules = dict(re.findall(r'(\d+)\[label = "(\w+)"', rulegraph))
+    arrows = re.findall(r"(\d+) -> (\d+)", rulegraph)
+    return {(rules[start], rules[end]) for start, end in arrows if rules[end] != "all"}
 
 
 def draw() -> None:
-    dot = f"digraph workflow {{ {STYLE} {' '.join(f'{a} -> {b};' for a, b in sorted(edges()))} }}"
+    command = [sys.executable, "-m", "etsso", "reproduce", "--rulegraph"]
+    rulegraph = subprocess.check_output(command, cwd=PROJECT, text=True)
+    arrows = [f"{start} -> {end}" for start, end in sorted(edges(rulegraph))]
+    dot = "digraph workflow {" + "; ".join(STYLE + arrows) + "}"
     files.write(PICTURE, subprocess.check_output(["dot", "-Tsvg"], input=dot.encode()))
 
 

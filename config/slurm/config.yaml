@@ -11,14 +11,8 @@ default-resources:
 set-resources:
   simulate:
     runtime: 30
-# One submission for a few short jobs. Never group `simulate`: when one job of a group fails, Snakemake deletes
-# the outputs of all.
+# One submission for two short jobs. Never group `simulate`, whose jobs are large already.
 groups:
   aggregate: aggregate
-  figure: show
-  table: show
-  compare: show
-  sweep_outputs: show
 group-components:
   aggregate: 2
-  show: 2

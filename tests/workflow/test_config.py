@@ -309,7 +309,9 @@ def test_settings_that_act_are_not_called_idle():
 def test_only_affected_runs_get_new_files(load):
     def files(content):
         study = load(content)
-        return set(Plan(study.experiments, study.seed).tasks)
+        plan = Plan(study.experiments, study.seed)
+        by_reading = [files for named in plan.raw_files.values() for files in named.values()]
+        return {file.path for files in by_reading for file in files}
 
     base = files("{}")
     assert {file.split("-")[0] for file in files("experiments: {levy: {penalty: 3}}") - base} == {

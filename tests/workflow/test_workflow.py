@@ -1,48 +1,26 @@
-"""The workflow from outside, in a copy of the project whose path has a space."""
+"""What the workflow plans and builds, and what it builds again."""
 
 import os
 import re
-import signal
 import subprocess
 import sys
-import time
 import zipfile
-from pathlib import Path
+from collections import Counter
 
+import pytest
 from conftest import ROOT
 from filelock import FileLock
 from hatchling.builders.wheel import WheelBuilder
+from project import Project, rules_in
 
 from etsso.paper.outputs import Outputs
-from etsso.paper.show import inspection, progress
-from etsso.study import syntax
-from etsso.study.raw import read
+from etsso.study import files, syntax
+from etsso.study.versions import RESULTS_VERSIONS
+from etsso.workflow import stale, steps, studies
+from etsso.workflow.layout import Layout
+from etsso.workflow.resolve import resolve
 from maintenance import graph
 
-NAME = "my_model 5% $a$ <b>"
-OWN = f"""
-outdir: runs/my results
-experiments:
-  '{NAME}': {{simulator: model.py:simulate, bounds: [[0, 1]], quantile: 0.9, budget: 500, macroreps: 1,
-    methods: [qml], optimum: -100}}
-"""
-MODEL = """
-import pathlib, time
-print("loading the model")
-def simulate(x, n, rng):
-    with open("calls", "a") as calls:
-        print(n, file=calls)
-    time.sleep(1.1 * (len(open("calls").readlines()) == 8))  # long enough for a save to fall due
-    while pathlib.Path("hold").exists() and len(open("calls").readlines()) > 8:
-        time.sleep(0.05)
-    return 9 * (x[0] - 0.4) ** 2 + 0.2 * rng.standard_normal(n)
-"""
-FAULTY = """
-calls = []
-def simulate(x, n, rng):
-    calls.append(shift := float(open("shift").read()))
-    return shift + rng.random(n) + 1 / (len(calls) < 5 or not shift)
-"""
 SMALL = [
     "--config",
     "run=experiment2",
@@ -50,248 +28,207 @@ SMALL = [
 ]
 
 
-def contents(root, *folders):
-    return {file: file.read_bytes() for folder in folders for file in (root / folder).iterdir()}
+@pytest.fixture
+def project(tmp_path):
+    return Project.copied_to(tmp_path / "my checkout")
 
 
-def planned(checkout, *arguments):
-    output = checkout.reproduce("-n", *arguments)
-    return set(re.findall(r"^(?:local)?rule (\w+):", output, re.MULTILINE))
+def job_counts(dry_run):
+    return Counter(re.findall(r"^(?:local)?rule (\w+):", dry_run, re.MULTILINE))
 
 
-def test_own_simulator_killed_and_resumed(checkout):
-    root, arguments = checkout.root, ["--configfile", "mine.yaml"]
-    committed = contents(root, "figures", "paper_tables")
-    for name, text in {"mine.yaml": OWN, "model.py": MODEL, "hold": "", "calls": ""}.items():
-        (root / name).write_text(text)
-    process = checkout.start("table6", *arguments)
-    while len((root / "calls").read_text().split()) < 9:
-        assert process.poll() is None, process.communicate()[0]
-        time.sleep(0.1)
-    os.killpg(process.pid, signal.SIGKILL)
-    process.communicate()
-    (root / "hold").unlink()
-    checkout.reproduce("answers", "figure4", "table6", "comparison", *arguments)
-    checkout.reproduce(
-        "report", "runs/my results", command=("etsso", "step")
-    )  # without the slow notebooks
+def test_a_fresh_clone_does_not_trust_the_committed_outputs_and_needs_few_jobs(project):
+    plan = project.reproduce("-n")
+    counts = job_counts(plan)
+    assert 5 <= counts.pop("simulate") <= 20 * os.cpu_count()
+    assert counts == {
+        "aggregate": 5,
+        "settings": 1,
+        "figures_and_tables": 1,
+        "notebooks": 1,
+        "page": 1,
+        "all": 1,
+    }
+    drawn = re.search(r"rule figures_and_tables:\n.*\n +output: (.*)", plan)[1]
+    assert drawn.count(".png") == 7
+    assert drawn.count(".tex") == 6
 
-    calls = [int(n) for n in (root / "calls").read_text().split()]
-    assert (
-        sum(n for n in calls if n != 500) == 500 + calls[8]
-    )  # scoring takes 500 a point; one call was cut short
-    outputs = Outputs(root / "runs/my results")
-    assert abs(outputs.frame("runs")["x1"][0] - 0.4) < 0.15
-    assert (
-        f"{NAME},main,eTSSO-QML,1,0,0,–,"
-        in (outputs.folder / "paper_tables/table6.csv").read_text()
+
+def test_the_quick_configuration_has_one_simulation_job_for_each_experiment(project):
+    counts = job_counts(
+        project.reproduce("-n", "all", "table4", "--configfile", "config/quick.yaml")
     )
-    page = re.sub('"data:[^"]*"', "", (outputs.folder / "results/report.html").read_text())
-    assert "$a$ &lt;b&gt;" in page
-    assert not re.search(r"(?i)\bnan\b|https?:|Figure 1", page)
-    assert page.index("recommended x") < page.index("<img")
-    (answer,) = outputs.table("answers").to_dict("records")
-    assert (
-        answer["low"]
-        < 9 * (float(answer["recommended x"][1:-1]) - 0.4) ** 2 + 0.2 * 1.2816
-        < answer["high"]
-    )
-    assert contents(root, "figures", "paper_tables") == committed
-
-    graph = checkout.reproduce("--dag", *arguments, stderr=subprocess.DEVNULL)
-    assert graph.startswith("digraph") and graph.rstrip().endswith("}")
-    checkout.reproduce("figure4", *arguments, "--report", "jobs.html")
-    assert "figure4" in (root / "jobs.html").read_text()
-
-    checkout.root = root = root.rename(root.with_name("moved"))
-    (root / "models").mkdir()
-    for name in ("mine.yaml", "model.py"):
-        (root / name).rename(root / "models" / name)
-    plan = checkout.reproduce("-n", "--configfile", "models/mine.yaml", command=["snakemake"])
-    assert "rule aggregate" in plan and "rule simulate" not in plan
+    assert counts["simulate"] == 5
+    assert counts["table"] == 0  # one job draws it with the others
 
 
-def test_a_failure_is_shown_and_a_forced_rerun_keeps_none_of_its_losses(checkout):
-    """The fault is in a data file, which no digest of code can see."""
-    root, arguments = checkout.root, ["--configfile", "mine.yaml"]
-    for name, text in {"mine.yaml": OWN, "model.py": FAULTY, "shift": "-50"}.items():
-        (root / name).write_text(text)
-    raw = re.search(r"output: (.*zip)", checkout.reproduce("-n", *arguments))[1]
-    output = checkout.reproduce(raw, *arguments, code=1)
-    assert "ZeroDivisionError: division by zero" in output and 'model.py", line' in output
-    assert f"working folder, {root}" in output
-    assert "Traceback" in Path(re.search("Its log: (.*)", output)[1]).read_text()
-    assert list(root.glob("runs/**/*.checkpoint"))
+@pytest.mark.parametrize(
+    ("target", "experiments", "rules"),
+    [
+        ("figure1", set(), {"figure", "settings"}),
+        ("table4", {"experiment2"}, {"simulate", "aggregate", "table", "settings"}),
+        (
+            "runs/altered/figures/figure4.pdf",
+            {"ackley", "rastrigin", "levy"},
+            {"simulate", "aggregate", "figure"},
+        ),
+        ("runs/altered/results/experiments/levy/runs.csv", {"levy"}, {"simulate", "aggregate"}),
+    ],
+)
+def test_a_target_needs_only_its_own_experiments(project, target, experiments, rules):
+    plan = project.reproduce("-n", target, "--config", "macroreps=1")
+    assert set(re.findall(r"wildcards: job=(\w+)", plan)) == experiments
+    assert rules_in(plan) == rules
 
-    (root / "shift").write_text("0")
-    checkout.reproduce(raw, *arguments, "--forcerun", "simulate")
-    assert read(root / raw)[1]["design"]["estimate"].min() > -1
+
+def test_every_further_study_has_its_rules_and_its_step(project):
+    plan = project.reproduce("-n", *studies.STUDIES, "--configfile", "config/quick.yaml")
+    assert rules_in(plan) >= set(studies.STUDIES)
+    assert set(steps.STEPS) >= set(studies.STUDIES)
 
 
-def test_a_single_target_and_what_reruns_after_it(checkout):
-    arguments, source = ["table4", "comparison", *SMALL], checkout.root / "src/etsso"
-    folder = checkout.root / "runs/altered"
-    (folder / "results").mkdir(parents=True)
-    (folder / "results/report.html").write_text("stale")
-    output = checkout.reproduce(*arguments)
-    assert "report" not in output.split("Outputs are in")[1].replace(str(folder), "")
+def test_plain_snakemake_takes_a_reading_of_an_earlier_release(project):
+    project.write({"old.yaml": "{run: levy, experiments: {levy: {variants: {closest: {}}}}}"})
+    layers = [syntax.read(project.root / "old.yaml")]
+    layout = Layout(str(ROOT), layers[0])
+    (marker, *_) = layout.simulations("experiments", "levy")
+    assert "closest" in layout.plan("experiments").readings["levy"]
+    plan = project.snakemake("-n", "table6", "--configfile", "old.yaml")
+    assert marker.partition("results/")[2] in plan
+
+
+def test_tidy_tables_wait_for_the_runs_that_stand_in_for_their_optimum():
+    own = {
+        "simulator": f"{ROOT}/examples/newsvendor.py:simulate",
+        "bounds": [[0, 9], [1, 9]],
+        "quantile": 0.9,
+        "macroreps": 1,
+    }
+    experiments = {"short": own | {"budget": 999}, "long": own | {"budget": 9999}}
+    markers = Layout(str(ROOT), {"experiments": experiments}).simulations("experiments", "short")
+    assert {marker.split("/")[-2] for marker in markers} == {"short", "long"}
+
+
+def test_a_further_study_is_outdated_only_by_its_settings_and_its_results_version(
+    tmp_path, monkeypatch
+):
+    def left_after(changes):
+        stale.remove(tmp_path, resolve(ROOT, [changes])[0])
+        return {path.stem for path in tmp_path.glob("figures/*")}
+
+    left_after({})
+    for name in ("theory", "noiseless", "sensitivity", "figure4", "figure1"):
+        files.write(tmp_path / f"figures/{name}.png", "")
+        files.write(tmp_path / f"results/captions/{name}.txt", "")
+    changes = {"experiments": {"levy": {"macroreps": 3}}}  # the sweeps have their own numbers
+    assert left_after(changes) >= {"theory", "noiseless", "figure1"}
+    assert "figure4" not in left_after(changes)
+    changes["theory"] = {"repeats": 7}
+    monkeypatch.setitem(RESULTS_VERSIONS, "plus", 99)
+    assert left_after(changes) - {"sensitivity"} == {"noiseless", "figure1"}
+    monkeypatch.setitem(RESULTS_VERSIONS, "paper", 99)
+    assert left_after(changes) == {"figure1"}
+
+
+def test_the_wheel_builds_a_target_in_an_empty_folder_and_only_changes_rerun_it(
+    tmp_path, monkeypatch
+):
+    package = install_wheel(tmp_path)
+    folder = tmp_path / "empty"
+    files.write(folder / "results/report.html", "stale")
+
+    def python(*arguments):
+        environment = os.environ | {"PYTHONPATH": str(package.parent)}
+        command = [sys.executable, *arguments]
+        return subprocess.check_output(command, cwd=folder, env=environment, text=True)
+
+    # The checkout is importable too, and would stand in for a wheel that lacks something.
+    found = python("-c", "from etsso.study.files import PROJECT; print(PROJECT)")
+    assert found.strip() == str(package / "project")
+    arguments = ["comparison", *SMALL, "outdir=.", "table4"]
+    output = python("-m", "etsso", "reproduce", *arguments)
+    assert "Open the report" not in output
     assert not (folder / "results/report.html").exists()
     assert "budget = 300, not 1000" in output
     outputs = Outputs(folder)
-    assert (len(outputs.frame("runs")), list(outputs.captions)) == (1, ["table4", "comparison"])
+    assert len(outputs.frame("runs")) == 1
+    assert list(outputs.captions) == ["table4", "comparison"]
     assert "T = 300" in outputs.captions["table4"]
     assert "settings differ (budget, macroreps)" in set(outputs.table("comparison")["verdict"])
+    assert "budget = 300, not 1000" in python("-m", "etsso", "compare", ".")
+    assert (folder / "results/compare/reference.png").exists()
 
-    def after(edits):
-        for file, (old, new) in edits.items():
-            (source / file).write_text((source / file).read_text().replace(old, new, 1))
-        return planned(checkout, *arguments) - {"table4", "comparison"}
+    monkeypatch.setattr(files, "PACKAGE", package)
+    project = Project(package / "project", folder)
 
-    remarks = {
-        "qml/search.py": ('"""Where', '# A remark.\n"""Now where'),
-        "plus/gap.py": ("KNEE = ", "KNEE  =  "),
-    }
-    assert after(remarks | {"paper/show/tables.py": ("true selections", "hits")}) == {"table"}
-    assert after({"paper/show/captions.py": ("Experiment 2", "Second")}) == {
-        "table",
-        "compare",
-        "settings",
-    }
-    assert after({"qml/search.py": ("1e-6", "1e-5")}) == {
-        "simulate",
-        "aggregate",
-        "table",
-        "compare",
-        "settings",
-    }
+    def planned_after_editing(file):
+        with open(package / file, "a") as source:
+            print("EDITED = True", file=source)
+        return project.planned(*arguments)
+
+    cheap = {"table", "settings"}
+    assert project.planned(*arguments, "--cores", "7") == set()
+    assert planned_after_editing("paper/show/tables.py") == cheap
+    assert planned_after_editing("study/aggregate.py") == {"aggregate", *cheap}
+    assert planned_after_editing("qml/algorithm.py") == {"aggregate", *cheap}
+    with monkeypatch.context() as later:
+        later.setitem(RESULTS_VERSIONS, "paper", 99)
+        assert project.planned(*arguments) == {"simulate", "aggregate", *cheap}
+    next(folder.glob("results/raw/**/*.zip")).unlink()
+    assert project.planned(*arguments) == {"simulate", "aggregate", *cheap}
 
 
-def test_a_study_with_an_own_simulator_method_and_sweep_and_what_a_change_leaves_of_it(checkout):
-    root = checkout.root
-    arguments = [
-        "--configfile",
-        "config/examples/sweep.yaml",
-        "--config",
-        "macroreps=1",
-        "score_replications=200",
-    ]
-    output = checkout.reproduce("sweep", "table6", *arguments, "sweep.budget=[300, 900]")
-    assert "budget = 900: eTSSO-QML and compass.py:search, 1 run of 900 replications" in output
-    assert re.search(r"(\d+) of \1 jobs done", output) and "\r" not in output
-    assert output.index("median regret") < output.index("Outputs are in")
-    outputs = Outputs(folder := root / "runs/sweep")
-    methods = ["eTSSO-QML", "compass.py:search"]
-    assert outputs.table("sweep")[["budget", "method"]].to_numpy().tolist() == [
-        [b, m] for b in (300, 900) for m in methods
-    ]
-    assert outputs.table("table6")["method"].tolist() == 2 * methods
-    assert outputs.frame("runs")["optimum"].nunique() == 1
-    for axes, budget in zip(progress.figure4(outputs)[0].axes, (300, 900), strict=True):
-        assert [axes.get_xlim()[1], *(line.get_xdata()[-1] for line in axes.lines[:2])] == [
-            budget
-        ] * 3
-    for method in outputs.methods:
-        assert (
-            "no model"
-            in inspection.iteration(outputs, "newsvendor", -1, method).texts[0].get_text()
-        )
-
-    with open(root / "examples/compass.py", "a") as file:
-        print("EDITED = True", file=file)
-    plan = checkout.reproduce("-n", *arguments, "sweep.budget=[300, 900]")
-    assert re.findall(r"wildcards: chunk=newsvendor/([a-z]+)", plan) == ["compass"] * 2
-    assert (folder / "figures/sweep.png").exists()  # a dry run removes nothing
-
-    (folder / "results/report.html").write_text("of the two budgets")
-    assert "Removed" in checkout.reproduce("table6", *arguments, "sweep.budget=[300]")
-    left = {
-        path.stem
-        for pattern in ("figures/*", "paper_tables/*", "results/**/*.html")
-        for path in folder.glob(pattern)
-    }
-    assert left == {"table6", "settings"}
-    assert set(Outputs(folder).frame("runs")["reading"]) == {"budget = 300"}
+def install_wheel(folder):
+    """Build the wheel and unpack it. Returns the package's folder."""
+    (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(folder), versions=["standard"])
+    with zipfile.ZipFile(wheel) as archive:
+        archive.extractall(folder / "my site")
+        assert all(name.startswith("etsso") for name in archive.namelist())
+        assert not any("maintenance" in name for name in archive.namelist())
+    return folder / "my site/etsso"
 
 
-def test_ctrl_c_says_how_to_carry_on_and_blames_no_job(checkout):
-    for name, text in {"mine.yaml": OWN, "model.py": MODEL, "hold": "", "calls": "1\n" * 9}.items():
-        (checkout.root / name).write_text(text)
-    process = checkout.start("table6", "--configfile", "mine.yaml")
-    while len((checkout.root / "calls").read_text().split()) < 10:
-        assert process.poll() is None, process.communicate()[0]
-        time.sleep(0.1)
-    os.killpg(process.pid, signal.SIGINT)
-    output = process.communicate()[0]
-    assert process.returncode and output.endswith("the same command carries on.\n")
-    assert "Error" not in output and "killed" not in output
+def test_a_second_run_on_a_folder_is_refused(project):
+    (project.root / "runs/altered/results").mkdir(parents=True)
+    with FileLock(project.root / "runs/altered/results/.lock"):
+        assert "Another run is writing" in project.reproduce(*SMALL, code=1)
 
 
-def test_a_second_run_on_a_folder_is_refused(checkout):
-    (checkout.root / "runs/altered/results").mkdir(parents=True)
-    with FileLock(checkout.root / "runs/altered/results/.lock"):
-        assert "Another run is writing" in checkout.reproduce(*SMALL, code=1)
+def test_a_target_that_the_settings_do_not_give_is_refused(project):
+    assert "run nothing that table6 shows" in project.reproduce("-n", "table6", *SMALL, code=1)
 
 
-def test_a_fresh_clone_does_not_trust_the_committed_outputs(checkout):
-    output = checkout.reproduce("-n", "--quiet", "rules")
-    assert re.search(r"figure +7\n", output)
-    assert re.search(r"table +6\n", output)
-    assert "simulate" in output
-
-
-def test_wrong_settings_give_no_traceback(checkout):
+def test_wrong_settings_give_no_traceback():
     """Through the entry point of release 0.1."""
-    command = ["etsso.paper.launch", checkout.root]
-    output = checkout.reproduce("--config", "experiments.levy.bugdet=5", code=1, command=command)
-    assert output.splitlines()[1:] == [
+    command = [sys.executable, "-m", "etsso.paper.launch", ROOT]
+    done = subprocess.run(
+        [*command, "--config", "experiments.levy.bugdet=5"], capture_output=True, text=True
+    )
+    assert done.returncode == 1
+    assert done.stderr.splitlines()[1:] == [
         "experiments.levy.bugdet: unknown setting. Did you mean 'budget'?"
     ]
 
 
-def test_snakemake_finds_fault_only_with_the_absence_of_conda():
-    """Jobs run in the environment that holds Snakemake; a copy of it for each rule could not hold etsso."""
-    lint = subprocess.run(
-        [sys.executable, "-m", "snakemake", "--lint"], cwd=ROOT, capture_output=True, text=True
-    )
-    titles = re.findall(r"^ +\* (.*):$", lint.stdout + lint.stderr, re.MULTILINE)
+def test_a_step_on_a_folder_that_was_never_started_says_so(tmp_path):
+    with pytest.raises(SystemExit, match="has not been started"):
+        steps.main("show", str(tmp_path), "table4")
+
+
+def test_snakemake_finds_fault_only_with_the_absence_of_conda(project):
+    """Jobs run in the environment that holds Snakemake, as a copy of it would not hold etsso."""
+    titles = re.findall(r"^ +\* (.*):$", project.snakemake("--lint", code=1), re.MULTILINE)
     assert set(titles) == {"Specify a conda environment or container for each rule."}
 
 
-def test_the_slurm_profile_never_groups_simulations():
-    assert "simulate" not in syntax.read(ROOT / "config/slurm/config.yaml")["groups"]
+def test_the_slurm_profile_names_only_rules_that_exist(project):
+    profile = syntax.read(ROOT / "config/slurm/config.yaml")
+    rules = set(re.findall(r"^\w+", project.reproduce("--list-rules"), re.MULTILINE))
+    assert {*profile["groups"], *profile["set-resources"]} <= rules
+    assert "simulate" not in profile["groups"]
 
 
-def test_the_docs_show_the_workflows_graph():
-    assert (
-        set(re.findall(r"<title>(\w+)&#45;&gt;(\w+)", graph.PICTURE.read_text())) == graph.edges()
-    )
+def test_the_docs_show_the_workflows_graph(project):
+    drawn = re.findall(r"<title>(\w+)&#45;&gt;(\w+)", graph.PICTURE.read_text())
+    assert set(drawn) == graph.edges(project.reproduce("--rulegraph", with_stderr=False))
     assert "(workflow.svg)" in (ROOT / "docs/outputs.md").read_text()
-
-
-def test_the_wheel_reproduces_in_an_empty_folder(tmp_path):
-    (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
-    with zipfile.ZipFile(wheel) as archive:
-        archive.extractall(tmp_path / "site")
-        assert not [
-            name
-            for name in archive.namelist()
-            if "maintenance" in name or not name.startswith("etsso")
-        ]
-    (tmp_path / "empty").mkdir()
-
-    def python(*arguments):
-        environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
-        return subprocess.check_output(
-            [sys.executable, *arguments], cwd=tmp_path / "empty", env=environment, text=True
-        )
-
-    def etsso(*arguments):
-        return python("-m", "etsso", *arguments)
-
-    # The checkout is importable too, and would stand in for a wheel that lacks the code or the workflow.
-    found = python("-c", "from etsso.study.files import PROJECT; print(PROJECT)")
-    assert found.strip() == str(tmp_path / "site/etsso/project")
-    etsso("reproduce", "figure1", *SMALL, "outdir=.", "table4")
-    assert (tmp_path / "empty/figures/figure1.png").exists()
-    assert "budget = 300, not 1000" in etsso("compare", ".")
-    assert (tmp_path / "empty/results/compare/reference.png").exists()

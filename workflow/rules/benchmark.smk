@@ -8,12 +8,13 @@ rule benchmark_job:
     output:
         path("results/benchmark/{job}.csv"),
     params:
-        outdir=outdir,
-        stamp=lambda w: stamp("benchmark.running", values=benchmark_jobs()[w.job]),
+        python=layout.python,
+        outdir=layout.outdir,
+        stamp=lambda w: layout.results_stamp(benchmark_jobs()[w.job]),
     log:
         path("results/logs/benchmark/{job}.log"),
     shell:
-        "etsso step benchmark {params.outdir:q} {wildcards.job:q} > {log:q} 2>&1"
+        "{params.python:q} -m etsso step benchmark {params.outdir:q} {wildcards.job:q} > {log:q} 2>&1"
 
 
 rule benchmark_report:
@@ -26,12 +27,13 @@ rule benchmark_report:
         path("benchmark/runs.csv"),
         path("benchmark/tuning.csv"),
     params:
-        outdir=outdir,
-        stamp=lambda w: stamp("benchmark.report", values=benchmark_path().read_text(encoding="utf-8")),
+        python=layout.python,
+        outdir=layout.outdir,
+        stamp=lambda w: layout.code_stamp(benchmark_path().read_text(encoding="utf-8")),
     log:
         path("results/logs/benchmark_report.log"),
     shell:
-        "etsso step benchmark {params.outdir:q} > {log:q} 2>&1"
+        "{params.python:q} -m etsso step benchmark {params.outdir:q} > {log:q} 2>&1"
 
 
 rule benchmark:

@@ -24,7 +24,6 @@ rule figures_and_tables:
         layout.tidy(layout.study.run),
     output:
         [in_report(file) for item in layout.items for file in layout.files_of(item)],
-        marker=touch(path("results/figures_and_tables.done")),
     params:
         python=layout.python,
         outdir=layout.outdir,
@@ -81,7 +80,7 @@ use rule figure as sweep_outputs with:
         item="sweep",
 
 
-# What is asked for by name is made alone. Only the report asks for the marker of them all.
+# A file is made alone, unless it is asked for as one of `rules.figures_and_tables.output`.
 ruleorder: figure > table > sweep_outputs > figures_and_tables
 
 
@@ -126,7 +125,7 @@ rule page:
     """The self-contained report, by `report` in paper/show/report.py."""
     input:
         rules.settings.output,
-        rules.figures_and_tables.output.marker,
+        rules.figures_and_tables.output,
         rules.notebooks.output,
     output:
         path("results/report.html"),

@@ -1,6 +1,6 @@
 """What the command line and the Snakefile call.
 
-Before Snakemake starts:  cli, launch, targets, lab; resolve and layers; announce and idle.
+Before Snakemake starts:  cli, launch, targets, lab; resolve, layers, checks; announce, idle.
 In the Snakefile:         layout, studies, stale, hooks.
 In a job:                 steps, started, notebooks, failure.
 On the terminal:          progress, interrupt, headline.

@@ -1,110 +1,116 @@
-"""What the terminal says before a run: the plan, what it inherits against the text, and which settings are idle."""
+"""What the terminal says before a run: the plan, and notes on settings that may surprise."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from dataclasses import dataclass, field
 from typing import Any
 
-from etsso.paper import readings
+from etsso.paper import readings as paper_readings
 from etsso.paper.settings import Study
 from etsso.paper.show import captions
 from etsso.study.methods import method_of
 from etsso.study.settings import Experiment
 from etsso.workflow import idle
+from etsso.workflow.layers import Layers
 
-Layers = list[dict[str, Any]]
+Readings = dict[str, Experiment]  # by their labels
+Notes = dict[str, list[str]]  # each text, with the labels of the readings that it concerns
+
+
+@dataclass
+class UserSettings:
+    """What the user has set for one experiment: values for all readings, and keys by variant."""
+
+    values: dict[str, Any] = field(default_factory=dict)
+    variant_keys: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
+
+    def keys_of(self, label: str) -> list[str]:
+        """The keys that they have set for one reading."""
+        return list(dict.fromkeys([*self.values, *sorted(self.variant_keys[label])]))
 
 
 def plan(study: Study, names: list[str], layers: Layers, part: str = "experiments") -> list[str]:
     """A few lines for each of the experiments `names`. `layers` are the user's settings."""
-    experiments, lines = study.part(part)[0], []
+    experiments, _ = study.part(part)
+    lines = []
     for name in names:
-        found = experiments[name].readings()
+        readings = experiments[name].readings()
         lines.append(f"{captions.name(name)}:")
-        for label, reading in found.items():
-            methods = captions.listed([method_of(entry).label for entry in reading.methods])
-            runs = f"{reading.macroreps:,} run{'s' * (reading.macroreps > 1)} of {reading.budget:,} replications"
-            lines.append(f"  {captions.reading(label, reading)}: {methods}, {runs}")
+        lines += [f"  {_describe(label, reading)}" for label, reading in readings.items()]
         if part == "experiments":
-            own, variants = _given(name, layers)
-            notes = [
-                *_inherited(found, own, variants),
-                *_idle(found, own, variants),
-                *_overruled(experiments[name], own),
-            ]
+            notes = _notes(experiments[name], readings, _user_settings(name, layers))
             lines += [f"  Note: {note}" for note in notes]
+
     named = {name.strip().lower() for layer in layers for name in layer.get("experiments") or {}}
-    if unrun := [
-        name for name in study.experiments if name.lower() in named and name not in study.run
-    ]:
-        lines.append(
-            f"Note: your settings for {captions.listed(unrun)} have no effect, as that is not run."
-        )
+    not_run = [n for n in study.experiments if n.lower() in named and n not in study.run]
+    if not_run:
+        listed = captions.listed(not_run)
+        lines.append(f"Note: your settings for {listed} have no effect, as that is not run.")
     return lines
 
 
-def _given(name: str, layers: Layers) -> tuple[dict[str, Any], dict[str, set[str]]]:
-    """The keys that the user has set for an experiment, and those set for single variants of it."""
-    own: dict[str, Any] = {}
-    variants: dict[str, set[str]] = {}
+def _describe(label: str, reading: Experiment) -> str:
+    methods = captions.listed([method_of(entry).label for entry in reading.methods])
+    runs = "1 run" if reading.macroreps == 1 else f"{reading.macroreps:,} runs"
+    name = captions.reading(label, reading)
+    return f"{name}: {methods}, {runs} of {reading.budget:,} replications"
+
+
+def _user_settings(name: str, layers: Layers) -> UserSettings:
+    given = UserSettings()
     for layer in layers:
-        named = [
-            c
-            for key, c in (layer.get("experiments") or {}).items()
-            if key.strip().lower() == name.lower()
-        ]
-        for changes in filter(None, [layer, layer.get("defaults"), *named]):
-            own |= {key: value for key, value in changes.items() if key in Experiment.model_fields}
-            for label, variant in (changes.get("variants") or {}).items():
-                variants.setdefault(label, set()).update(variant or ())
-    return own | {key: own.get(key) for key in own.get("sweep") or ()}, variants
+        places = [layer, layer.get("defaults")]
+        for key, changes in (layer.get("experiments") or {}).items():
+            if key.strip().lower() == name.lower():
+                places.append(changes)
+        for place in filter(None, places):
+            given.values |= {key: place[key] for key in place if key in Experiment.model_fields}
+            for label, variant in (place.get("variants") or {}).items():
+                given.variant_keys[label].update(variant or ())
+    for key in given.values.get("sweep") or ():
+        given.values.setdefault(key, None)
+    return given
 
 
-def _grouped(
-    notes: list[tuple[str, str]], found: dict[str, Experiment]
-) -> Iterator[tuple[str, str]]:
-    """Each distinct text once, after the readings that it concerns unless those are all."""
-    for text in dict.fromkeys(text for _, text in notes):
-        labels = [captions.reading(label, found[label]) for label, other in notes if other == text]
-        yield ("" if len(labels) == len(found) else f"under {captions.listed(labels)}, "), text
-
-
-def _inherited(
-    found: dict[str, Experiment], own: dict[str, Any], variants: dict[str, set[str]]
-) -> Iterator[str]:
-    notes = []
-    for label, reading in found.items():
-        if reading.problem:
-            inherited = {
-                key: value
-                for key, value in reading
-                if key not in own and key not in variants.get(label, ())
-            }
-            against = {
-                key: value
-                for key, value in inherited.items()
-                # A new quantile trims the levels, so those that differ from the paper's are the user's choice.
-                if key != "levels"
-                and readings.contradicts({key: value})
-                and not idle.reason(key, reading)
-            }
-            notes += [(label, captions.assignments(against))] * bool(against)
-    for where, text in _grouped(notes, found):
-        yield f"{where}inherited choices go against the paper's text: {text}."
-
-
-def _idle(
-    found: dict[str, Experiment], own: dict[str, Any], variants: dict[str, set[str]]
-) -> Iterator[str]:
-    notes = [
-        (label, f"{key} has no effect, since {why}")
-        for label, reading in found.items()
-        for key in dict.fromkeys([*own, *sorted(variants.get(label, ()))])
-        if (why := idle.reason(key, reading))
-    ]
-    for where, text in _grouped(notes, found):
-        yield f"{where}{text}."
-
-
-def _overruled(experiment: Experiment, own: dict[str, Any]) -> Iterator[str]:
+def _notes(experiment: Experiment, readings: Readings, given: UserSettings) -> list[str]:
+    lines = []
+    notes = _against_the_text(readings, given) | _without_effect(readings, given)
+    for text, labels in notes.items():
+        if len(labels) == len(readings):
+            lines.append(f"{text}.")
+        else:
+            names = [captions.reading(label, readings[label]) for label in labels]
+            lines.append(f"under {captions.listed(names)}, {text}.")
     for key, values in experiment.sweep.items():
-        if own.get(key) is not None and own[key] not in values:
-            yield f"{captions.assignments({key: own[key]})} gives way to the sweep's values."
+        value = given.values.get(key)
+        if value is not None and value not in values:
+            lines.append(f"{captions.assignments({key: value})} gives way to the sweep's values.")
+    return lines
+
+
+def _against_the_text(readings: Readings, given: UserSettings) -> Notes:
+    """The choices that a reading inherits from paper.yaml, and that the paper's text rules out."""
+    notes = defaultdict(list)
+    for label, reading in readings.items():
+        if not reading.problem:
+            continue
+        # A new quantile trims the levels, so those that differ from the paper's are the user's.
+        chosen = {*given.keys_of(label), "levels"}
+        against = {}
+        for key, value in reading:
+            contradicts = key not in chosen and paper_readings.contradicts({key: value})
+            if contradicts and not idle.reason(key, reading):
+                against[key] = value
+        if against:
+            choices = captions.assignments(against)
+            notes[f"inherited choices go against the paper's text: {choices}"].append(label)
+    return notes
+
+
+def _without_effect(readings: Readings, given: UserSettings) -> Notes:
+    notes = defaultdict(list)
+    for label, reading in readings.items():
+        for key in given.keys_of(label):
+            reason = idle.reason(key, reading)
+            if reason:
+                notes[f"{key} has no effect, since {reason}"].append(label)
+    return notes

@@ -9,19 +9,18 @@ OF_ONE_DIMENSION = {"selection_radius", "prediction_points"}
 
 
 def reason(key: str, reading: Experiment) -> str | None:
+    """The end of a sentence "`key` has no effect, since ...", or None if it has one."""
     if key not in Options.model_fields:
         return _of_the_experiment(key, reading)
-    takers = [
-        method for method in map(method_of, reading.methods) if key in method.options(reading)
-    ]
+    methods = [method_of(entry) for entry in reading.methods]
+    takers = [method for method in methods if key in method.options(reading)]
     if not takers:
-        names = [method_of(entry).name for entry in reading.methods]
-        return f"{' and '.join(names)} {'does' if len(names) == 1 else 'do'} not take it"
-    return (
-        _of_the_papers_methods(key, reading)
-        if all(method.of_the_paper for method in takers)
-        else None
-    )
+        names = " and ".join(method.name for method in methods)
+        verb = "does" if len(methods) == 1 else "do"
+        return f"{names} {verb} not take it"
+    if all(method.of_the_paper for method in takers):
+        return _of_the_papers_methods(key, reading)
+    return None
 
 
 def _of_the_papers_methods(key: str, reading: Experiment) -> str | None:
@@ -33,9 +32,9 @@ def _of_the_papers_methods(key: str, reading: Experiment) -> str | None:
         )
     if key in ("effort", "effort_counts_start") and rule not in ("effort", "paced"):
         return f"tolerance_rule is {rule}"
-    if rule == "paced" and (
-        key == "level_may_fall" or (key == "tolerance_scale" and reading.level_points == "all")
-    ):
+    if key == "level_may_fall" and rule == "paced":
+        return "tolerance_rule is paced"
+    if key == "tolerance_scale" and rule == "paced" and reading.level_points == "all":
         return "tolerance_rule is paced"
     if never_accurate and key in OF_CO_KRIGING:
         return "with tolerance_scale = 0, no two levels are modelled together"
@@ -49,10 +48,10 @@ def _of_the_papers_methods(key: str, reading: Experiment) -> str | None:
 
 
 def _of_the_experiment(key: str, reading: Experiment) -> str | None:
-    one_dimension = reading.problem in ("experiment1", "experiment2")
-    if key == "spread" and not one_dimension:
+    has_spread = reading.problem in ("experiment1", "experiment2")
+    if key == "spread" and not has_spread:
         return "only Experiments 1 and 2 have a v(x)"
-    if key in ("noise_base", "noise_growth", "noise_power") and one_dimension:
+    if key in ("noise_base", "noise_growth", "noise_power") and has_spread:
         return "it describes the noise of Section 6.2"
     if key in OF_ONE_DIMENSION and (len(reading.box) > 1 or reading.simulator):
         return "it serves only test problems in one dimension"

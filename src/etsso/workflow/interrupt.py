@@ -14,5 +14,6 @@ def _handle(number: int, frame: FrameType | None) -> None:
 
 
 def watch() -> None:
+    """Set PRESSED on Ctrl-C, before the usual KeyboardInterrupt is raised."""
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGINT, _handle)

@@ -6,7 +6,6 @@ Times of files would not do, since a copy or a checkout changes them.
 
 import sys
 from collections.abc import Iterable
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +15,7 @@ from etsso.study import files
 from etsso.study.digest import digest
 from etsso.study.jobs import Job, jobs
 from etsso.study.plan import Plan
+from etsso.study.versions import RESULTS_VERSIONS
 from etsso.workflow import studies
 from etsso.workflow.resolve import anchor, resolve
 
@@ -56,6 +56,8 @@ class Layout:
         self.raw_folder = Path(self.outdir, "results/raw")
         self.items = list(subjects(self.study))
         self._needs = needs(self.study)
+        self._all_code = _source_digest()
+        self._tidy_code = _source_digest(ABOVE_THE_TIDY_TABLES)
         self._plans: dict[str, Plan] = {}
         self._jobs: dict[str, Job] = {}
 
@@ -135,12 +137,12 @@ class Layout:
         """For tidy tables: an experiment's settings and raw files, and the code below `paper`."""
         plan = self.plan(part)
         summary = plan.summary(experiment_named(plan, folder))
-        return digest([summary, _source_digest(ABOVE_THE_TIDY_TABLES)])
+        return digest([summary, self._tidy_code])
 
     def code_stamp(self, more: Any = None) -> str:
         """For whatever is cheap to make: all the settings, all our code, and `more`."""
         settings = [self.study.model_dump(exclude={"outdir"}), self.reference.model_dump()]
-        return digest([settings, _source_digest(), more])
+        return digest([settings, self._all_code, more])
 
     def notebook_stamp(self) -> str:
         notebooks = sorted(files.PROJECT.glob("workflow/notebooks/*.ipynb"))
@@ -150,7 +152,10 @@ class Layout:
         """For slow measurements: a further study's own settings, and the results versions."""
         return studies.study_stamp(name, self.study)
 
-    results_stamp = staticmethod(studies.results_stamp)
+    @staticmethod
+    def results_stamp(settings: Any) -> str:
+        """For one slow job: its own settings, and all the results versions."""
+        return digest([settings, RESULTS_VERSIONS])
 
 
 def experiment_named(plan: Plan, folder: str) -> str:
@@ -161,7 +166,6 @@ def experiment_named(plan: Plan, folder: str) -> str:
     raise ValueError(f"These settings run no experiment whose folder is {folder}")
 
 
-@cache
 def _source_digest(left_out: tuple[str, ...] = ()) -> str:
     """Of the bytes of our source, without some folders of the package."""
     sources = []

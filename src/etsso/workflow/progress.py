@@ -1,6 +1,7 @@
 """A logger plugin for Snakemake: one progress bar on a terminal, and plain lines in a file."""
 
 import logging
+import math
 import sys
 import threading
 import time
@@ -14,85 +15,92 @@ from etsso.workflow import interrupt
 
 NAME = "etsso"
 BAR = "{percentage:3.0f}% |{bar:20}| {elapsed} spent, {remaining} left | {desc}"
-LINE_EVERY = 5.0  # seconds between lines in a file, at least
-EXPLAINED = (LogEvent.JOB_ERROR, LogEvent.GROUP_ERROR)  # `Layout.explain` gives their causes
+SECONDS_BETWEEN_LINES = 5.0  # at least
+EXPLAINED = (LogEvent.JOB_ERROR, LogEvent.GROUP_ERROR)  # `hooks.on_error` gives their causes
 
 
 class LogHandler(LogHandlerBase):
-    """Follows the jobs that `Layout.start` announces, each with a name and a rough share of the work."""
+    """Follows the jobs that `hooks.on_start` announces, each with a label and a weight."""
 
-    writes_to_stream = has_filter = True
-    writes_to_file = has_formatter = needs_rulegraph = False
+    writes_to_stream = True
+    writes_to_file = False
+    has_filter = True
+    has_formatter = False
+    needs_rulegraph = False
 
     def __post_init__(self) -> None:
-        self.work: dict[int, tuple[str, float]] = {}
+        self.labels: dict[int, str] = {}
+        self.weights: dict[int, float] = {}
         self.running: list[int] = []
-        self.finished, self.done = 0, 0.0
+        self.finished: list[int] = []
         self.bar: tqdm | None = None
-        self.started, self.last_line = time.monotonic(), -float("inf")
+        self.started = time.monotonic()
+        self.last_line = -math.inf
 
     def emit(self, record: logging.LogRecord) -> None:
-        fields, event = vars(record), getattr(record, "event", None)
+        fields = vars(record)
+        event = fields.get("event")
         if "work" in fields:
             self._begin(fields["work"])
-        elif event == LogEvent.JOB_INFO and fields["jobid"] in self.work:
+        elif event == LogEvent.JOB_INFO and fields["jobid"] in self.labels:
             self.running.append(fields["jobid"])
             self._show()
-        elif event == LogEvent.JOB_FINISHED and fields["job_id"] in self.work:
+        elif event == LogEvent.JOB_FINISHED and fields["job_id"] in self.labels:
             self.running = [job for job in self.running if job != fields["job_id"]]
-            self.finished += 1
-            self.done += self.work[fields["job_id"]][1]
+            self.finished.append(fields["job_id"])
             self._show()
         elif record.getMessage().startswith("Nothing to be done"):
             print("Everything is up to date.", file=sys.stderr)
-        elif (
-            record.levelno >= logging.WARNING
-            and event not in EXPLAINED
-            and not interrupt.PRESSED.is_set()
-        ):
+        elif event in EXPLAINED or interrupt.PRESSED.is_set():
+            return
+        elif record.levelno >= logging.WARNING:
             tqdm.write(self.format(record), sys.stderr)
 
     def _begin(self, work: dict[int, tuple[str, float]]) -> None:
-        self.work, self.started = work, time.monotonic()
-        self.total = sum(weight for _, weight in work.values())
+        self.labels = {job: label for job, (label, _) in work.items()}
+        self.weights = {job: weight for job, (_, weight) in work.items()}
+        self.started = time.monotonic()
         if sys.stderr.isatty():
-            self.bar = tqdm(
-                total=self.total, bar_format=BAR, smoothing=0, dynamic_ncols=True, leave=False
-            )
-            threading.Thread(target=self._tick, args=[self.bar], daemon=True).start()
+            self.bar = tqdm(total=1, bar_format=BAR, smoothing=0, dynamic_ncols=True, leave=False)
+            threading.Thread(target=_keep_the_clock_going, args=[self.bar], daemon=True).start()
 
-    @staticmethod
-    def _tick(bar: tqdm) -> None:
-        """Keep the clock going through a long job."""
-        while not bar.disable:
-            bar.refresh()
-            time.sleep(1)
+    def _share_done(self) -> float:
+        done = sum(self.weights[job] for job in self.finished)
+        return min(done / sum(self.weights.values()), 1)
 
     def _show(self) -> None:
-        doing = self.work[self.running[-1]][0] if self.running else ""
-        complete, now = self.finished == len(self.work), time.monotonic()
+        doing = self.labels[self.running[-1]] if self.running else ""
         if self.bar is not None:
-            self.bar.n = min(self.done, self.total)
+            self.bar.n = self._share_done()
             self.bar.set_description_str(doing)
-        elif complete or (doing and now - self.last_line >= LINE_EVERY):
-            self.last_line, spent = now, now - self.started
-            left = (
-                tqdm.format_interval(spent * (self.total / self.done - 1))
-                if self.done and not complete
-                else None
-            )
-            line = (
-                f"{self.finished} of {len(self.work)} jobs done after {tqdm.format_interval(spent)}"
-            )
-            print(
-                line + f", about {left} left" * bool(left) + f"; now {doing}" * bool(doing),
-                file=sys.stderr,
-            )
+            return
+        complete = len(self.finished) == len(self.labels)
+        due = time.monotonic() - self.last_line >= SECONDS_BETWEEN_LINES
+        if complete or (doing and due):
+            self.last_line = time.monotonic()
+            print(self._line(doing, complete), file=sys.stderr)
+
+    def _line(self, doing: str, complete: bool) -> str:
+        spent = time.monotonic() - self.started
+        count = f"{len(self.finished)} of {len(self.labels)}"
+        line = f"{count} jobs done after {tqdm.format_interval(spent)}"
+        if self.finished and not complete:
+            left = spent / self._share_done() - spent
+            line += f", about {tqdm.format_interval(left)} left"
+        if doing:
+            line += f"; now {doing}"
+        return line
 
     def close(self) -> None:
         if self.bar is not None:
             self.bar.close()
         super().close()
+
+
+def _keep_the_clock_going(bar: tqdm) -> None:
+    while not bar.disable:
+        bar.refresh()
+        time.sleep(1)
 
 
 def register() -> None:

@@ -1,4 +1,4 @@
-"""From config/paper.yaml and the user's layers over it to one checked study with an output folder."""
+"""From config/paper.yaml and the user's layers to one checked study with an output folder."""
 
 import json
 import os
@@ -10,47 +10,72 @@ from etsso.core.validation import SettingsError
 from etsso.paper.settings import Study
 from etsso.study import syntax
 from etsso.study.methods import entries
-from etsso.workflow.layers import build
+from etsso.workflow.layers import Layers, build
 
 COMMITTED = "paper_tables/settings.json"
+FUNCTION_KEYS = ("simulator", "true_quantile", "fun")  # their values are file.py:function
 
 
 def resolve(
-    root: Path, layers: list[dict[str, Any]], name: str = "altered", workdir: Path | None = None
+    root: Path, layers: Layers, name: str = "altered", workdir: Path | None = None
 ) -> tuple[Study, Study]:
-    """The study to run, and the one behind the committed outputs. `outdir` is relative to `workdir`, or to `root`.
+    """The study to run, and the one behind the committed outputs.
 
-    Only the paper's settings write into that folder itself; any others go to their `outdir`, or to runs/<name>.
+    Only the paper's settings write into the working folder itself. Any others go to their `outdir`,
+    or else to runs/<name>.
+
+    Args:
+        root: The folder that holds config/paper.yaml.
+        layers: The user's settings, in the order in which they apply.
+        name: The folder under runs/ for altered settings that name none.
+        workdir: The folder to which `outdir` is relative. By default it is `root`.
     """
-    paper, workdir = syntax.read(root / "config/paper.yaml"), workdir or root
-    reference, study = build([paper]), build([paper, *layers])
-    target = (workdir / _expanded(study.outdir or ".")).resolve()
-    in_place = study.outdir is not None and target == root.resolve()
-    if (root / COMMITTED).exists() and not in_place:  # paper.yaml itself may have been edited
-        committed = json.loads((root / COMMITTED).read_text(encoding="utf-8"))
-        reference = build([committed])
-    altered = study.model_copy(update={"outdir": None}) != reference.model_copy(
-        update={"outdir": None}
-    )
-    outdir = _expanded(study.outdir or (f"runs/{name}" if altered else "."))
-    checkout = study.outdir is not None and (target / "reference" / COMMITTED).exists()
-    if (altered and (in_place or checkout)) or target == (root / "reference").resolve():
-        raise SettingsError(
-            "outdir: these settings would overwrite the committed outputs; choose another"
-        )
-    if {"{", "}"} & set(outdir) or (workdir / outdir).is_file():
-        raise SettingsError(
-            f"outdir: {outdir} must be a folder, and Snakemake allows no braces in its name"
-        )
-    here = (workdir / outdir).resolve() == workdir.resolve()
-    return study.model_copy(update={"outdir": "." if here else outdir}), reference
+    workdir = workdir or root
+    paper = syntax.read(root / "config/paper.yaml")
+    study = build([paper, *layers])
+    named = None if study.outdir is None else (workdir / _expanded(study.outdir)).resolve()
+    in_place = named == root.resolve()
+
+    # paper.yaml itself may have been edited, and only `outdir=.` accepts that as the reference.
+    if (root / COMMITTED).exists() and not in_place:
+        reference = build([json.loads((root / COMMITTED).read_text(encoding="utf-8"))])
+    else:
+        reference = build([paper])
+    altered = _with_outdir(study, None) != _with_outdir(reference, None)
+
+    if named is not None:
+        is_a_checkout = in_place or (named / "reference" / COMMITTED).exists()
+        if (altered and is_a_checkout) or named == (root / "reference").resolve():
+            raise SettingsError(
+                "outdir: these settings would overwrite the committed outputs; choose another"
+            )
+    default = f"runs/{name}" if altered else "."
+    outdir = _usable(_expanded(study.outdir or default), workdir)
+    return _with_outdir(study, outdir), reference
+
+
+def _with_outdir(study: Study, outdir: str | None) -> Study:
+    return study.model_copy(update={"outdir": outdir})
 
 
 def _expanded(outdir: str) -> str:
+    """With `~` and environment variables filled in."""
     expanded = os.path.expanduser(os.path.expandvars(outdir))
-    if unset := re.match(r"\$\{?(\w+)\}?(/|$)", expanded):
+    unset = re.match(r"\$\{?(\w+)\}?(/|$)", expanded)
+    if unset:
         raise SettingsError(f"outdir: the environment variable {unset[1]} is not set")
     return str(Path(expanded))
+
+
+def _usable(outdir: str, workdir: Path) -> str:
+    """The output folder as Snakemake is given it."""
+    if "{" in outdir or "}" in outdir or (workdir / outdir).is_file():
+        raise SettingsError(
+            f"outdir: {outdir} must be a folder, and Snakemake allows no braces in its name"
+        )
+    if (workdir / outdir).resolve() == workdir.resolve():
+        return "."
+    return outdir
 
 
 def anchor(layer: Any, folders: list[Path]) -> Any:
@@ -60,19 +85,24 @@ def anchor(layer: Any, folders: list[Path]) -> Any:
     if not isinstance(layer, dict):
         return layer
     layer = {key: anchor(value, folders) for key, value in layer.items()}
-    for key in ("simulator", "true_quantile", "fun"):
+    for key in FUNCTION_KEYS:
         if isinstance(layer.get(key), str):
             layer[key] = _located(layer[key], folders)
         elif isinstance(layer.get(key), list):  # in a sweep
             layer[key] = [_located(item, folders) for item in layer[key]]
-    if isinstance(methods := entries(layer.get("methods")), list):
+    methods = entries(layer.get("methods"))
+    if isinstance(methods, list):
         layer["methods"] = [_located(entry, folders) for entry in methods]
     return layer
 
 
 def _located(reference: Any, folders: list[Path]) -> Any:
+    """Whatever is not found stays as it is, for validation to name."""
     if not isinstance(reference, str):
         return reference
     file, _, function = reference.rpartition(":")
-    found = [folder / os.path.expanduser(os.path.expandvars(file)) for folder in folders]
-    return next((f"{path.resolve()}:{function}" for path in found if path.is_file()), reference)
+    for folder in folders:
+        path = folder / os.path.expanduser(os.path.expandvars(file))
+        if path.is_file():
+            return f"{path.resolve()}:{function}"
+    return reference

@@ -65,9 +65,8 @@ def _digests(study: Study) -> dict[str, str]:
         digests[item] = digest([subject, shown])
     digests[PAGES] = digest(digests)
 
-    for name, experiment in study.swept().items():
-        settings = [experiment.model_dump(), study.sensitivity.seed]
-        digests[f"sensitivity/{files.slug(name)}"] = studies.results_stamp(settings)
+    for name, settings in studies.swept_settings(study).items():
+        digests[f"sensitivity/{files.slug(name)}"] = digest(settings)
     for name, further in studies.STUDIES.items():
         digests |= dict.fromkeys(further.outputs, studies.study_stamp(name, study))
     return digests

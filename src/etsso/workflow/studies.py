@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 
 from etsso.paper.settings import Study
 from etsso.study.digest import digest
-from etsso.study.versions import RESULTS_VERSIONS
+from etsso.study.versions import RESULTS_VERSIONS, results_version
 
 
 class FurtherStudy(NamedTuple):
     """A study whose name is a target of `etsso reproduce`.
 
     Attributes:
-        settings: Picks all the settings that its measurements depend on, ready for JSON.
+        settings: Picks the settings and the results versions that its measurements depend on.
         outputs: The names of its figures and tables. A change of those settings removes them.
     """
 
@@ -23,36 +23,35 @@ class FurtherStudy(NamedTuple):
     outputs: tuple[str, ...]
 
 
-def _swept_experiments(study: Study) -> Any:
-    experiments = {name: experiment.model_dump() for name, experiment in study.swept().items()}
-    return [experiments, study.sensitivity.seed]
+def swept_settings(study: Study) -> dict[str, Any]:
+    """What the runs of each experiment of the sensitivity study depend on."""
+    settings = {}
+    for name, experiment in study.swept().items():
+        versions = [results_version(method) for method in experiment.methods]
+        settings[name] = [experiment.model_dump(), study.sensitivity.seed, versions]
+    return settings
 
 
 STUDIES = {
     "sensitivity": FurtherStudy(
-        settings=_swept_experiments,
+        settings=swept_settings,
         outputs=("sensitivity", "effects", "claims"),
     ),
     "noiseless": FurtherStudy(
-        settings=lambda study: [study.noiseless.model_dump(), study.seed],
+        settings=lambda study: [study.noiseless.model_dump(), study.seed, results_version("qml")],
         outputs=("noiseless",),
     ),
     "theory": FurtherStudy(
-        settings=lambda study: [study.theory.model_dump(), study.seed],
+        settings=lambda study: [study.theory.model_dump(), study.seed, results_version("qml")],
         outputs=("theory",),
     ),
     "coverage": FurtherStudy(
-        settings=lambda study: [study.coverage_runs, study.seed],
+        settings=lambda study: [study.coverage_runs, study.seed, RESULTS_VERSIONS],
         outputs=("coverage", "coverage_fresh"),
     ),
 }
 
 
-def results_stamp(settings: Any) -> str:
-    """A digest of these settings and of the declared results versions, but of no code."""
-    return digest([settings, RESULTS_VERSIONS])
-
-
 def study_stamp(name: str, study: Study) -> str:
     """It changes when the measurements of a further study must be made again."""
-    return results_stamp(STUDIES[name].settings(study))
+    return digest(STUDIES[name].settings(study))

@@ -1,0 +1,75 @@
+"""Refusing settings that are valid one by one, but cannot have been meant."""
+
+from typing import Any
+
+from etsso.core.validation import SettingsError, nearest
+from etsso.paper.settings import Study
+from etsso.study.case import PROBLEM_KEYS, Case
+from etsso.study.methods import method_of
+from etsso.study.own import load_function
+from etsso.study.settings import MAIN, Experiment
+from etsso.study.sweep import Sweep
+
+EXPERIMENT_KEYS = list(Experiment.model_fields)
+MOST_RUNS = 10_000
+
+
+def refuse_unknown(values: dict[str, Any], known: list[str], prefix: str) -> None:
+    """Name each key of `values` that is not `known`, after `prefix`, with the nearest that is."""
+    unknown = [key for key in values if key not in known]
+    if unknown:
+        faults = [f"{prefix}{key}: unknown setting. {nearest(key, known)}" for key in unknown]
+        raise SettingsError("\n".join(faults))
+
+
+def check_study(study: Study, defaults: dict[str, Any]) -> None:
+    """`defaults` are the merged defaults of all layers."""
+    if not any(study.experiments[name].problem for name in study.run):
+        for key in PROBLEM_KEYS & set(defaults):
+            raise SettingsError(
+                f"{key}: describes the paper's problems, and none is run; your simulator is its own"
+            )
+    for name, experiment in study.experiments.items():
+        where = f"experiments.{name}"
+        if experiment.variants.get(MAIN) is not None:
+            raise SettingsError(
+                f"{where}.variants.{MAIN}: that name is taken by the experiment itself"
+            )
+        if name in study.run:
+            for reading in experiment.readings(("experiments", name)).values():
+                _check_reading(reading, where)
+    for label, sweep in study.sensitivity.active.items():
+        _check_sweep(sweep, study, f"sensitivity.sweeps.{label}")
+
+
+def _check_reading(reading: Experiment, where: str) -> None:
+    if reading.macroreps > MOST_RUNS:
+        raise SettingsError(
+            f"{where}.macroreps: {reading.macroreps:,} whole optimisations are above the limit of "
+            f"{MOST_RUNS:,}; the replications within one are its budget"
+        )
+    if not reading.problem:
+        for key in PROBLEM_KEYS:
+            if getattr(reading, key) != Case.model_fields[key].default:
+                raise SettingsError(
+                    f"{where}.{key}: describes the paper's problems; "
+                    "your simulator draws its own noise"
+                )
+    for key in ("simulator", "true_quantile"):
+        if getattr(reading, key):
+            load_function(getattr(reading, key), f"{where}.{key}")
+    for entry in reading.methods:
+        method_of(entry).load(f"{where}.methods")
+
+
+def _check_sweep(sweep: Sweep, study: Study, where: str) -> None:
+    for name in sweep.experiments:
+        if name not in study.experiments:
+            hint = nearest(name, study.experiments)
+            raise SettingsError(f"{where}.experiments: {name} is unknown. {hint}")
+    refuse_unknown(sweep.base, EXPERIMENT_KEYS, f"{where}.base.")
+    groups = {"variants": sweep.variants}
+    groups |= {f"factors.{name}": levels or {} for name, levels in sweep.factors.items()}
+    for group, variants in groups.items():
+        for variant, changes in (variants or {}).items():
+            refuse_unknown(changes or {}, EXPERIMENT_KEYS, f"{where}.{group}.{variant}.")
