@@ -51,7 +51,7 @@ def test_a_fresh_clone_does_not_trust_the_committed_outputs_and_needs_few_jobs(p
     }
     drawn = re.search(r"rule figures_and_tables:\n.*\n +output: (.*)", plan)[1]
     assert drawn.count(".png") == 7
-    assert drawn.count(".tex") == 6
+    assert drawn.count(".tex") == 7
 
 
 def test_the_quick_configuration_has_one_simulation_job_for_each_experiment(project):

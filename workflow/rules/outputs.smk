@@ -8,22 +8,22 @@ FIGURES = [name for name, item in ITEMS.items() if item.kind == "figure"]
 TABLES = [name for name, item in ITEMS.items() if item.kind == "table"]
 
 
-def in_report(file):
-    """Snakemake's own --report shows each figure's PNG and each table's CSV."""
-    name = Path(file).stem
-    if file.endswith(".png"):
-        return report(file, category="Figures", labels={"figure": name})
-    if file.endswith(".csv"):
-        return report(file, category="Tables", labels={"table": name})
-    return file
-
-
 rule figures_and_tables:
     """All of them in one job, since starting a job takes longer than drawing does."""
     input:
         layout.tidy(layout.study.run),
     output:
-        [in_report(file) for item in layout.items for file in layout.files_of(item)],
+        expand(path("figures/{item}.pdf"), item=layout.figures),
+        [
+            report(path(f"figures/{item}.png"), category="Figures", labels={"figure": item})
+            for item in layout.figures
+        ],
+        [
+            report(path(f"paper_tables/{item}.csv"), category="Tables", labels={"table": item})
+            for item in layout.tables
+        ],
+        expand(path("paper_tables/{item}.{suffix}"), item=layout.tables, suffix=["md", "tex"]),
+        expand(path("results/captions/{item}.txt"), item=layout.items),
     params:
         python=layout.python,
         outdir=layout.outdir,
@@ -42,7 +42,7 @@ rule figure:
         lambda wildcards: layout.tidy_for(wildcards.item),
     output:
         path("figures/{item}.pdf"),
-        in_report(path("figures/{item}.png")),
+        report(path("figures/{item}.png"), category="Figures", labels={"figure": "{item}"}),
         path("results/captions/{item}.txt"),
     wildcard_constraints:
         item="|".join(FIGURES),
@@ -60,7 +60,7 @@ rule figure:
 
 use rule figure as table with:
     output:
-        in_report(path("paper_tables/{item}.csv")),
+        report(path("paper_tables/{item}.csv"), category="Tables", labels={"table": "{item}"}),
         path("paper_tables/{item}.md"),
         path("paper_tables/{item}.tex"),
         path("results/captions/{item}.txt"),
@@ -71,8 +71,8 @@ use rule figure as table with:
 use rule figure as sweep_outputs with:
     output:
         path("figures/{item}.pdf"),
-        in_report(path("figures/{item}.png")),
-        in_report(path("paper_tables/{item}.csv")),
+        report(path("figures/{item}.png"), category="Figures", labels={"figure": "{item}"}),
+        report(path("paper_tables/{item}.csv"), category="Tables", labels={"table": "{item}"}),
         path("paper_tables/{item}.md"),
         path("paper_tables/{item}.tex"),
         path("results/captions/{item}.txt"),

@@ -89,8 +89,8 @@ def main(root: Path, argv: list[str], workdir: Path | None = None) -> None:
     except SettingsError as error:
         sys.exit(f"The settings cannot be used:\n{error}")
 
-    arguments = [*profile, *DEFAULTS, *trailing, *for_snakemake]
-    if _snakemake(root, study, layers, arguments):
+    arguments = [*profile, *DEFAULTS, *for_snakemake]
+    if _snakemake(root, study, layers, arguments, trailing):
         sys.exit(0)
     sys.exit(interrupt.MESSAGE if interrupt.PRESSED.is_set() else 1)
 
@@ -113,7 +113,9 @@ def _find(name: str, folders: list[Path]) -> Path:
     return Path(name)
 
 
-def _snakemake(root: Path, study: Study, layers: Layers, arguments: list[str]) -> bool:
+def _snakemake(
+    root: Path, study: Study, layers: Layers, arguments: list[str], more_targets: list[str]
+) -> bool:
     """Run Snakemake in this process, and return whether it succeeded."""
     from snakemake import cli  # a second's work, spared when the settings are wrong
     from snakemake.exceptions import print_exception
@@ -123,7 +125,7 @@ def _snakemake(root: Path, study: Study, layers: Layers, arguments: list[str]) -
     ours = ["--configfile", str(resolved), "--snakefile", str(root / "Snakefile")]
     try:
         parser, options = cli.parse_args([*ours, *arguments])
-        options.targets = targets.without_repeats(list(options.targets))
+        options.targets = targets.without_repeats([*options.targets, *more_targets])
         options.config = [*(options.config or []), f"{WORKERS}={_workers(options)}"]
         wanted = options.targets or ["all"]
         if _builds(options) or options.dryrun:

@@ -55,6 +55,8 @@ class Layout:
         self.outdir = str(self.study.outdir)
         self.raw_folder = Path(self.outdir, "results/raw")
         self.items = list(subjects(self.study))
+        self.figures = [item for item in self.items if "figure" in ITEMS[item].kind]
+        self.tables = [item for item in self.items if "table" in ITEMS[item].kind]
         self._needs = needs(self.study)
         self._all_code = _source_digest()
         self._tidy_code = _source_digest(ABOVE_THE_TIDY_TABLES)
