@@ -15,9 +15,15 @@ from etsso.study.settings import Experiment
 from etsso.workflow import announce
 from etsso.workflow.resolve import anchor, resolve
 
-CLEAN = "# réglages\nrun: [experiment2]\nexperiments:\n  experiment2: {budget: 1000000, methods: [qml]}\n"
-OWN = f"experiments: {{m: {{simulator: '{ROOT}/examples/newsvendor.py:simulate', bounds: [[0, 9], [1, 9]], "
-OWN += "quantile: 0.9, budget: 999, %s}}\n"
+CLEAN = """# réglages
+run: [experiment2]
+experiments:
+  experiment2: {budget: 1000000, methods: [qml]}
+"""
+OWN = (
+    f"experiments: {{m: {{simulator: '{ROOT}/examples/newsvendor.py:simulate', "
+    "bounds: [[0, 9], [1, 9]], quantile: 0.9, budget: 999, %s}}\n"
+)
 
 
 @pytest.fixture
@@ -101,7 +107,8 @@ def test_read_as_meant(load, content):
         ("outdir: reference", "overwrite the committed"),
         ("outdir: .\nseed: 5", "overwrite the committed"),
         (
-            "run: [m]\nexperiments: {m: {simulator: no.py:f, bounds: [[0, 1]], quantile: 0.9, budget: 999}}",
+            "run: [m]\nexperiments: {m: {simulator: no.py:f, "
+            "bounds: [[0, 1]], quantile: 0.9, budget: 999}}",
             "no.py",
         ),
     ],
@@ -277,7 +284,8 @@ def test_the_papers_r0_reaches_other_methods_only_if_the_user_sets_it():
     [
         (
             "dimension=3",
-            "under reconstructed, inherited choices go against.*candidate_set = 2500.*g_optimum = cand",
+            "under reconstructed, inherited choices go against"
+            ".*candidate_set = 2500.*g_optimum = cand",
         ),
         (
             "tolerance_rule=effort tolerance_scale=0 levels=[0.6,0.9,0.99]",

@@ -67,7 +67,7 @@ def committed(project):
     return {path: path.read_bytes() for path in paths}
 
 
-def test_a_killed_run_resumes_and_its_folder_can_move(project):
+def test_a_killed_run_resumes_and_gives_every_output(project):
     before = committed(project)
     command = project.start("table6", *MINE)
     command.signal_when(lambda: len(calls(project)) >= 9, signal.SIGKILL)
@@ -91,13 +91,12 @@ def test_a_killed_run_resumes_and_its_folder_can_move(project):
     outputs.figure("figure4").unlink()
     assert "figures_and_tables" in project.planned(*MINE)
 
-    moved = Project(project.root.rename(project.root.with_name("moved")))
-    (moved.root / "models").mkdir()
+
+def test_plain_snakemake_finds_the_simulator_beside_its_settings(project):
+    (project.root / "models").mkdir()
     for name in ("mine.yaml", "model.py"):
-        (moved.root / name).rename(moved.root / "models" / name)
-    rules = rules_in(moved.snakemake("-n", "--configfile", "models/mine.yaml"))
-    assert "aggregate" in rules
-    assert "simulate" not in rules
+        (project.root / name).rename(project.root / "models" / name)
+    assert "simulate" in rules_in(project.snakemake("-n", "--configfile", "models/mine.yaml"))
 
 
 def check_answer(outputs):

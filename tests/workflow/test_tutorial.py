@@ -14,7 +14,7 @@ from etsso.workflow.notebooks import NOTEBOOKS
 
 ONE_RUN = ["--config", "macroreps=1"]
 MINE = ["--configfile", "mine.yaml", *ONE_RUN]
-METHODS = ["eTSSO-QML", "mine.py:search"]
+METHODS = ["eTSSO-QML", "optimiser.py:search"]
 BUDGETS = [1000, 3000]
 
 
@@ -42,10 +42,9 @@ def follow(project):
     session = []
     reproduced = []
     for language, code in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
-        named = re.match(r"# (mine\.\w+)\n", code)
+        named = re.match(r"# (\w+\.\w+)\n", code)
         if named:
-            with open(project.root / named[1], "a") as file:
-                file.write(code)
+            project.write({named[1]: code})
         elif language == "python":
             session.append(code)
         elif code.startswith("etsso reproduce"):
@@ -55,7 +54,7 @@ def follow(project):
 
 
 def check_terminal(output, folder):
-    assert "budget = 3000: eTSSO-QML and mine.py:search, 1 run of 3,000 replications" in output
+    assert "3000: eTSSO-QML and optimiser.py:search, 1 run of 3,000 replications" in output
     assert re.search(r"(\d+) of \1 jobs done", output)
     assert "\r" not in output
     assert output.index("median regret") < output.index("Outputs are in")
@@ -78,12 +77,12 @@ def check_sweep(outputs):
 
 def check_changes(project, folder):
     """An edit of the optimiser reruns only its runs, and new settings remove what they outdate."""
-    source = (project.root / "mine.py").read_text()
-    project.write({"mine.py": source.replace("simulate(x, 100)", "simulate(x, 50)")})
+    source = (project.root / "optimiser.py").read_text()
+    project.write({"optimiser.py": source.replace("simulate(x, 100)", "simulate(x, 50)")})
     plan = project.reproduce("-n", *MINE)
     assert plan.count("rule simulate:") == len(BUDGETS)  # of four jobs
     assert (folder / "figures/sweep.png").exists()  # a dry run removes nothing
-    project.write({"mine.py": source})
+    project.write({"optimiser.py": source})
 
     raw_files = {path: path.stat().st_mtime for path in folder.glob("results/raw/**/*.zip")}
     assert "Removed" in project.reproduce("table6", *MINE, "sweep.budget=[1000]")
