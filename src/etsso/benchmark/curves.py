@@ -1,4 +1,4 @@
-"""The lead figure and its table: normalised regret against the budget, as a geometric mean over problems."""
+"""The lead figure and its table: the regret over many problems, against the budget."""
 
 from pathlib import Path
 from typing import Any
@@ -9,63 +9,73 @@ from matplotlib.ticker import LogLocator
 
 from etsso.benchmark.settings import OURS, Benchmark
 from etsso.paper.show import style
-from etsso.paper.show.captions import METHODS
+from etsso.study.methods import KNOWN
 
 BASELINE = "released"
-LABELS = {OURS: METHODS[OURS], BASELINE: "eTSSO-QML+ of release 0.1"} | METHODS
-COLOURS = [*style.COLOURS[1:], "0.5"]  # of the peers
-MARKERS = "s^Dv<>PX*"
+LABELS = {name: method.label for name, method in KNOWN.items()}
+LABELS[BASELINE] = "eTSSO-QML+ of release 0.1"
+HALVES = {"held out": "Held-out problems", "tuning": "Tuning problems"}  # with their titles
+
+PEER_COLOURS = [*style.COLOURS[1:], "0.5"]
+PEER_MARKERS = "s^Dv<>PX*"
+OUR_LOOK = {"color": style.COLOURS[0], "marker": "o", "markersize": 5.5, "zorder": 3}
 OUR_LOOKS: dict[str, dict[str, Any]] = {
-    LABELS[OURS]: {"linewidth": 2.4, "markersize": 5.5},
-    LABELS[BASELINE]: {
-        "linewidth": 1.5,
-        "markersize": 5.5,
-        "linestyle": "--",
-        "markerfacecolor": "white",
-    },
+    LABELS[OURS]: OUR_LOOK | {"linewidth": 2.4},
+    LABELS[BASELINE]: OUR_LOOK | {"linewidth": 1.5, "linestyle": "--", "markerfacecolor": "white"},
 }
-HALVES = {"held out": True, "tuning": False}
-TITLES = {"held out": "Held-out problems", "tuning": "Tuning problems"}
 
 
 def medians(runs: pd.DataFrame, benchmark: Benchmark) -> pd.DataFrame:
-    """In percent, with a column for each budget. A method needs runs on all problems of a half to get a value."""
+    """The geometric mean of the problems' median regrets, in percent, with a column per budget.
+
+    A method gets a value only where it has runs on all the problems of a half.
+    """
     cells = runs.groupby(["method", "budget", "problem"])["normalised regret"].median()
-    logarithms, rows = np.log(cells.clip(lower=benchmark.floor)).to_dict(), []
-    for half, held_out in HALVES.items():
-        cases = {name: case for name, case in benchmark.lead.items() if case.held_out == held_out}
-        budgets = sorted({budget for case in cases.values() for budget in case.compared_budgets})
+    logarithms = np.log(cells.clip(lower=benchmark.floor)).to_dict()
+    rows = []
+    shown_budgets: set[int] = set()
+    for half in HALVES:
+        held_out = half == "held out"
+        entries = {name: e for name, e in benchmark.lead.items() if e.held_out == held_out}
+        budgets = {budget for entry in entries.values() for budget in entry.compared_budgets}
         for method in (OURS, BASELINE, *benchmark.peers):
-            means = {
-                b: np.mean([logarithms.get((method, b, name), np.nan) for name in cases])
-                for b in budgets
-            }
-            if values := {b: 100 * np.exp(mean) for b, mean in means.items() if np.isfinite(mean)}:
-                rows.append({"problems": half, "method": LABELS[method]} | values)
-    table = pd.DataFrame(
-        rows, columns=["problems", "method", *sorted({b for row in rows for b in list(row)[2:]})]
-    )
-    return table.rename(columns=lambda column: column if isinstance(column, str) else f"{column:,}")
+            row = {}
+            for budget in budgets:
+                mean = np.mean([logarithms.get((method, budget, name), np.nan) for name in entries])
+                if np.isfinite(mean):
+                    row[f"{budget:,}"] = 100 * np.exp(mean)
+                    shown_budgets.add(budget)
+            if row:
+                rows.append({"problems": half, "method": LABELS[method]} | row)
+    headings = [f"{budget:,}" for budget in sorted(shown_budgets)]
+    return pd.DataFrame(rows, columns=["problems", "method", *headings])
+
+
+def _looks(labels: list[str]) -> dict[str, dict[str, Any]]:
+    looks = dict(OUR_LOOKS)
+    peers = [label for label in labels if label not in OUR_LOOKS]
+    for i, label in enumerate(peers):
+        colour = PEER_COLOURS[i % len(PEER_COLOURS)]
+        marker = PEER_MARKERS[i % len(PEER_MARKERS)]
+        looks[label] = {"color": colour, "marker": marker, "linewidth": 0.9}
+    return looks
 
 
 def draw(table: pd.DataFrame, stem: Path) -> None:
+    """Draw the table of `medians`, as stem.pdf and stem.png."""
     figure, panels = style.panels(len(HALVES), height=3.9, sharey=True)
-    names = list(table.columns[2:])
-    budgets = [int(name.replace(",", "")) for name in names]
-    peers = [label for label in table["method"].unique() if label not in OUR_LOOKS]
-    looks = {
-        label: look | {"color": style.COLOURS[0], "marker": "o", "zorder": 3}
-        for label, look in OUR_LOOKS.items()
-    }
-    for i, label in enumerate(peers):
-        looks[label] = {"color": COLOURS[i % len(COLOURS)], "marker": MARKERS[i], "linewidth": 0.9}
-    for axes, half in zip(panels, HALVES, strict=True):
+    headings = list(table.columns[2:])
+    budgets = [int(heading.replace(",", "")) for heading in headings]
+    looks = _looks(list(table["method"].unique()))
+    for axes, (half, title) in zip(panels, HALVES.items(), strict=True):
         for _, row in table[table["problems"] == half].iterrows():
-            values = row[names].astype(float)
-            alone = {"linestyle": "none"} if values.count() == 1 else {}
-            axes.plot(budgets, values, label=row["method"], **looks[row["method"]] | alone)
-        axes.set(xscale="log", yscale="log", title=TITLES[half], xlabel="Budget (replications)")
-        axes.set_xticks(budgets, names)
+            regrets = row[headings].astype(float)
+            look = looks[row["method"]]
+            if regrets.count() == 1:
+                look = look | {"linestyle": "none"}
+            axes.plot(budgets, regrets, label=row["method"], **look)
+        axes.set(xscale="log", yscale="log", title=title, xlabel="Budget (replications)")
+        axes.set_xticks(budgets, headings)
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.yaxis.set_major_formatter("{x:g}%")
         axes.margins(x=0.1)

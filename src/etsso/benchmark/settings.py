@@ -1,47 +1,70 @@
-"""config/benchmark.yaml, checked, and the jobs that it asks of the workflow."""
+"""The typed model of config/benchmark.yaml."""
 
-from functools import cache
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import Field, PositiveInt, model_validator
+from pydantic import AfterValidator, Field, NonNegativeInt, PositiveInt, model_validator
 
 from etsso.core.settings import Budget, Level
 from etsso.core.validation import Strict, validate
-from etsso.released.settings import AblationKeys, BenchmarkCaseKeys
+from etsso.problems.families import Family
 from etsso.study import syntax
 from etsso.study.files import PROJECT
+from etsso.study.methods import KNOWN
 
-OURS, INDEPENDENT = "qml+", "qml+ independent"
-RELEASED = "benchmark/released.csv"  # written by maintenance/released.py
-FLOOR = (
-    1e-3  # on a median normalised regret in a geometric mean, which a zero would otherwise decide
-)
-PeerName = Literal[
-    "qml", "q", "random", "cma", "tpe", "bads", "fixed nm", "fixed cma", "fixed cobyqa"
-]
+OURS = "qml+"
+INDEPENDENT = "qml+ independent"  # the label of ours without common random numbers
+RELEASED = "benchmark/released.csv"  # the baseline's regrets, from maintenance/released.py
 
 
-class Case(BenchmarkCaseKeys):
-    family: Literal["paper", "synthetic", "misleading", "applied", "simopt"]
-    arguments: dict[str, Any]  # of the family's constructor
+def _peer_name(name: str) -> str:
+    peers = [known for known in KNOWN if known != OURS]
+    if name not in peers:
+        raise ValueError(f"{name!r} is not one of {', '.join(peers)}")
+    return name
+
+
+PeerName = Annotated[str, AfterValidator(_peer_name)]
+
+
+class Entry(Strict):
+    """One problem of the benchmark, and the runs that it gets.
+
+    Attributes:
+        family: A family of problems, or "paper".
+        arguments: The family's `parameters`. For the paper, a `name` and keys of an experiment.
+        budget: The main budget, at which every method runs.
+        runs: Of eTSSO-QML+, wherever the peers run.
+        peer_runs: Of each peer, with its tuned batch size.
+        tuning_runs: For each batch size of each peer, at each budget.
+        held_out: Whether it played no part in choosing eTSSO-QML+'s defaults.
+        peer_budgets: Other budgets at which the peers run too. They put it in the lead figure.
+        budgets: Other budgets at which only eTSSO-QML+ runs.
+        budget_runs: Of eTSSO-QML+, at each of those.
+        independent_runs: Of eTSSO-QML+ without common random numbers.
+        score_replications: In place of the benchmark's.
+        smooth: It is accepted, and has no effect.
+    """
+
+    family: Literal["paper"] | Family
+    arguments: dict[str, Any]
     quantile: Level
     risk: Literal["quantile", "cvar"] = "quantile"
     budget: Budget
-    runs: PositiveInt  # of eTSSO-QML+
+    runs: PositiveInt
     peer_runs: PositiveInt
-    tuning_runs: PositiveInt  # for each batch size of each peer, at each budget
-    held_out: bool = False  # played no part in choosing eTSSO-QML+'s defaults
-    peer_budgets: tuple[
-        Budget, ...
-    ] = ()  # others at which the peers run too; they put it in the lead figure
-    budgets: tuple[Budget, ...] = ()  # others at which only eTSSO-QML+ runs
+    tuning_runs: PositiveInt
+    held_out: bool = False
+    peer_budgets: tuple[Budget, ...] = ()
+    budgets: tuple[Budget, ...] = ()
     budget_runs: PositiveInt = 5
-    independent_runs: int = 0  # of eTSSO-QML+ without common random numbers
+    independent_runs: NonNegativeInt = 0
     score_replications: PositiveInt | None = None
+    smooth: bool = True
 
     @property
     def compared_budgets(self) -> list[int]:
+        """The budgets at which peers run."""
         return sorted({self.budget, *self.peer_budgets})
 
 
@@ -53,108 +76,83 @@ class Group(Strict):
     budget: Budget | None = None  # by default, each problem's own
 
 
-class Ablation(AblationKeys):
-    variants: dict[str, dict[str, Any]]  # keywords for etsso.Optimizer
-    groups: dict[str, Group] = {}  # noqa: RUF012 (pydantic copies defaults)
+class Ablation(Strict):
+    """Variants of eTSSO-QML+, and where they run.
+
+    Attributes:
+        variants: The keywords of `etsso.minimize` that each changes, by its label.
+        groups: By their names.
+        runs: By problem, for problems that are each a group of their own.
+    """
+
+    variants: dict[str, dict[str, Any]]
+    groups: dict[str, Group] = Field(default_factory=dict)
+    runs: dict[str, NonNegativeInt] = Field(default_factory=dict)
+
+
+class Ablated(NamedTuple):
+    """One problem of a group."""
+
+    problem: str
+    budget: int
+    runs: int
 
 
 class Benchmark(Strict):
+    """The comments in config/benchmark.yaml describe each key."""
+
     seed: int
     tuning_seed: int
     threshold: Level
     score_replications: PositiveInt
-    floor: Level = FLOOR
-    problems: dict[str, Case]
-    peers: dict[PeerName, list[PositiveInt | None]]
-    main_budget_only: tuple[PeerName, ...] = ()  # peers that skip `peer_budgets`
-    least_tuning_runs: dict[PeerName, PositiveInt] = {}  # noqa: RUF012
+    floor: Level = 1e-3
+    problems: dict[str, Entry]
+    peers: dict[PeerName, Annotated[list[PositiveInt | None], Field(min_length=1)]]
+    main_budget_only: tuple[PeerName, ...] = ()
+    least_tuning_runs: dict[PeerName, PositiveInt] = Field(default_factory=dict)
     ablation: Ablation
 
     @model_validator(mode="after")
     def _groups_name_problems(self) -> Self:
         for name, group in self.ablation.groups.items():
-            if unknown := set(group.problems) - set(self.problems):
-                raise ValueError(
-                    f"the ablation's group {name} names {', '.join(sorted(unknown))}, not among problems"
-                )
+            unknown = ", ".join(sorted(set(group.problems) - set(self.problems)))
+            if unknown:
+                raise ValueError(f"the ablation's group {name} names {unknown}, not among problems")
         return self
 
     @property
-    def lead(self) -> dict[str, Case]:
+    def lead(self) -> dict[str, Entry]:
         """The problems of the lead figure."""
-        return {name: case for name, case in self.problems.items() if case.peer_budgets}
+        return {name: entry for name, entry in self.problems.items() if entry.peer_budgets}
 
-    def ablated(self) -> list[tuple[str, str, int, int]]:
-        """The group, problem, budget and runs of each cell of the ablation."""
+    def peers_at(self, problem: str, budget: int) -> list[str]:
+        """The peers that run at one of a problem's compared budgets."""
+        if budget == self.problems[problem].budget:
+            return list(self.peers)
+        return [peer for peer in self.peers if peer not in self.main_budget_only]
+
+    def ablated(self) -> dict[str, list[Ablated]]:
+        """The problems of each group of the ablation."""
         alone = {
             name: Group(problems=(name,), runs=runs)
             for name, runs in self.ablation.runs.items()
-            if runs
+            if runs and name in self.problems
         }
-        return [
-            (name, problem, group.budget or self.problems[problem].budget, group.runs)
+        return {
+            name: [
+                Ablated(problem, group.budget or self.problems[problem].budget, group.runs)
+                for problem in group.problems
+            ]
             for name, group in (alone | self.ablation.groups).items()
-            for problem in group.problems
-            if problem in self.problems
-        ]
-
-    def jobs(self) -> dict[str, dict[str, Any]]:
-        """The arguments of `running.job`, by the name of its file."""
-        common = self.model_dump(include={"seed", "score_replications"})
-        jobs = {}
-        for name, case in self.problems.items():
-            for (label, budget), entry in self._cells(name, case).items():
-                file = f"{name}/{label}" + f" at {budget}" * (budget != case.budget)
-                job = {"name": name, "label": label, "case": case.model_dump() | {"budget": budget}}
-                jobs[file.replace(" ", "_")] = job | common | entry
-        return jobs
-
-    def _cells(self, name: str, case: Case) -> dict[tuple[str, int], dict[str, Any]]:
-        """One problem's jobs, by label and budget."""
-        cells: dict[tuple[str, int], dict[str, Any]] = {}
-
-        def ours(label: str, budget: int, runs: int, options: dict[str, Any] | None = None) -> None:
-            runs = max(runs, cells.get((label, budget), {}).get("runs", 0))
-            cells[label, budget] = {"method": OURS, "runs": runs, "options": options}
-
-        for budget in case.compared_budgets:
-            ours(OURS, budget, case.runs)
-            for method, evaluations in self.peers.items():
-                if budget == case.budget or method not in self.main_budget_only:
-                    runs = max(case.tuning_runs, self.least_tuning_runs.get(method, 0))
-                    tuning = {"seed": self.tuning_seed, "runs": runs, "evaluations": evaluations}
-                    cells[method, budget] = {
-                        "method": method,
-                        "runs": case.peer_runs,
-                        "tuning": tuning,
-                    }
-        for budget in case.budgets:
-            ours(OURS, budget, case.budget_runs)
-        if case.independent_runs:
-            ours(INDEPENDENT, case.budget, case.independent_runs, {"common_random_numbers": False})
-        for _, problem, budget, runs in self.ablated():
-            if problem == name:
-                ours(OURS, budget, runs)
-                for label, options in self.ablation.variants.items():
-                    ours(label, budget, runs, options)
-        return cells
-
-
-def load(path: str | Path) -> Benchmark:
-    return validate(Benchmark, syntax.read(Path(path)))
+        }
 
 
 def benchmark_path() -> Path:
-    """The working folder's, if it has one."""
+    """The working folder's config/benchmark.yaml if it has one, and otherwise ours."""
     local = Path("config/benchmark.yaml")
     return local if local.exists() else PROJECT / local
 
 
-@cache
-def benchmark_jobs() -> dict[str, dict[str, Any]]:
-    """Read only on request, so that other targets do not depend on the file."""
-    return load(benchmark_path()).jobs()
-
-
-def benchmark_files(outdir: str) -> list[str]:
-    return [str(Path(outdir, f"results/benchmark/{job}.csv")) for job in benchmark_jobs()]
+def load(path: str | Path | None = None) -> Benchmark:
+    """The checked settings in a file, by default in that of `benchmark_path`."""
+    return validate(Benchmark, syntax.read(Path(path or benchmark_path())))
