@@ -4,8 +4,11 @@ seed: 20261222  # reported runs
 tuning_seed: 1  # runs that choose each peer's batch size
 threshold: 0.99  # on G
 score_replications: 4000  # for each answer, where the true quantile is unknown
-floor: 0.001  # on a median normalised regret in a geometric mean; the true quantiles can be off by about so much
+# In a geometric mean, a median normalised regret counts as at least this. The true quantiles can be
+# off by about so much.
+floor: 0.001
 
+# `Entry` in src/etsso/benchmark/settings.py describes a problem's keys.
 problems:
   # The lead figure's, for tuning
   resonance: &practical
@@ -68,8 +71,9 @@ problems:
      score_replications: 5000}
   SAN-1: {<<: *small, family: simopt, arguments: {name: SAN-1}, budget: 5000, score_replications: 1000}
 
-# On each problem and at each budget, a peer tries the batch sizes budget / number, and keeps the best. For qml and q
-# the batch size is r0, and null is their own default. random, cma and tpe can be added here, without a fixed sample.
+# On each problem and at each budget, a peer tries the batch sizes budget / number, and keeps the
+# best. For qml and q the batch size is r0, and null is their own default. random, cma and tpe, which
+# have no fixed sample, can be added here.
 peers:
   fixed nm: [15, 30, 100, 300]
   fixed cma: [30, 60, 200, 1000]
@@ -77,7 +81,8 @@ peers:
   qml: [null, 60]
   q: [null, 60]
   bads: [50, 100]
-main_budget_only: [q, bads]
+main_budget_only: [q, bads]  # these skip a problem's peer_budgets
+# These raise a problem's tuning_runs.
 least_tuning_runs: {fixed nm: 3, fixed cma: 3, fixed cobyqa: 3}
 
 ablation:

@@ -1,50 +1,51 @@
-"""python -m maintenance.cells: run some of the benchmark's jobs in one process, or build its tables from all of them.
+"""python -m maintenance.cells: make some of the benchmark's runs anew, and then its tables.
 
-`./reproduce benchmark` reruns every method when the library changes. This leaves the other methods' results alone.
+It removes the stored runs of the chosen methods, and starts `etsso reproduce benchmark`. That makes
+every run that is missing, so the other methods' results stay as they are.
 """
 
 import argparse
-import contextlib
-import io
-import time
+import subprocess
+import sys
+from itertools import chain
 from pathlib import Path
 
-from etsso.benchmark import report, running
-from etsso.benchmark.settings import benchmark_jobs, benchmark_path
+from etsso.benchmark import experiments, runs
+from etsso.benchmark.settings import OURS, Benchmark, load
+from etsso.study.plan import Plan
+
+
+def forget(benchmark: Benchmark, methods: list[str], problems: list[str], outdir: Path) -> None:
+    """Remove the raw files of these methods on these problems."""
+    plans = [Plan(*experiments.tuning_part(benchmark))]
+    if (outdir / runs.TUNING_TABLE).exists():
+        plans.append(Plan(*experiments.reported_part(benchmark, runs.saved_tuning(outdir))))
+    for plan in plans:
+        for problem in problems:
+            for file in chain.from_iterable(plan.raw_files.get(problem, {}).values()):
+                if file.method in methods:
+                    file.forget(outdir / "results/raw")
 
 
 def main() -> None:
-    jobs = benchmark_jobs()
-    methods, problems = ({job[key] for job in jobs.values()} for key in ("method", "name"))
+    benchmark = load()
+    methods = [OURS, *benchmark.peers]
+    problems = list(benchmark.problems)
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--methods",
-        nargs="+",
-        default=(),
-        choices=sorted(methods),
-        help="qml+ includes its variants",
+        "--methods", nargs="+", default=[], choices=methods, help="qml+ includes its variants"
     )
     parser.add_argument(
-        "--problems", nargs="+", default=problems, choices=sorted(problems), help="by default, all"
+        "--problems", nargs="+", default=problems, choices=problems, help="by default, all"
     )
-    parser.add_argument(
-        "--missing", action="store_true", help="skip jobs that have a result, however old"
-    )
-    parser.add_argument(
-        "--report", action="store_true", help="then build the tables and the figure"
-    )
+    parser.add_argument("--missing", action="store_true", help="remove no stored run")
+    parser.add_argument("--report", action="store_true", help="build the tables, as is always done")
     arguments = parser.parse_args()
     if not (arguments.methods or arguments.report):
         parser.error("give --methods, --report or both")
-    for file, job in jobs.items():
-        output, started = Path(f"results/benchmark/{file}.csv"), time.process_time()
-        chosen = job["method"] in arguments.methods and job["name"] in arguments.problems
-        if chosen and not (arguments.missing and output.exists()):
-            with contextlib.redirect_stdout(io.StringIO()):
-                running.job(str(output), **job)
-            print(f"{file}: {time.process_time() - started:.1f} s", flush=True)
-    if arguments.report:
-        report.render(str(benchmark_path()), ".")
+    if not arguments.missing:
+        forget(benchmark, arguments.methods, arguments.problems, Path())
+    sys.exit(subprocess.call([sys.executable, "-m", "etsso", "reproduce", "benchmark"]))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,7 @@
-"""python -m maintenance.minimisers [NAME ...]: find the practical problems' minimisers and typical values again."""
+"""python -m maintenance.minimisers [NAME ...]: solve the practical problems again.
+
+It stores each one's minimiser and typical value in problems/practical/solutions.json.
+"""
 
 import json
 import sys
@@ -17,7 +20,8 @@ from etsso.study import files
 SURVEY_POINTS = 500
 STARTS = 400  # divided by the square of the dimension, as only the small problems have many basins
 ROUGH_BLOCKS = 2  # of a fixed sample, for the search among basins
-SAMPLED_STEP, EXACT_STEP = 2e-3, 1e-5  # of central differences, as shares of the box
+SAMPLED_STEP = 2e-3  # of central differences on a fixed sample, as a share of the box
+EXACT_STEP = 1e-5  # the same on a closed form
 ITERATIONS = 60
 SAFETY = 1e-7  # keeps the minimiser on the right side of a cliff, whatever the rounding
 
@@ -25,7 +29,7 @@ SAFETY = 1e-7  # keeps the minimiser on the right side of a cliff, whatever the 
 def descend(
     problem: Practical, function: Callable[[Array], float], start: Array, scale: float
 ) -> Array:
-    """A quasi-Newton search, on the unit cube shifted to [1, 2], where relative steps are nearly absolute."""
+    """A quasi-Newton search in the cube [1, 2]ᵈ, where relative steps are nearly absolute."""
     low, high = np.array(problem.bounds).T
     step = SAMPLED_STEP if isinstance(problem, Sampled) else EXACT_STEP
     found = minimize(
@@ -39,33 +43,44 @@ def descend(
     return low + (found.x - 1) * (high - low)
 
 
+def cheapest_at_the_limit(problem: Limited) -> Array:
+    """The cheapest point whose quantile pays no penalty."""
+    found = minimize(
+        lambda x: problem.prices @ x,
+        np.mean(problem.bounds, axis=1),
+        bounds=problem.bounds,
+        constraints={"type": "ineq", "fun": lambda x: -problem.excess_quantile(x) - SAFETY},
+        options={"ftol": SAFETY / 100, "eps": EXACT_STEP},
+    )
+    return found.x
+
+
 def minimiser(problem: Practical, scale: float) -> Array:
+    """Descend from the best points of a survey on a rough quantile, and then on the true one."""
     if isinstance(problem, Limited):
-        limit = {"type": "ineq", "fun": lambda x: -problem.excess_quantile(x) - SAFETY}
-        start, options = np.mean(problem.bounds, axis=1), {"ftol": SAFETY / 100, "eps": EXACT_STEP}
-        return minimize(
-            lambda x: problem.prices @ x,
-            start,
-            bounds=problem.bounds,
-            constraints=limit,
-            options=options,
-        ).x
+        return cheapest_at_the_limit(problem)
     rough: Callable[[Array], float] = problem.true_quantile
     if isinstance(problem, Sampled):
         rough = partial(problem.sample_quantile, blocks=ROUGH_BLOCKS)
-    starts = sorted(hypercube(problem.bounds, SURVEY_POINTS), key=rough)[
-        : 1 + STARTS // len(problem.bounds) ** 2
-    ]
-    best = min(
-        (descend(problem, rough, start, scale) for start in starts), key=problem.true_quantile
-    )
+    survey = sorted(hypercube(problem.bounds, SURVEY_POINTS), key=rough)
+    starts = survey[: 1 + STARTS // len(problem.bounds) ** 2]
+    ends = [descend(problem, rough, start, scale) for start in starts]
+    best = min(ends, key=problem.true_quantile)
     return descend(problem, problem.true_quantile, best, scale)
 
 
-if __name__ == "__main__":
+def main(names: list[str]) -> None:
+    unknown = ", ".join(name for name in names if name not in PROBLEMS)
+    if unknown:
+        raise SystemExit(f"{unknown}: the practical problems are {', '.join(PROBLEMS)}.")
     solutions = json.loads(SOLUTIONS.read_text(encoding="utf-8")) if SOLUTIONS.exists() else {}
-    for name in sys.argv[1:] or PROBLEMS:
+    for name in names or PROBLEMS:
         problem = PROBLEMS[name]()
-        middle = typical(problem.true_quantile, problem.bounds)
-        solutions[name] = {"typical": middle, "minimiser": minimiser(problem, abs(middle)).tolist()}
+        typical_value = typical(problem.true_quantile, problem.bounds)
+        x = minimiser(problem, scale=abs(typical_value))
+        solutions[name] = {"typical": typical_value, "minimiser": x.tolist()}
         files.write(SOLUTIONS, json.dumps(solutions, indent=1) + "\n")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,6 +1,7 @@
-"""python -m maintenance.released CHECKOUT: run an earlier release's eTSSO-QML+ as the lead figure's baseline.
+"""python -m maintenance.released CHECKOUT: run an earlier release as the lead figure's baseline.
 
-The optimiser is that checkout's. The problems, the budgets, the seeds and the scoring are this one's.
+The optimiser is that checkout's eTSSO-QML+. The problems, the budgets, the seeds and the scoring
+are this checkout's.
 """
 
 import json
@@ -12,7 +13,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from etsso.benchmark.settings import RELEASED, Benchmark, benchmark_path, load
+from etsso.benchmark.settings import RELEASED, Benchmark, load
+from etsso.problems.practical.base import Practical
 from etsso.problems.practical.catalogue import PROBLEMS
 from etsso.study import files
 from etsso.study.simulate import run_seed
@@ -30,25 +32,30 @@ for name, level, budget, seed in json.load(sys.stdin):
 """
 
 
+def answers(checkout: Path, problem: Practical, runs: list[tuple[int, int]]) -> list[list[float]]:
+    """That checkout's answer for each (budget, seed)."""
+    tasks = [(problem.name, problem.quantile, budget, seed) for budget, seed in runs]
+    printed = subprocess.check_output(
+        [sys.executable, "-c", SOLVER, str(files.PACKAGE / "problems")],
+        input=json.dumps(tasks),
+        text=True,
+        env=os.environ | {"PYTHONPATH": str(checkout.resolve() / "src")},
+    )
+    return [json.loads(line) for line in printed.splitlines()]
+
+
 def measure(checkout: Path, benchmark: Benchmark) -> pd.DataFrame:
+    """The normalised regret of each run of the lead figure."""
     if not (checkout / "src/etsso").is_dir():
         raise SystemExit(f"{checkout} is no checkout of etsso.")
-    command = [sys.executable, "-c", SOLVER, str(files.PACKAGE / "problems")]
-    environment, rows = os.environ | {"PYTHONPATH": str(checkout.resolve() / "src")}, []
-    for name, case in benchmark.lead.items():
-        problem = PROBLEMS[case.arguments["name"]](case.quantile)
-        runs = [(budget, run) for budget in case.compared_budgets for run in range(case.runs)]
-        tasks = [
-            (problem.name, case.quantile, budget, run_seed(benchmark.seed, name, run))
-            for budget, run in runs
-        ]
-        answers = subprocess.check_output(
-            command, input=json.dumps(tasks), text=True, env=environment
-        ).splitlines()
-        for (budget, run), answer in zip(runs, answers, strict=True):
-            rows.append(
-                (name, budget, run, max(problem.normalised_regret(np.array(json.loads(answer))), 0))
-            )
+    rows = []
+    for name, entry in benchmark.lead.items():
+        problem = PROBLEMS[entry.arguments["name"]](entry.quantile)
+        runs = [(budget, run) for budget in entry.compared_budgets for run in range(entry.runs)]
+        seeded = [(budget, run_seed(benchmark.seed, name, run)) for budget, run in runs]
+        for (budget, run), x in zip(runs, answers(checkout, problem, seeded), strict=True):
+            regret = max(problem.normalised_regret(np.array(x)), 0)
+            rows.append((name, budget, run, regret))
         print(f"{name} done", flush=True)
     return pd.DataFrame(rows, columns=["problem", "budget", "run", "normalised regret"])
 
@@ -56,5 +63,5 @@ def measure(checkout: Path, benchmark: Benchmark) -> pd.DataFrame:
 if __name__ == "__main__":
     if len(sys.argv) != 2:
         raise SystemExit(__doc__)
-    table = measure(Path(sys.argv[1]), load(benchmark_path()))
+    table = measure(Path(sys.argv[1]), load())
     files.write(files.PROJECT / RELEASED, table.to_csv(index=False, float_format="%.6g"))
