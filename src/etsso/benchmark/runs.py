@@ -76,7 +76,7 @@ def save_tuning(benchmark: Benchmark, outdir: Path) -> None:
 def saved_tuning(outdir: Path) -> pd.DataFrame:
     """What `save_tuning` stored. A problem's name stays text, whatever it looks like."""
     path = outdir / TUNING_TABLE
-    return pd.read_csv(path, converters={"problem": str}, float_precision="round_trip")
+    return pd.read_csv(path, converters={"problem": str})
 
 
 def typical_value(subject: Subject) -> float:
