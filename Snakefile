@@ -23,6 +23,7 @@ from etsso.paper.contents import ITEMS
 from etsso.workflow import hooks
 from etsso.workflow.layout import TIDY_FILES, Layout
 from etsso.workflow.notebooks import NOTEBOOKS
+from etsso.workflow.parts import PARTS
 
 min_version("9.27")
 

@@ -25,3 +25,18 @@ def test_a_terminal_gets_one_bar_that_names_the_work_and_weighs_the_jobs(monkeyp
     handler.close()
     assert (last.split()[0], "left" in last, "figure figure4" in last) == ("75%", True, True)
     assert "\n" not in terminal.getvalue()
+
+
+def test_jobs_that_are_planned_after_a_checkpoint_are_counted(capsys):
+    handler = progress.LogHandler(None, None)
+    for fields in (
+        {"work": {1: ("benchmark tuning", 1.0)}},
+        {"event": LogEvent.PROGRESS, "total": 2},
+        {"event": LogEvent.JOB_FINISHED, "job_id": 1},
+        {"event": LogEvent.JOB_INFO, "jobid": 2, "rule_name": "benchmark_report"},
+        {"event": LogEvent.JOB_FINISHED, "job_id": 2},
+    ):
+        handler.emit(logging.makeLogRecord(fields | {"levelno": logging.INFO}))
+    first, last = capsys.readouterr().err.splitlines()
+    assert first.startswith("1 of 2 jobs done") and first.endswith("now benchmark report")
+    assert last.startswith("2 of 2 jobs done")

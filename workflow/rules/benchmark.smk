@@ -1,35 +1,56 @@
-from etsso.benchmark.settings import benchmark_files, benchmark_jobs, benchmark_path
+"""eTSSO-QML+ against its peers. The rules `simulate` and `aggregate` make the runs of both parts."""
 
-BENCHMARK_TABLES = ["regret", "summary", "results", "losses", "budgets", "honesty", "targets", "ablation"]
+from etsso.benchmark.experiments import REPORTED, TUNING
+from etsso.benchmark.runs import TUNING_TABLE
+from etsso.benchmark.settings import benchmark_path
+
+BENCHMARK_TABLES = "regret summary results losses budgets honesty targets ablation".split()
 
 
-rule benchmark_job:
-    """One method on one problem at one budget: tuning, then the reported runs. Raw runs that are still current are reused."""
+def benchmark_stamp(wildcards):
+    return layout.code_stamp(benchmark_path().read_text(encoding="utf-8"))
+
+
+def tuning_runs(wildcards):
+    return layout.tidy(layout.plan(TUNING).experiments, TUNING)
+
+
+def reported_runs(wildcards):
+    """They can be planned only when the tuning has ended, for which this waits."""
+    tuning = checkpoints.benchmark_tuning.get().output
+    return [*tuning, *layout.tidy(layout.plan(REPORTED).experiments, REPORTED)]
+
+
+checkpoint benchmark_tuning:
+    """How well each peer does with each batch size, by `tuning_table` in benchmark/runs.py."""
+    input:
+        tuning_runs,
     output:
-        path("results/benchmark/{job}.csv"),
+        path(TUNING_TABLE),
     params:
         python=layout.python,
         outdir=layout.outdir,
-        stamp=lambda w: layout.results_stamp(benchmark_jobs()[w.job]),
+        stamp=benchmark_stamp,
     log:
-        path("results/logs/benchmark/{job}.log"),
+        path("results/logs/benchmark_tuning.log"),
     shell:
-        "{params.python:q} -m etsso step benchmark {params.outdir:q} {wildcards.job:q} > {log:q} 2>&1"
+        "{params.python:q} -m etsso step benchmark_tuning {params.outdir:q} > {log:q} 2>&1"
 
 
 rule benchmark_report:
-    """The benchmark's tables and figure."""
+    """The benchmark's tables and figure, by `render` in benchmark/report.py."""
     input:
-        lambda _: benchmark_files(layout.outdir),
+        reported_runs,
     output:
-        expand(path("benchmark/{table}.{suffix}"), table=BENCHMARK_TABLES, suffix=["csv", "md"]),
+        [path("benchmark", f"{table}.csv") for table in BENCHMARK_TABLES],
+        [path("benchmark", f"{table}.md") for table in BENCHMARK_TABLES],
         multiext(path("benchmark/regret"), ".pdf", ".png"),
         path("benchmark/runs.csv"),
         path("benchmark/tuning.csv"),
     params:
         python=layout.python,
         outdir=layout.outdir,
-        stamp=lambda w: layout.code_stamp(benchmark_path().read_text(encoding="utf-8")),
+        stamp=benchmark_stamp,
     log:
         path("results/logs/benchmark_report.log"),
     shell:
@@ -37,7 +58,7 @@ rule benchmark_report:
 
 
 rule benchmark:
-    """eTSSO-QML+ against its peers. The runs are never committed, so asking for them forces a real rebuild."""
+    """The runs are never committed, so asking for them rebuilds the outputs of a fresh clone."""
     input:
-        lambda _: benchmark_files(layout.outdir),
+        reported_runs,
         rules.benchmark_report.output,

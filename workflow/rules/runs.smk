@@ -33,7 +33,7 @@ rule aggregate:
     output:
         [path("results/{part}/{experiment}", file) for file in TIDY_FILES],
     wildcard_constraints:
-        part="experiments|sensitivity",
+        part="|".join(PARTS),
         experiment="[^/]+",
     params:
         python=layout.python,

@@ -20,7 +20,6 @@ SECONDS_BY_RULE = {
     "theory_check": 60.0,
     "coverage": 200.0,
     "noiseless_runs": 60.0,
-    "benchmark_job": 10.0,
 }
 
 

@@ -17,6 +17,7 @@ from etsso.study.jobs import Job, jobs
 from etsso.study.plan import Plan
 from etsso.study.versions import RESULTS_VERSIONS
 from etsso.workflow import studies
+from etsso.workflow.parts import experiments_of
 from etsso.workflow.resolve import anchor, resolve
 
 WORKERS = "workers"  # the key of Snakemake's config that says how many jobs may run at once
@@ -82,7 +83,7 @@ class Layout:
         """
         if part not in self._plans:
             try:
-                self._plans[part] = Plan(*self.study.part(part))
+                self._plans[part] = Plan(*experiments_of(self.study, part))
             except SettingsError as error:
                 sys.exit(f"The {part} study does not suit these settings:\n{error}")
         return self._plans[part]

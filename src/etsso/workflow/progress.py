@@ -5,6 +5,7 @@ import math
 import sys
 import threading
 import time
+from statistics import fmean
 
 from snakemake_interface_logger_plugins.base import LogHandlerBase
 from snakemake_interface_logger_plugins.common import LogEvent
@@ -20,7 +21,10 @@ EXPLAINED = (LogEvent.JOB_ERROR, LogEvent.GROUP_ERROR)  # `hooks.on_error` gives
 
 
 class LogHandler(LogHandlerBase):
-    """Follows the jobs that `hooks.on_start` announces, each with a label and a weight."""
+    """Follows the jobs that `hooks.on_start` announces, each with a label and a weight.
+
+    Jobs that are planned later, after a checkpoint, count with the mean weight.
+    """
 
     writes_to_stream = True
     writes_to_file = False
@@ -33,6 +37,7 @@ class LogHandler(LogHandlerBase):
         self.weights: dict[int, float] = {}
         self.running: list[int] = []
         self.finished: list[int] = []
+        self.planned = 0  # jobs, by Snakemake's latest count
         self.bar: tqdm | None = None
         self.started = time.monotonic()
         self.last_line = -math.inf
@@ -42,7 +47,12 @@ class LogHandler(LogHandlerBase):
         event = fields.get("event")
         if "work" in fields:
             self._begin(fields["work"])
-        elif event == LogEvent.JOB_INFO and fields["jobid"] in self.labels:
+        elif event == LogEvent.PROGRESS:
+            self.planned = fields["total"]
+        elif event == LogEvent.JOB_INFO and self.labels:
+            if fields["jobid"] not in self.labels:
+                self.labels[fields["jobid"]] = fields["rule_name"].replace("_", " ")
+                self.weights[fields["jobid"]] = fmean(self.weights.values())
             self.running.append(fields["jobid"])
             self._show()
         elif event == LogEvent.JOB_FINISHED and fields["job_id"] in self.labels:
@@ -64,9 +74,13 @@ class LogHandler(LogHandlerBase):
             self.bar = tqdm(total=1, bar_format=BAR, smoothing=0, dynamic_ncols=True, leave=False)
             threading.Thread(target=_keep_the_clock_going, args=[self.bar], daemon=True).start()
 
+    @property
+    def _job_count(self) -> int:
+        return max(self.planned, len(self.labels))
+
     def _share_done(self) -> float:
         done = sum(self.weights[job] for job in self.finished)
-        return min(done / sum(self.weights.values()), 1)
+        return min(done / (self._job_count * fmean(self.weights.values())), 1)
 
     def _show(self) -> None:
         doing = self.labels[self.running[-1]] if self.running else ""
@@ -74,7 +88,7 @@ class LogHandler(LogHandlerBase):
             self.bar.n = self._share_done()
             self.bar.set_description_str(doing)
             return
-        complete = len(self.finished) == len(self.labels)
+        complete = len(self.finished) == self._job_count
         due = time.monotonic() - self.last_line >= SECONDS_BETWEEN_LINES
         if complete or (doing and due):
             self.last_line = time.monotonic()
@@ -82,7 +96,7 @@ class LogHandler(LogHandlerBase):
 
     def _line(self, doing: str, complete: bool) -> str:
         spent = time.monotonic() - self.started
-        count = f"{len(self.finished)} of {len(self.labels)}"
+        count = f"{len(self.finished)} of {self._job_count}"
         line = f"{count} jobs done after {tqdm.format_interval(spent)}"
         if self.finished and not complete:
             left = spent / self._share_done() - spent

@@ -36,12 +36,17 @@ def simulate(folder: str, name: str) -> None:
 
 def raw_files(study: "Study", name: str) -> list["RawFile"]:
     """The raw files behind a job's marker, or the one raw file of that name."""
+    from etsso.core.validation import SettingsError
     from etsso.study.jobs import find_job
     from etsso.study.plan import Plan
+    from etsso.workflow.parts import PARTS, experiments_of
 
     experiment_folder = name.partition("/")[0]
-    for part in ("experiments", "sensitivity"):
-        experiments, seed = study.part(part)
+    for part in PARTS:
+        try:
+            experiments, seed = experiments_of(study, part)
+        except SettingsError:  # then none of its jobs was planned
+            continue
         for experiment, settings in experiments.items():
             if files.slug(experiment) != experiment_folder:
                 continue
@@ -64,8 +69,10 @@ def aggregate(folder: str, part: str, experiment: str) -> None:
     from etsso.study.aggregate import aggregate
     from etsso.study.plan import Plan
     from etsso.workflow.layout import experiment_named
+    from etsso.workflow.parts import experiments_of
 
-    plan = Plan(*started.study(folder).part(part))  # other experiments may have the same problem
+    # The whole part is planned, as other experiments may have the same problem.
+    plan = Plan(*experiments_of(started.study(folder), part))
     summary = plan.summary(experiment_named(plan, experiment))
     output = Path(folder, "results", part, experiment, "settings.json")
     aggregate(str(output), str(Path(folder, "results/raw")), summary)
@@ -152,15 +159,19 @@ def coverage(folder: str) -> None:
 
 
 @step
-def benchmark(folder: str, job: str | None = None) -> None:
-    """Make the runs of one job. Without one, make the figure and the tables."""
-    from etsso.benchmark import report, running, settings
+def benchmark_tuning(folder: str) -> None:
+    """Compare the batch sizes that each of the benchmark's peers has tried."""
+    from etsso.benchmark import runs, settings
 
-    if job is None:
-        report.render(str(settings.benchmark_path()), folder)
-    else:
-        output = Path(folder, f"results/benchmark/{job}.csv")
-        running.job(str(output), **settings.benchmark_jobs()[job])
+    runs.save_tuning(settings.load(), Path(folder))
+
+
+@step
+def benchmark(folder: str) -> None:
+    """Make the benchmark's figure and tables."""
+    from etsso.benchmark import report, settings
+
+    report.render(settings.load(), Path(folder))
 
 
 def main(name: str, folder: str, *arguments: str) -> None:
