@@ -197,9 +197,8 @@ def test_a_small_benchmark_from_its_settings_to_its_outputs(tmp_path):
     # One run is made again without the workflow, and judged on a grid.
     wave = problem("experiment1")
     seed = run_seed(SMALL["seed"], "wave", 1)
-    _, answer = peers.search("random", wave.simulate, np.array(wave.bounds), 0.99, 400, seed, 20)[
-        -1
-    ]
+    trace = peers.search("random", wave.simulate, np.array(wave.bounds), 0.99, 400, seed, 20)
+    _, answer = trace[-1]
     on_grid = wave.quantile(np.linspace(0, 1, 10_001)[:, None], 0.99)
     regret = wave.quantile(answer, 0.99) - on_grid.min()
     run = written["runs"].set_index(["method", "budget", "run"]).loc["random", 400, 1]

@@ -108,7 +108,7 @@ def reported_trials(benchmark: Benchmark, problem: str, tuning: pd.DataFrame) ->
 
 def _ablation_trials(benchmark: Benchmark, problem: str) -> list[Trial]:
     level = benchmark.problems[problem].quantile
-    variants = {OURS: {}} | benchmark.ablation.variants
+    variants: dict[str, dict[str, Any]] = {OURS: {}} | benchmark.ablation.variants
     return [
         Trial(label, OURS, ablated.budget, ablated.runs, _spelled_out(options, level))
         for group in benchmark.ablated().values()

@@ -36,7 +36,7 @@ def near_separable_minimum(risk: Surface, bounds: Box) -> Optimum:
     return Optimum(best.x, float(best.fun))
 
 
-def _local_minima(values: Array) -> Array:
+def _local_minima(values: Array) -> np.ndarray:
     """The indices of the values that no neighbour is below, lowest first."""
     padded = np.pad(values, 1, constant_values=np.inf)
     indices = np.flatnonzero((values <= padded[:-2]) & (values <= padded[2:]))

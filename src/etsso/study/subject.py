@@ -1,6 +1,5 @@
 """What a case optimises, and how an answer to it is scored."""
 
-from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass
 
@@ -89,10 +88,6 @@ class Subject:
     def true_optimum(self) -> Optimum:
         """The best point within the case's bounds, and its true risk. It needs `knows_optimum`."""
         return self.problem.optimum(self.case.box, self.case.sign)
-
-    @property
-    def optimum(self) -> Callable[[], Optimum] | None:
-        return self.true_optimum if self.knows_optimum else None
 
     def score(self, points: Array) -> Array:
         """The true risk at each point, or failing that an estimate from fresh replications."""
