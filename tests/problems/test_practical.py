@@ -1,3 +1,5 @@
+"""The twelve practical models have the quantiles and the minimisers that they state."""
+
 import numpy as np
 import pytest
 
@@ -26,14 +28,14 @@ def test_the_true_quantile_is_the_simulators(problem):
 
 def test_no_nearby_or_random_point_is_clearly_better_than_the_minimiser(problem):
     low, high = np.array(problem.bounds).T
-    steps = np.geomspace(0.002, 0.05, 5)[:, None] * np.random.default_rng(0).standard_normal(
-        (5, len(low))
-    )
-    nearby = np.clip(problem.minimiser + np.vstack([steps, -steps]) * (high - low), low, high)
-    assert min(map(problem.normalised_regret, nearby)) > -TOLERANCE
-    anywhere = [problem.normalised_regret(x) for x in hypercube(problem.bounds, 11)]
-    assert min(anywhere) > 0
-    assert min(anywhere) < 1 < max(anywhere)
+    directions = np.random.default_rng(0).standard_normal((5, len(low)))
+    steps = np.geomspace(0.002, 0.05, 5)[:, None] * directions * (high - low)
+    nearby = np.clip(problem.minimiser + np.vstack([steps, -steps]), low, high)
+    minimum = problem.true_quantile(problem.minimiser)
+    typical_regret = problem.typical - minimum
+    assert min(map(problem.true_quantile, nearby)) > minimum - TOLERANCE * typical_regret
+    anywhere = [problem.true_quantile(x) for x in hypercube(problem.bounds, 11)]
+    assert minimum < min(anywhere) < problem.typical < max(anywhere)
 
 
 def test_one_replication_is_a_function_of_its_stream(problem):
