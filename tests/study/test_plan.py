@@ -149,10 +149,11 @@ def test_runs_of_unknown_cost_are_spread_over_the_workers(tmp_path):
     family = Experiment(
         family="applied", parameters={"name": "tandem"}, quantile=0.9, budget=500, macroreps=40
     )
-    plan = Plan({"own": own, "family": family}, 0)
-    for name in plan.experiments:
-        assert len(jobs(plan, name, workers=2)) == 8
-        assert len(jobs(plan, name, workers=16)) == 16
+    for experiment in (own, family):
+        plan = Plan({"e": experiment}, 0)
+        assert len(jobs(plan, "e", workers=2)) == 8
+        assert len(jobs(plan, "e", workers=16)) == 16
+    assert len(jobs(Plan(dict.fromkeys("abcd", family), 0), "a", workers=16)) == 16 / 4
 
 
 def test_a_job_of_other_settings_is_refused():

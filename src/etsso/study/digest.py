@@ -14,9 +14,3 @@ def digest(values: Any, files: Iterable[Path] = ()) -> str:
     contents = sorted(hashlib.sha256(file.read_bytes()).hexdigest() for file in files)
     text = json.dumps([values, contents], sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:HEX_DIGITS]
-
-
-def package_code(*modules: str) -> list[Path]:
-    from etsso.study.digest_old import package_code
-
-    return package_code(*modules)

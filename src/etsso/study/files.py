@@ -36,9 +36,3 @@ def run_name(configfiles: list[Path]) -> str:
     if not configfiles:
         return "altered"
     return slug(configfiles[-1].stem)
-
-
-# OLD: until all have moved.
-def forget(raw: Path) -> None:
-    for file in raw.parent.glob(f"{raw.stem.split('-')[0]}-*"):
-        file.unlink()

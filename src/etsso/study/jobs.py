@@ -65,7 +65,7 @@ def jobs(plan: Plan, name: str, workers: int = 1) -> list[Job]:
     """
     found = []
     for files in _groups(plan, name):
-        shares = _job_count(files, workers)
+        shares = _job_count(files, workers, len(plan.experiments))
         found += [_job(name, files, share, shares) for share in range(1, shares + 1)]
     return found
 
@@ -101,13 +101,17 @@ def _groups(plan: Plan, name: str) -> list[list[RawFile]]:
     return list(groups.values())
 
 
-def _job_count(files: list[RawFile], workers: int) -> int:
-    if any(file.own_functions or file.case.family for file in files):
-        return min(max(UNKNOWN_COST_JOBS, workers), len(files))
+def _job_count(files: list[RawFile], workers: int, experiments: int) -> int:
     seconds = sum(file.seconds for file in files)
     usual = math.ceil(seconds / USUAL_JOB_SECONDS)
-    most = math.ceil(seconds / LEAST_JOB_SECONDS)
-    return min(max(usual, workers), most, len(files))
+    if files[0].own_functions:
+        wanted = max(UNKNOWN_COST_JOBS, workers)
+    elif any(file.case.family for file in files):
+        # A benchmark has dozens of these experiments, which keep the workers busy between them.
+        wanted = math.ceil(max(UNKNOWN_COST_JOBS, workers) / experiments)
+    else:
+        wanted = min(workers, math.ceil(seconds / LEAST_JOB_SECONDS))
+    return min(max(usual, wanted), len(files))
 
 
 def _job(name: str, files: list[RawFile], share: int, shares: int) -> Job:

@@ -5,7 +5,6 @@ seed, the results version and the user's own files. A change therefore reruns ex
 affects, and overwrites nothing.
 """
 
-import json
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
@@ -215,26 +214,3 @@ class Plan:
             "files": paths,
             "same_problem": same_problem,
         }
-
-    # OLD: until all have moved.
-    @property
-    def files(self) -> dict[str, list[tuple[str, str]]]:
-        return {name: self.summary(name)["files"] for name in self.experiments}
-
-    @property
-    def tasks(self) -> dict[str, str]:
-        return {
-            file.path: json.dumps(task(name, self.readings[name][reading], file.method, self.seed))
-            for name in self.experiments
-            for reading, files in self.raw_files[name].items()
-            for file in files
-        }
-
-
-def task(name: str, experiment: Experiment, method: str, seed: int) -> dict[str, Any]:
-    case = case_for(experiment, method).model_dump(mode="json")
-    return {"experiment": name, "method": method, "seed": seed, "case": case}
-
-
-def chunks(job: dict[str, Any], experiment: Experiment) -> list[str]:
-    return [f.path for f in raw_files(job["experiment"], experiment, job["method"], job["seed"])]

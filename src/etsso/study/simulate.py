@@ -117,12 +117,3 @@ def _stored_runs(file: RawFile, raw_folder: Path) -> dict[int, raw.Tables]:
 # OLD: until all have moved.
 def solve(case: Case, simulate: Simulator, method: str, seed: int, slice_at: Any = None) -> Any:
     return method_of(method).solve(case, simulate, seed, None, slice_at)
-
-
-def simulate(output: str, task: dict[str, Any]) -> None:
-    path = Path(output)
-    first, last = map(int, path.stem.split("-"))
-    case = Case.model_validate(task["case"])
-    runs = range(first, last + 1)
-    file = RawFile(task["experiment"], task["method"], task["seed"], case, runs, path.parent.name)
-    make([file], path.parent.parent)

@@ -1,1 +1,0 @@
-from etsso.study.retired import revived  # noqa: F401
