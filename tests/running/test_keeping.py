@@ -1,5 +1,6 @@
 """No run destroys a file or loses work, and none answers another problem."""
 
+import os
 import shutil
 import sqlite3
 import sys
@@ -14,7 +15,8 @@ from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import etsso
-from etsso.running import driver, snapshot
+from etsso.running import driver
+from etsso.running.checkpoint import snapshot
 
 pytestmark = pytest.mark.filterwarnings("ignore::etsso.EstimateWarning")
 
@@ -127,7 +129,7 @@ class CtrlC:
     """Counts the lines of some modules that run within `etsso.run`, and interrupts at one of them."""
 
     def __init__(self, modules, line=None):
-        self.files, self.line, self.lines = tuple(f"{name}.py" for name in modules), line, 0
+        self.files, self.line, self.lines = tuple(f"{os.sep}{name}.py" for name in modules), line, 0
 
     def __call__(self, frame, event, _):
         if not frame.f_code.co_filename.endswith(self.files):
@@ -147,7 +149,7 @@ class CtrlC:
 
 
 @pytest.mark.parametrize(
-    "modules", [["checkpoint"], ["ledger", "stored", "snapshot"]], ids=["saving", "stepping"]
+    "modules", [["file"], ["ledger", "state", "resuming", "snapshot"]], ids=["saving", "stepping"]
 )
 def test_promise_ctrl_c_at_any_line_loses_nothing(method, modules, tmp_path, monkeypatch):
     monkeypatch.setattr(driver, "SAVE_EVERY", 0)

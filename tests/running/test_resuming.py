@@ -1,6 +1,5 @@
 import multiprocessing
 import os
-import shutil
 import signal
 import sqlite3
 import tempfile
@@ -9,7 +8,6 @@ import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import closing, suppress
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -18,11 +16,10 @@ from hypothesis import strategies as st
 from scipy.optimize import NonlinearConstraint
 
 import etsso
-from etsso.released import checkpoint1
-from etsso.running import checkpoint, driver
+from etsso.running import driver
+from etsso.running.checkpoint import file
 
 ARGUMENTS = ([(-1, 1), (0, 2)], 0.9, 600)
-DATA = Path(__file__).parents[1] / "data"
 
 
 def simulate(x, n, rng):
@@ -126,28 +123,9 @@ def test_another_runs_or_a_newer_checkpoint_is_refused(saved):
     with pytest.raises(etsso.CheckpointError, match="seed=0"):
         etsso.minimize(simulate, *ARGUMENTS, "q", seed=1, checkpoint=saved)
     with closing(sqlite3.connect(saved)) as database:
-        database.execute(f"PRAGMA user_version = {checkpoint.VERSION + 1}")
+        database.execute(f"PRAGMA user_version = {file.VERSION + 1}")
     with pytest.raises(etsso.CheckpointError, match="newer"):
         etsso.Optimizer.load(saved)
-
-
-@pytest.mark.parametrize("version", [1, 2, 3])
-def test_stored_checkpoints_open_and_finish(method, version, tmp_path):
-    path = shutil.copy(DATA / f"format{version}-{method}.checkpoint", tmp_path)
-    optimizer = etsso.Optimizer.load(path)
-    assert 300 <= optimizer.replications < 600
-    result = etsso.run(optimizer, simulate, checkpoint=path)
-    assert np.sum(result.x**2) < 1
-    assert etsso.Optimizer.load(path).result() == result
-
-
-@pytest.mark.parametrize("stage", ["explore", "race", "polish"])
-def test_a_released_run_of_plus_keeps_its_losses_and_its_budget(stage):
-    _, told = checkpoint1.read(DATA / f"format1-{stage}.checkpoint")
-    result = etsso.run(etsso.Optimizer.load(DATA / f"format1-{stage}.checkpoint"), simulate)
-    kept = np.concatenate([result.losses(point) for point in range(len(result.points))])
-    assert np.isin(np.concatenate(list(told.values())), kept).all()
-    assert 5800 <= len(kept) <= 6000 and np.sum(result.x**2) < 0.2
 
 
 @settings(max_examples=12)
@@ -251,7 +229,7 @@ def test_a_locked_file_is_waited_for_and_never_called_damaged(saved, monkeypatch
     with closing(sqlite3.connect(saved, check_same_thread=False)) as database:
         database.execute("BEGIN EXCLUSIVE")
         with monkeypatch.context() as patch, pytest.raises(etsso.CheckpointError, match="in use"):
-            patch.setattr(checkpoint, "PATIENCE", 0.01)
+            patch.setattr(file, "LOCK_TIMEOUT", 0.01)
             etsso.Optimizer.load(saved)
         threading.Timer(0.1, database.rollback).start()
         assert etsso.Optimizer.load(saved).done

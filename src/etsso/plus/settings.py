@@ -5,17 +5,17 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from etsso.core.settings import CommonOptions, RunSettings
-from etsso.core.validation import Caseless, Whole
-from etsso.released.settings import PlusKeys
+from etsso.core.validation import Caseless, Strict, Whole
 
 Restart = Annotated[Literal["hop", "niche", "local", "global"], Caseless]
-LEAST_BLOCK, MOST_BLOCKS = (
-    10,
-    100_000,
-)  # replications in a block of the guide; its blocks, beyond which they grow
+LEAST_BLOCK = 10  # replications in a block of the guide
+MOST_BLOCKS = 100_000  # in a run, beyond which the blocks grow
 
 
-class PlusSettings(PlusKeys):
+class PlusSettings(Strict):
+    """The keys of `plus={...}`."""
+
+    race: Annotated[float, Field(ge=0, le=0.15)] = 0.1  # still accepted, but without effect
     gap: Annotated[Literal["full", "scale", "none"], Caseless] = "full"
     restarts: tuple[Restart, ...] = ("hop", "niche", "local", "hop", "global", "local")
     # Shares of the guide's part of the budget. The polish gets what they leave.
@@ -35,4 +35,5 @@ class PlusRunSettings(RunSettings, PlusOptions):
 
 
 def block_size(settings: PlusRunSettings) -> int:
+    """The replications in one block of the guide."""
     return settings.r0 or max(LEAST_BLOCK, settings.search_budget // MOST_BLOCKS)

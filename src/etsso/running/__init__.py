@@ -1,1 +1,7 @@
-"""Running any method: ask/tell, the driver, checkpoints, results and their plots."""
+"""Running any method: it asks, the simulator is called, and the result is reported.
+
+`driver` loops over an `optimizer`, which hands out each `request` and is told its `losses`.
+The optimiser's `state` is a method and the `ledger` of all that it has ordered. The simulator is
+called in `calls` alone, perhaps by one of the `workers`. A run ends with its `confirmation`, from
+which the `result` is made.
+"""

@@ -1,4 +1,4 @@
-"""Reasons to doubt an answer. Each says what to change."""
+"""Reasons to doubt an answer or its settings. Each says what to change."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -10,248 +10,213 @@ from etsso.core.estimators import LEAST_TAIL
 from etsso.core.risk import CVaR, Measure, tail_shape
 from etsso.core.space import Space
 from etsso.qml.settings import LOG_SCALE
-from etsso.running import repeats
-from etsso.running.ledger import LOST, Ledger
-from etsso.running.repeats import PATTERN
 from etsso.running.settings import Settings
+
+History = list[dict[str, Any]]
+
+SAMPLED = 60  # the initial points, and the losses of each, that a check looks at
+MANY_DECADES = 4
+PENALTY = 1e4  # times the spread of the better initial points
+
+# The tail losses that eTSSO-QML+ needs for each coordinate.
+TRUSTED_WITH_REPLAY = 10
+TRUSTED_WITHOUT_REPLAY = 40
 
 CONTRADICTION_RISK = 0.002
 NEGLIGIBLE = 0.02  # of the interquartile range of the initial points' estimates
-CLIFF_REACH, CLIFF_SIDE, CLIFF_HEIGHT = (
-    2.5,
-    4,
-    10,
-)  # standard errors from the quantile; losses a side; times their span
-HARMLESS_FAILURES = 0.1  # of the share of losses beyond the quantile
-NEAR = 0.1  # in the unit cube, as a root mean square over the axes
-PENALTY = 1e4  # times the spread of the better initial points
-HEAVY, SHAPE_COUNTS = (
-    0.5,
-    (30, 100),
-)  # the shape of a tail without a variance; the fewest and most losses that show it
-MANY_DECADES = 4
-TRUSTED_REPLAY, TRUSTED_OTHERWISE = 10, 40  # tail losses that eTSSO-QML+ needs for each coordinate
-SORTED = 40  # losses in order, in calls with few ties, that chance cannot explain
-SAMPLED = 60  # points or requests that a check looks at
+
+CLIFF_REACH = 2.5  # standard errors from the quantile's rank
+CLIFF_SIDE = 4  # losses on each side of a jump
+CLIFF_HEIGHT = 10  # times the span of those losses
+
+HEAVY_SHAPE = 0.5  # a generalised Pareto tail has no variance from here on
+FEWEST_FOR_SHAPE = 30  # losses
+MOST_FOR_SHAPE = 100
+
+STOPPED = "the run was stopped, so its estimate is flattered by selection; etsso.run carries it on"
 
 
 def of_answer(
-    settings: Settings,
-    losses: list[Array],
-    history: list[dict[str, Any]],
-    best: int,
-    fresh: Array | None,
+    settings: Settings, samples: list[Array], history: History, best: int, fresh: Array
 ) -> Iterator[str]:
-    measure, sample = settings.measure, losses[best] if fresh is None else fresh
-    target = measure.level
-    if len(sample) * settings.tail < LEAST_TAIL:
-        affordable = (
-            settings.least_sample <= settings.budget / 4
-        )  # or a longer confirmation would starve the search
+    """The doubts that the losses and the course of the search raise.
+
+    Args:
+        settings: Those of the run.
+        samples: The search's losses at each design point, as minimised.
+        history: The method's row for each iteration.
+        best: The design point of the answer.
+        fresh: The confirmation's losses at the answer, of which there may be none.
+    """
+    measure = settings.measure
+    sample = fresh if len(fresh) else samples[best]
+    yield from _few_tail_losses(settings, len(sample))
+    yield from _small_budget(settings, history)
+    yield from _target_not_reached(history, measure.level)
+    if isinstance(measure, CVaR):
+        yield from of_tail(sample, measure.level)
+
+    # The remaining checks take their scale from the initial design.
+    if not history or not len(sample):
+        return
+    initial = samples[: min(history[0].get("points", SAMPLED), SAMPLED)]
+    estimates = _finite_estimates(initial, measure)
+    if not len(estimates):
+        return
+    lowest, lower_quartile, upper_quartile = np.quantile(estimates, [0, 0.25, 0.75])
+    yield from _penalty(settings, samples, lowest, lower_quartile - lowest)
+    if len(fresh):
+        tolerance = NEGLIGIBLE * (upper_quartile - lower_quartile)
+        yield from _contradiction(settings, fresh, samples[best], history[-1], tolerance)
+    if not isinstance(measure, CVaR):  # a mean moves smoothly over a gap
+        yield from _cliff(settings, sample, initial)
+
+
+def _finite_estimates(samples: list[Array], measure: Measure) -> Array:
+    estimates = np.array([measure.estimate(sample) for sample in samples if len(sample)])
+    return estimates[np.isfinite(estimates)]
+
+
+def _few_tail_losses(settings: Settings, n: int) -> Iterator[str]:
+    if n * settings.tail >= LEAST_TAIL:
+        return
+    # A confirmation of more than a quarter of the budget would starve the search.
+    cure = "budget or confirmation" if settings.least_sample <= settings.budget / 4 else "budget"
+    yield (
+        f"the estimate rests on {n} replications, too few tail samples for the "
+        f"{settings.objective}; raise {cure}"
+    )
+
+
+def _small_budget(settings: Settings, history: History) -> Iterator[str]:
+    """A rule of thumb for eTSSO-QML+, whose misses and false alarms the benchmark counts."""
+    if settings.method != "qml+":
+        return
+    stages = [row["stage"] for row in history if row["stage"] != "defend"]
+    ended_in_replay = stages[-1:] == ["replay"]
+    tail_losses = TRUSTED_WITH_REPLAY if ended_in_replay else TRUSTED_WITHOUT_REPLAY
+    wanted = round(tail_losses * settings.dimension / settings.tail)
+    if settings.budget < wanted:
         yield (
-            f"the estimate rests on {len(sample)} replications, too few tail samples for the "
-            f"{settings.objective}; raise budget{' or confirmation' * affordable}"
+            "the budget is too small for x to be trusted: the search saw about "
+            f"{settings.budget * settings.tail:.0f} tail losses for {settings.dimension} "
+            f"coordinates; raise budget to {wanted:,} or more"
         )
-    if settings.method == "qml+" and settings.budget < (
-        wanted := _trusted_budget(settings, history)
-    ):
-        yield (
-            f"the budget is too small for x to be trusted: the search saw about {settings.budget * settings.tail:.0f} "
-            f"tail losses for {settings.dimension} coordinates; raise budget to {wanted:,} or more"
-        )
-    if history and max(row.get("level", target) for row in history) < target:
+
+
+def _target_not_reached(history: History, target: float) -> Iterator[str]:
+    if history and all(row.get("level", target) < target for row in history):
         yield (
             "the search never reached the target level, so lower quantiles chose every point; "
             "raise budget or set tolerance_rule='effort'"
-        )
-    if isinstance(measure, CVaR):
-        yield from of_tail(sample, target)
-    early = losses[: min(history[0].get("points", SAMPLED), SAMPLED)] if history else []
-    if not (len(estimates := _estimates(early, measure)) and len(sample)):
-        return
-    lowest, low, high = np.quantile(estimates, [0, 0.25, 0.75])
-    modelled_whole = settings.method != "qml+" and not settings.log_scale
-    if (
-        modelled_whole
-        and (highest := _estimates(losses, measure).max()) - lowest > PENALTY * (low - lowest) > 0
-    ):
-        yield (
-            f"some points' losses are about {highest:.0e}, which swamps the model; if that is a penalty, use "
-            "constraints or tighter bounds in its place, or else set log_scale=True or method='qml+'"
-        )
-    if fresh is not None and _contradicts(
-        fresh, losses[best], history[-1], measure, NEGLIGIBLE * (high - low)
-    ):
-        sign = -1 if settings.maximize else 1
-        yield (
-            f"fresh replications put the {measure.name} at {sign * measure.estimate(fresh):.4g}, but the search "
-            f"expected {sign * history[-1]['estimate']:.4g}, so it may have been misled; raise budget, or tighten the "
-            "bounds"
-        )
-    others = np.concatenate([values[:SAMPLED] for values in early])
-    if not isinstance(measure, CVaR) and (
-        jump := _cliff(sample, target, others)
-    ):  # a mean moves smoothly over a gap
-        yield (
-            f"the answer sits on a cliff: the losses jump by {jump:.4g} very near the {settings.quantile:g} quantile, "
-            "so a small change of x or of the model can cost that much; for a safety margin, optimise a more extreme "
-            "quantile, or raise budget"
         )
 
 
 def of_tail(sample: Array, level: float) -> Iterator[str]:
     """What spoils a mean of the tail, though not a quantile."""
-    count = int(np.clip(len(sample) * (1 - level), *SHAPE_COUNTS))
     if np.isinf(sample).any():
         yield (
-            "a replication at the answer failed, and one infinite loss makes the CVaR infinite; return a finite "
-            "cost for a failure, or use on_failure='redraw' or risk='quantile'"
+            "a replication at the answer failed, and one infinite loss makes the CVaR infinite; "
+            "return a finite cost for a failure, or use on_failure='redraw' or risk='quantile'"
         )
-    elif tail_shape(sample, min(count, len(sample) // 2)) > HEAVY:
+        return
+    count = int(np.clip(len(sample) * (1 - level), FEWEST_FOR_SHAPE, MOST_FOR_SHAPE))
+    if tail_shape(sample, min(count, len(sample) // 2)) > HEAVY_SHAPE:
         yield (
-            "the tail looks too heavy for the CVaR's interval: a few losses dominate it, so the true CVaR may lie "
-            "beyond the interval; raise budget or confirmation, or use risk='quantile'"
+            "the tail looks too heavy for the CVaR's interval: a few losses dominate it, so the "
+            "true CVaR may lie beyond the interval; raise budget or confirmation, or use "
+            "risk='quantile'"
         )
 
 
-def _trusted_budget(settings: Settings, history: list[dict[str, Any]]) -> int:
-    """A rule of thumb, whose misses and false alarms the benchmark counts."""
-    searches = [row["stage"] for row in history if row["stage"] != "defend"]
-    tails = TRUSTED_REPLAY if searches[-1:] == ["replay"] else TRUSTED_OTHERWISE
-    return round(tails * settings.dimension / settings.tail)
+def _penalty(
+    settings: Settings, samples: list[Array], lowest: float, spread: float
+) -> Iterator[str]:
+    """The paper's methods fit one model to all points, so a huge loss anywhere flattens it."""
+    if settings.method == "qml+" or settings.log_scale or not spread > 0:
+        return
+    highest = _finite_estimates(samples, settings.measure).max()
+    if highest - lowest > PENALTY * spread:
+        yield (
+            f"some points' losses are about {highest:.0e}, which swamps the model; if that is a "
+            "penalty, use constraints or tighter bounds in its place, or else set log_scale=True "
+            "or method='qml+'"
+        )
 
 
-def _estimates(losses: list[Array], measure: Measure) -> Array:
-    estimates = np.array([measure.estimate(values) for values in losses if len(values)])
-    return estimates[np.isfinite(estimates)]
+def _contradiction(
+    settings: Settings, fresh: Array, searched: Array, last: dict[str, Any], tolerance: float
+) -> Iterator[str]:
+    """The fresh losses are clearly worse than the search's `last` iteration believed."""
+    measure = settings.measure
+    estimate = measure.estimate(fresh)
+    low, _ = measure.interval(fresh, CONTRADICTION_RISK)
+    if last.get("modelled_estimate"):
+        believed = last["estimate"]
+    else:  # it was read off the point's own losses, and is as uncertain as they are
+        believed = _upper_limit(searched, measure)
+    if np.isfinite(low) and low - believed > tolerance + (estimate - low):
+        yield (
+            f"fresh replications put the {measure.name} at {settings.sign * estimate:.4g}, but the "
+            f"search expected {settings.sign * last['estimate']:.4g}, so it may have been misled; "
+            "raise budget, or tighten the bounds"
+        )
 
 
-def _contradicts(
-    fresh: Array, searched: Array, last: dict[str, Any], measure: Measure, tolerance: float
-) -> bool:
-    """Whether the fresh losses are clearly worse than the search believed."""
-    low = measure.interval(fresh, CONTRADICTION_RISK)[0]
-    believed = last["estimate"]
-    if not last.get(
-        "modelled_estimate"
-    ):  # it was read off the point's own losses, and is as uncertain as they are
-        finite = searched[np.isfinite(searched)]
-        beyond = (
-            finite.max() + np.ptp(finite) if len(finite) else np.inf
-        )  # too few losses give no upper end
-        believed = min(measure.interval(searched, CONTRADICTION_RISK)[1], beyond)
-    return bool(np.isfinite(low) and low - believed > tolerance + (measure.estimate(fresh) - low))
+def _upper_limit(sample: Array, measure: Measure) -> float:
+    """Too few losses give an interval no upper end. The largest plus their range then serves."""
+    _, high = measure.interval(sample, CONTRADICTION_RISK)
+    finite = sample[np.isfinite(sample)]
+    if not len(finite):
+        return high
+    return min(high, finite.max() + np.ptp(finite))
 
 
-def _cliff(sample: Array, target: float, others: Array) -> float:
-    """The size of a gap in the losses near the quantile that dwarfs the spread on both its sides, or 0."""
+def _cliff(settings: Settings, sample: Array, initial: list[Array]) -> Iterator[str]:
     ordered = np.sort(sample[np.isfinite(sample)])
-    reach = CLIFF_REACH * np.sqrt(len(sample) * target * (1 - target))
-    first, last = (
-        max(int(target * len(sample) - reach), CLIFF_SIDE),
-        int(target * len(sample) + reach),
-    )
-    ranks = np.arange(first, min(last, len(ordered) - CLIFF_SIDE) + 1)
+    # Counts always jump by their unit, which is no cliff.
+    others = np.concatenate([*(losses[:SAMPLED] for losses in initial), ordered[-SAMPLED:]])
+    unit = np.diff(np.unique(others[np.isfinite(others)])).min(initial=np.inf)
+    jump = _largest_jump(ordered, len(sample), settings.measure.level, unit)
+    if jump:
+        yield (
+            f"the answer sits on a cliff: the losses jump by {jump:.4g} very near the "
+            f"{settings.quantile:g} quantile, so a small change of x or of the model can cost that "
+            "much; for a safety margin, optimise a more extreme quantile, or raise budget"
+        )
+
+
+def _largest_jump(ordered: Array, n: int, level: float, unit: float) -> float:
+    """A gap near the quantile of n losses that dwarfs the spread on both its sides, or 0."""
+    reach = CLIFF_REACH * np.sqrt(n * level * (1 - level))
+    first = max(int(level * n - reach), CLIFF_SIDE)
+    last = min(int(level * n + reach), len(ordered) - CLIFF_SIDE)
+    ranks = np.arange(first, last + 1)
     jumps = ordered[ranks] - ordered[ranks - 1]
     sides = ordered[ranks + CLIFF_SIDE - 1] - ordered[ranks - CLIFF_SIDE] - jumps
-    # Counts always jump by their unit, which is no cliff.
-    unit = np.diff(np.unique(np.append(others[np.isfinite(others)], ordered[-SAMPLED:]))).min(
-        initial=np.inf
-    )
-    steep = (jumps > CLIFF_HEIGHT * sides) & (jumps > CLIFF_HEIGHT * unit)
+    steep = jumps > CLIFF_HEIGHT * np.maximum(sides, unit)
     return float(jumps[steep].max(initial=0))
 
 
 def of_scale(settings: Settings) -> Iterator[str]:
-    """Any value of log_axes shows that the user has thought of it."""
+    """Bounds that call for a logarithmic axis. Any value of log_axes shows that the user knows."""
     if settings.log_axes:
         return
     wide = [0 < low <= high / 10**MANY_DECADES for low, high in settings.bounds]
     if any(wide):
         yield (
-            f"the bounds span {MANY_DECADES} decades or more, and the search hardly sees the lower ones; set "
-            f"log_axes={wide} to search on a logarithmic scale, or log_axes=False if the linear one is meant"
+            f"the bounds span {MANY_DECADES} decades or more, and the search hardly sees the lower "
+            f"ones; set log_axes={wide} to search on a logarithmic scale, or log_axes=False if the "
+            "linear one is meant"
         )
     if settings.log_scale and (any(wide) or settings.method == "qml+"):
         yield LOG_SCALE
 
 
 def of_region(space: Space) -> Iterator[str]:
+    """Constraints that left the search few points to choose from."""
     if space.region and space.region.scarce:
         yield (
-            f"feasible points are hard to find, so the search had little choice beyond {len(space.region.known)} of "
-            "them; give more as x0, or widen an equality to a range"
+            "feasible points are hard to find, so the search had little choice beyond "
+            f"{len(space.region.known)} of them; give more as x0, or widen an equality to a range"
         )
-
-
-def of_simulator(settings: Settings, ledger: Ledger, best: int) -> Iterator[str]:
-    there = set(np.flatnonzero((ledger.design.x == ledger.design.x[best]).all(axis=1)))
-    requests = sorted(ledger.answers)
-    here = [ledger.answers[i] for i in requests if ledger.batches[i].point in there]
-    apart = [i for i in requests if ledger.batches[i].stream is None]
-    latest, again = (
-        apart[-SAMPLED:],
-        [i for i in apart if ledger.batches[i].point in there][-SAMPLED:],
-    )
-    first = sorted({*apart[:SAMPLED], *again})  # workers are most nearly in step at the start
-    calls, calls_here = ([ledger.answers[i] for i in ids] for ids in (latest, again))
-    pooled = [i for i in requests if ledger.batches[i].pool and not ledger.batches[i].offset]
-    replayed = [ledger.answers[i] for i in pooled if ledger.batches[i].point == best]
-    varied = [values for values in calls if len(set(values[:PATTERN])) > PATTERN // 2]
-    if sum(map(len, varied)) >= SORTED and all(
-        (values[1:] >= values[:-1]).all() or (values[1:] <= values[:-1]).all() for values in varied
-    ):
-        yield "the simulator sorts its losses, which spoils the estimates of their noise; return them as drawn"
-    elif (
-        repeats.same_order(calls)
-        or repeats.same_order(calls_here)
-        or repeats.same_start(calls_here)
-        or (
-            repeats.same_blocks(replayed)
-            and any(len(set(values[:PATTERN])) > 2 for values in calls_here)
-        )
-        or repeats.in_step(
-            [ledger.answers[i] for i in first], [ledger.batches[i].point for i in first]
-        )
-    ):
-        yield repeats.REPEATED
-    told = [values for values in (*here, *(ledger.answers[i] for i in latest)) if len(values) > 1]
-    if (
-        told
-        and all((values == values[0]).all() for values in told)
-        and _vary([values[0] for values in here])
-    ):
-        yield (
-            "the simulator repeats one draw n times: its losses are equal within a call, but differ between calls "
-            "at one x; draw n independent replications, as in rng.normal(size=n)"
-        )
-    if ledger.failures:
-        near = (
-            np.mean((ledger.design.x - ledger.design.x[best]) ** 2, axis=1) < NEAR**2
-            if settings.dimension
-            else [True]
-        )
-        nearby = [values for i, values in ledger.answers.items() if near[ledger.batches[i].point]]
-        rate = max(_failure_rate(here), _failure_rate(nearby))
-        if rate > HARMLESS_FAILURES * settings.tail:
-            effect = (
-                "count as the worst"
-                if settings.on_failure == "worst"
-                else "were drawn again, as if harmless"
-            )
-            yield (
-                f"{ledger.failures:,} replications failed, {rate:.1%} of those at or near the answer, and {effect}; "
-                "that is enough to move the answer, so mend the simulator or exclude its failing region by constraints"
-            )
-
-
-def _vary(values: list[float]) -> bool:
-    """Beyond the rounding of a deterministic loss."""
-    finite = [value for value in values if np.isfinite(value)]
-    return bool(finite) and not np.allclose(finite, finite[0], rtol=1e-9, atol=0)
-
-
-def _failure_rate(answers: list[Array]) -> float:
-    values = np.concatenate([np.empty(0), *answers])
-    known = values[values != LOST]
-    return float(np.mean(~np.isfinite(known))) if len(known) else 0.0

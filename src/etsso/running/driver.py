@@ -1,11 +1,10 @@
-"""`minimize`: the ask/tell loop, with workers, progress and checkpoints."""
+"""`minimize`, `maximize` and `run`: the ask/tell loop, with workers, progress and checkpoints."""
 
 import os
 import time
 import warnings
 from collections.abc import Callable
 from contextlib import closing, suppress
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -13,19 +12,19 @@ from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from etsso.core.validation import SettingsError
-from etsso.running.calls import OverrunError
-from etsso.running.checkpoint import CheckpointError, locate
+from etsso.running.calls import OverrunError, describe
+from etsso.running.checkpoint import CheckpointError
+from etsso.running.checkpoint.file import locate
 from etsso.running.losses import UnusableLossesError, all_failed
 from etsso.running.optimizer import DEFAULT_METHOD, Optimizer, Seed, SimulationError
-from etsso.running.remote import text
 from etsso.running.request import Request, Simulator
 from etsso.running.result import EstimateWarning, Result
-from etsso.running.workers import Outcomes, WorkerDiedError, Workers
+from etsso.running.workers import Outcome, Outcomes, WorkerDiedError, Workers
 from etsso.running.wrapped import simopt_model
 
-SAVE_EVERY = (
-    1.0  # seconds: what a kill can cost. Saving after every answer would dwarf a cheap simulator.
-)
+SAVE_EVERY = 1.0  # seconds that a kill can cost; a save for each answer would dwarf a cheap call
+
+Callback = Callable[[Result], object]
 
 
 def minimize(
@@ -39,41 +38,51 @@ def minimize(
     checkpoint: str | os.PathLike | None = None,
     executor: Any = None,
     timeout: float | None = None,
-    callback: Callable[[Result], object] | None = None,
+    callback: Callback | None = None,
     progress: bool = False,
     **options: Any,
 ) -> Result:
     """Find the x within `bounds` where the `quantile` of `simulate(x, n, rng)` is lowest.
 
     Args:
-        simulate: A function that returns n independent losses at x, drawn from the numpy Generator rng.
+        simulate: A function that returns n independent losses at x, drawn from the numpy
+            Generator rng.
         bounds: A pair (low, high) for each coordinate, or scipy's `Bounds`.
         quantile: The target level, between 0 and 1.
         budget: The most replications to spend.
         method: "qml+" for our method, or "qml" or "q" for the paper's.
         seed: A number or a numpy Generator. None draws a seed.
-        checkpoint: A file that is kept up to date, and resumed from if it exists, also with a larger budget.
-        executor: A `concurrent.futures` executor or a Dask client. The result does not depend on it.
-        timeout: The seconds after which a call of the simulator is given up, and counts as one that raised.
-        callback: A function that gets the result so far after each iteration, and stops the run by returning True.
+        checkpoint: A file that is kept up to date. If it exists, the run resumes from it, also
+            with a larger budget.
+        executor: A `concurrent.futures` executor or a Dask client. The result does not depend
+            on it.
+        timeout: The seconds after which a call of the simulator is given up, and counts as one
+            that raised.
+        callback: A function that gets the result so far after each iteration. It stops the run
+            by returning True.
         progress: Whether to show a progress bar.
-        **options: `risk`, `x0`, `log_axes`, `integrality`, `constraints`, `on_failure`, and the method's settings.
+        **options: `risk`, `x0`, `log_axes`, `integrality`, `constraints`, `on_failure`,
+            `max_request`, and the method's settings.
+
+    Returns:
+        The answer, its estimate and interval, and the record of the run.
+
+    Raises:
+        SettingsError: A setting is wrong. Nothing has been simulated.
+        SimulationError: The simulator failed. The error's `optimizer` holds the work so far.
+        CheckpointError: The file at `checkpoint` cannot be resumed from, or cannot be written.
     """
     if not callable(simulate):
         raise TypeError(
             f"simulate must be a function of (x, n, rng), not {type(simulate).__name__}"
         )
     model = simopt_model(simulate)
-    implied = (
-        {key: value for key, value in model.space.items() if key not in options} if model else {}
-    )
-    optimizer = Optimizer(bounds, quantile, budget, method, seed, **implied | options)
+    if model:
+        options = model.space | options
+    optimizer = Optimizer(bounds, quantile, budget, method, seed, **options)
     if model and model.maximize and not optimizer.settings.maximize:
-        warnings.warn(
-            f"{model.name}'s output is a gain; use etsso.maximize, with a low quantile",
-            EstimateWarning,
-            2,
-        )
+        advice = f"{model.name}'s output is a gain; use etsso.maximize, with a low quantile"
+        warnings.warn(advice, EstimateWarning, stacklevel=2)
     return run(
         optimizer,
         simulate,
@@ -93,7 +102,20 @@ def maximize(
     *args: Any,
     **options: Any,
 ) -> Result:
-    """Like `minimize`, for the highest `quantile` of the simulator's output: a worst-case profit, say."""
+    """Find the x within `bounds` where the `quantile` of `simulate(x, n, rng)` is highest.
+
+    Args:
+        simulate: A function that returns n independent gains at x, drawn from the numpy
+            Generator rng.
+        bounds: A pair (low, high) for each coordinate, or scipy's `Bounds`.
+        quantile: The target level. For the profit on a bad day it is a low one, such as 0.05.
+        budget: The most replications to spend.
+        *args: `method` and `seed`, as for `minimize`.
+        **options: The keywords of `minimize`. Any `levels` begin at the target.
+
+    Returns:
+        The answer, its estimate and interval, and the record of the run.
+    """
     return minimize(simulate, bounds, quantile, budget, *args, maximize=True, **options)
 
 
@@ -104,18 +126,31 @@ def run(
     checkpoint: str | os.PathLike | None = None,
     executor: Any = None,
     timeout: float | None = None,
-    callback: Callable[[Result], object] | None = None,
+    callback: Callback | None = None,
     progress: bool = False,
     **adjustments: Any,
 ) -> Result:
-    """Carry an optimiser to its end, whether new, interrupted or finished and now given more `budget`.
+    """Carry an optimiser to its end. Whatever is raised holds it as `error.optimizer`.
 
-    The keywords are those of `minimize` and of `Optimizer.adjust`. Whatever is raised carries `optimizer`.
-    A file at `checkpoint` is resumed from or refused, and never replaced.
+    Args:
+        optimizer: One that is new, or interrupted, or finished and now given more `budget`.
+        simulate: A function that returns n independent losses at x, drawn from the numpy
+            Generator rng.
+        checkpoint: A file that is kept up to date. One that exists is resumed from or refused,
+            and never replaced.
+        executor: A `concurrent.futures` executor or a Dask client.
+        timeout: The seconds after which a call of the simulator is given up.
+        callback: A function that gets the result so far after each iteration. It stops the run
+            by returning True.
+        progress: Whether to show a progress bar.
+        **adjustments: A larger `budget`, or a new `on_failure` or `max_request`.
+
+    Returns:
+        The answer, its estimate and interval, and the record of the run.
     """
     try:
         saver = _Saver(optimizer, checkpoint)
-        workers = Workers(simulate, executor, saver.when_due, timeout)
+        workers = Workers(simulate, executor, saver.save_when_due, timeout)
         optimizer.adjust(**adjustments)
         try:
             saver.save()  # an unwritable path should fail before any simulation is paid for
@@ -124,14 +159,12 @@ def run(
             saver.save()
             return optimizer.result()
         except BaseException as error:
-            _save_after(error, saver)
+            saver.save_after(error)
             raise
         finally:
             workers.close()
     except BaseException as error:  # also a second Ctrl-C, during that last save
-        vars(error)["optimizer"] = (
-            optimizer  # past any __setattr__, which a frozen exception refuses
-        )
+        vars(error)["optimizer"] = optimizer  # a frozen exception would refuse an assignment
         raise
 
 
@@ -139,46 +172,45 @@ def _loop(
     optimizer: Optimizer,
     workers: Workers,
     saver: "_Saver",
-    callback: Callable[[Result], object] | None,
+    callback: Callback | None,
     progress: bool,
 ) -> None:
-    spent, budget = optimizer.replications, optimizer.settings.budget
+    spent = optimizer.replications
+    budget = optimizer.settings.budget
     with tqdm(total=budget, initial=spent, unit="rep", disable=not progress) as bar:
         while not optimizer.done:
             iteration = optimizer.iteration
             with closing(workers.outcomes(optimizer.requests())) as outcomes:
                 _step(optimizer, outcomes, workers.executor is None, saver, bar)
-            if (
-                callback
-                and optimizer.iteration > iteration
-                and callback(optimizer.result(warn=False)) in (True,)
-            ):
-                break
+            if callback and optimizer.iteration > iteration:
+                reply = callback(optimizer.result(warn=False))
+                if reply in (True,):  # or numpy's True, but not just anything truthy
+                    return
 
 
 def _step(
     optimizer: Optimizer, outcomes: Outcomes, serial: bool, saver: "_Saver", bar: tqdm
 ) -> None:
-    failures = {}
+    """Tell the outcomes of one step. If some fail, raise the error that a serial run would meet."""
     if not optimizer.replications and optimizer.settings.on_failure != "raise":
         outcomes = _once_one_works(outcomes, optimizer)
+    failures = {}
     for request, outcome in outcomes:
         try:
             _tell(optimizer, request, outcome)
         except SimulationError as failure:
             failures[request.id] = failure
-            if serial or isinstance(
-                outcome, WorkerDiedError | OverrunError
-            ):  # more of these would take long
+            # The other workers' results are paid for, so keep them, unless waiting may take long.
+            if serial or isinstance(outcome, WorkerDiedError | OverrunError):
                 break
-            continue  # the other workers' results are paid for, so keep them
-        saver.when_due()
-        bar.update(request.n)
+        else:
+            saver.save_when_due()
+            bar.update(request.n)
     if failures:
-        raise failures[min(failures)]  # the one that a serial run meets
+        raise failures[min(failures)]
 
 
-def _tell(optimizer: Optimizer, request: Request, outcome: Any) -> None:
+def _tell(optimizer: Optimizer, request: Request, outcome: Outcome) -> None:
     if not isinstance(outcome, Exception):
         optimizer.tell(request, outcome)
     elif isinstance(outcome, UnusableLossesError):  # a worker has tried to read them
@@ -186,85 +218,92 @@ def _tell(optimizer: Optimizer, request: Request, outcome: Any) -> None:
     elif not isinstance(outcome, WorkerDiedError):
         optimizer.tell_error(request, outcome)
     elif optimizer.settings.on_failure == "raise":
-        raise optimizer.failure(
-            request, "ended its worker process, also when it ran alone"
-        ) from outcome
+        cause = "ended its worker process, also when it ran alone"
+        raise optimizer.failure(request, cause) from outcome
     else:
         optimizer.tell(request, np.full(request.n, np.nan))
 
 
 def _once_one_works(outcomes: Outcomes, optimizer: Optimizer) -> Outcomes:
-    """Hold back the first failures. If nothing works, the simulator is broken, and the run stays at its start."""
-    held: list[tuple[Request, ArrayLike | Exception]] = []
+    """Hold back the first failures.
+
+    If no call works, the simulator is broken, and the run stays at its start.
+    """
+    held: list[tuple[Request, Outcome]] = []
     for request, outcome in outcomes:
         if isinstance(outcome, Exception) and not isinstance(outcome, UnusableLossesError):
             held.append((request, outcome))
         elif not isinstance(outcome, Exception) and all_failed(outcome, request.n):
-            held.append(
-                (request, np.full(request.n, np.nan))
-            )  # the simulator may refill its own array
+            held.append((request, np.full(request.n, np.nan)))  # the simulator may reuse its array
         else:
-            yield from chain(held, [(request, outcome)], outcomes)
+            yield from held
+            yield request, outcome
+            yield from outcomes
             return
     request, outcome = max(held, key=lambda pair: pair[0].id)
     error = outcome if isinstance(outcome, Exception) else None
-    cause = (
-        "returned no finite loss"
-        if error is None
-        else f"raised {type(error).__name__}: {text(error)}"
-    )
-    hint = "if only some replications of each call fail, set a smaller max_request and start anew"
+    cause = "returned no finite loss" if error is None else f"raised {describe(error)}"
     raise optimizer.failure(
-        request, f"{cause}, and so failed every call of the initial design; {hint}"
+        request,
+        f"{cause}, and so failed every call of the initial design; if only some replications of "
+        "each call fail, set a smaller max_request and start anew",
     ) from error
 
 
-def _save_after(error: BaseException, saver: "_Saver") -> None:
-    """Save what can be saved, and note on `error` how to go on. A save that fails must not take its place."""
-    notes, saved = [], False
-    if saver.path and not isinstance(error, CheckpointError):
-        try:
-            saver.save()
-            saved = True
-        except (CheckpointError, OSError) as failure:
-            notes.append(f"The checkpoint could not be saved: {failure}.")
-    if saver.optimizer.replications or not isinstance(error, CheckpointError | SettingsError):
-        notes.append(_advice(error, saver.optimizer, saved))
-    with suppress(AttributeError):  # a frozen exception takes no note
-        for note in notes:
-            error.add_note(note)
-
-
-def _advice(error: BaseException, optimizer: Optimizer, saved: bool) -> str:
-    resume = "the same call" if saved else "etsso.run(error.optimizer, simulate)"
-    if not isinstance(error, SimulationError):
-        condition = "once the cause is mended, " if isinstance(error, Exception) else ""
-        return (
-            f"The work so far is kept: {condition}{resume} carries on. Once the initial design is done, "
-            "error.optimizer.result() has the best point. At a prompt, the error is sys.last_value."
-        )
-    advice = f"The work so far is kept: once the simulator is mended, {resume} carries on."
-    if optimizer.settings.on_failure != "raise":
-        return advice
-    if isinstance(error.__cause__, WorkerDiedError | OverrunError):
-        return f"{advice} Until then it stops at this x again, unless you add on_failure='worst' to count it as a failure."
-    advice += (
-        " That replays the same random numbers, so if a replication just fails now and then, add"
-    )
-    return advice + " on_failure='redraw' or on_failure='worst'."
-
-
 class _Saver:
+    """Keeps a run's checkpoint up to date, if it has one."""
+
     def __init__(self, optimizer: Optimizer, checkpoint: str | os.PathLike | None) -> None:
-        self.optimizer, self.path = optimizer, None if checkpoint is None else locate(checkpoint)
-        self.last = time.monotonic()
+        self.optimizer = optimizer
+        self.path = None if checkpoint is None else locate(checkpoint)
+        self.last_saved = time.monotonic()
 
     def save(self) -> None:
         if self.path:
             self.optimizer.resume(self.path)
             self.optimizer.save(self.path, replace=False)
-        self.last = time.monotonic()
+            self.last_saved = time.monotonic()
 
-    def when_due(self) -> None:
-        if time.monotonic() - self.last >= SAVE_EVERY:
+    def save_when_due(self) -> None:
+        if self.path and time.monotonic() - self.last_saved >= SAVE_EVERY:
             self.save()
+
+    def save_after(self, error: BaseException) -> None:
+        """Save what can be saved, and note on `error` how to go on."""
+        notes = []
+        saved = False
+        if self.path and not isinstance(error, CheckpointError):
+            try:
+                self.save()
+                saved = True
+            except (CheckpointError, OSError) as failure:  # it must not take the error's place
+                notes.append(f"The checkpoint could not be saved: {failure}.")
+        refused = isinstance(error, CheckpointError | SettingsError)
+        if self.optimizer.replications or not refused:
+            notes.append(_advice(error, self.optimizer.settings.on_failure, saved))
+        with suppress(AttributeError):  # a frozen exception takes no note
+            for note in notes:
+                error.add_note(note)
+
+
+def _advice(error: BaseException, on_failure: str, saved: bool) -> str:
+    resume = "the same call" if saved else "etsso.run(error.optimizer, simulate)"
+    if not isinstance(error, SimulationError):
+        condition = "once the cause is mended, " if isinstance(error, Exception) else ""
+        return (
+            f"The work so far is kept: {condition}{resume} carries on. Once the initial design is "
+            "done, error.optimizer.result() has the best point. At a prompt, the error is "
+            "sys.last_value."
+        )
+    advice = f"The work so far is kept: once the simulator is mended, {resume} carries on."
+    if on_failure != "raise":
+        return advice
+    if isinstance(error.__cause__, WorkerDiedError | OverrunError):
+        return (
+            f"{advice} Until then it stops at this x again, unless you add on_failure='worst' to "
+            "count it as a failure."
+        )
+    return (
+        f"{advice} That replays the same random numbers, so if a replication just fails now and "
+        "then, add on_failure='redraw' or on_failure='worst'."
+    )

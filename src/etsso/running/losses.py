@@ -7,13 +7,9 @@ from numpy.typing import ArrayLike
 
 from etsso.core.arrays import Array
 
-TIMES = "mM"  # numpy's kinds for durations and dates
-MISSING = (
-    "NoneType",
-    "NAType",
-    "NaTType",
-    "MaskedConstant",
-)  # by name, as pandas is slow to import
+TIME_KINDS = "mM"  # numpy's kinds for durations and dates
+# By name, as pandas is slow to import.
+MISSING_TYPES = ("NoneType", "NAType", "NaTType", "MaskedConstant")
 
 
 class UnusableLossesError(Exception):
@@ -21,7 +17,10 @@ class UnusableLossesError(Exception):
 
 
 def read(losses: Any, n: int) -> np.ndarray:
-    """A flat copy of `n` floats, or of times in their own unit. What is missing or masked becomes NaN or NaT."""
+    """A flat copy of `n` floats, or of times in their own unit.
+
+    What is missing or masked becomes NaN or NaT.
+    """
     try:
         if losses is None:
             raise TypeError("they must be real numbers")
@@ -30,36 +29,41 @@ def read(losses: Any, n: int) -> np.ndarray:
         raise UnusableLossesError(
             f"returned {type(losses).__name__}, not {n} losses: {error}"
         ) from error
+    if values.shape == (n,):
+        return values
     if values.size != n or values.squeeze().ndim > 1:
         raise UnusableLossesError(
             f"returned {values.size} values, shape {values.shape}, instead of {n}"
         )
-    return values if values.ndim == 1 else values.ravel()
+    return values.ravel()
 
 
-def numbers(values: np.ndarray, finite: bool) -> Array:
-    """What `read` gave, as finite numbers. Unless all must be `finite`, the others come back as NaN."""
-    if values.dtype.kind in TIMES:
+def as_numbers(values: np.ndarray, finite: bool) -> Array:
+    """What `read` gave, as floats. Unless all must be `finite`, the others become NaN."""
+    if values.dtype.kind in TIME_KINDS:
         values = np.where(np.isnat(values), np.nan, values.astype(float))
-    if not finite:
-        values[~np.isfinite(values)] = np.nan
-    elif not np.isfinite(values).all():
-        bad = values[~np.isfinite(values)]
+    usable = np.isfinite(values)
+    if np.count_nonzero(usable) == len(values):
+        return values
+    if finite:
+        bad = values[~usable]
         raise UnusableLossesError(
-            f"returned non-finite, missing or masked losses: {len(bad)} of {len(values)}, the first {bad[0]}"
+            "returned non-finite, missing or masked losses: "
+            f"{len(bad)} of {len(values)}, the first {bad[0]}"
         )
-    return values
+    return np.where(usable, values, np.nan)
 
 
 def checked(losses: ArrayLike, n: int, finite: bool = True) -> Array:
-    """A flat copy of `n` finite numbers. Unless all must be `finite`, the others come back as NaN."""
-    return numbers(read(losses, n), finite)
+    """A flat copy of `n` floats. Unless all must be `finite`, the others become NaN."""
+    return as_numbers(read(losses, n), finite)
 
 
 def all_failed(losses: ArrayLike, n: int) -> bool:
+    """Whether these are n failed replications, and no fault of another kind."""
     try:
         return bool(np.isnan(checked(losses, n, finite=False)).all())
-    except UnusableLossesError:  # a fault of another kind
+    except UnusableLossesError:
         return False
 
 
@@ -71,48 +75,50 @@ def joined(parts: list[np.ndarray | None]) -> np.ndarray:
             "returned times and plain numbers in turn; return numbers in one unit"
         )
     found = np.concatenate(list(good.values())) if good else np.empty(0)
-    values = np.full(len(parts), _gap(found), found.dtype)
-    values[list(good)] = found
-    return values
+    return _with_gaps(found, list(good), (len(parts),))
 
 
 def _array(losses: Any) -> np.ndarray:
-    if type(losses) is np.ndarray and losses.dtype == float:
+    if type(losses) is np.ndarray and losses.dtype == float:  # the usual case
         return losses.copy()
     if np.ma.isMaskedArray(losses):  # what lies under a mask is no loss
-        seen = ~np.ma.getmaskarray(losses)
-        found = _array(np.asarray(losses)[seen])
-        values = np.full(seen.shape, _gap(found), found.dtype)
-        values[seen] = found
-        return values
-    if isinstance(losses, list | tuple) and any(map(np.ma.isMaskedArray, losses)):
-        losses = [_array(item) for item in losses]
-    zoned = getattr(getattr(losses, "dtype", None), "tz", None)  # pandas' dates with a time zone
-    values = np.asarray(losses, dtype=losses.dtype.base if zoned else None)
-    if values.dtype.names and len(values.dtype.names) == 1:
-        values = values[values.dtype.names[0]]
-    if values.dtype.kind in TIMES:
+        visible = ~np.ma.getmaskarray(losses)
+        return _with_gaps(_array(np.asarray(losses)[visible]), visible, visible.shape)
+    values = _unconverted(losses)
+    if values.dtype.kind in TIME_KINDS:
         return values.copy()
     if values.dtype.kind == "c":
         raise TypeError("they must be real numbers")
     if values.dtype == object:
-        return _from_objects(values)
+        return joined([_single(item) for item in values.flat]).reshape(values.shape)
     with np.errstate(over="ignore"):
         return values.astype(float)
 
 
-def _from_objects(values: np.ndarray) -> np.ndarray:
-    parts = [None if type(item).__name__ in MISSING else _single(item) for item in values.flat]
-    return joined(parts).reshape(values.shape)
+def _unconverted(losses: Any) -> np.ndarray:
+    """The content of any container as an array, still of its own type."""
+    if isinstance(losses, list | tuple) and any(map(np.ma.isMaskedArray, losses)):
+        return np.asarray([_array(item) for item in losses])
+    dtype: Any = getattr(losses, "dtype", None)
+    if getattr(dtype, "tz", None):  # pandas' dates with a time zone
+        return np.asarray(losses, dtype=dtype.base)
+    values = np.asarray(losses)
+    if values.dtype.names and len(values.dtype.names) == 1:  # records with one field
+        return values[values.dtype.names[0]]
+    return values
 
 
-def _single(item: Any) -> np.ndarray:
-    return (
-        _array(item).reshape(1)
-        if isinstance(item, np.ndarray | np.generic)
-        else np.array([float(item)])
-    )
+def _single(item: Any) -> np.ndarray | None:
+    if type(item).__name__ in MISSING_TYPES:
+        return None
+    if isinstance(item, np.ndarray | np.generic):
+        return _array(item).reshape(1)
+    return np.array([float(item)])
 
 
-def _gap(values: np.ndarray) -> Any:
-    return "NaT" if values.dtype.kind in TIMES else np.nan
+def _with_gaps(found: np.ndarray, places: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """An array that holds `found` at `places`, and NaN or NaT elsewhere."""
+    gap = "NaT" if found.dtype.kind in TIME_KINDS else np.nan
+    values = np.full(shape, gap, found.dtype)
+    values[places] = found
+    return values

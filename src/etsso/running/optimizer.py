@@ -1,35 +1,29 @@
 """Ask and tell: the loop that every method runs in."""
 
-import zlib
+import os
+import warnings
 from collections.abc import Iterator
-from functools import cache, cached_property
-from itertools import chain
-from typing import Any
+from pathlib import Path
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
-from threadpoolctl import ThreadpoolController
 
 from etsso.core.arrays import Array
-from etsso.core.constraints import UNSTORED
 from etsso.core.validation import SettingsError, validate
-from etsso.running import confirmation, doubts
+from etsso.running.calls import describe
+from etsso.running.checkpoint import resuming
+from etsso.running.checkpoint.file import File, locate
 from etsso.running.ledger import LOST, WORST
-from etsso.running.losses import UnusableLossesError, numbers, read
+from etsso.running.losses import UnusableLossesError, as_numbers, read
 from etsso.running.methods import check_budget
-from etsso.running.remote import text
-from etsso.running.request import Request
-from etsso.running.result import Result
-from etsso.running.settings import Settings
-from etsso.running.stored import Stored
+from etsso.running.request import Request, Requests
+from etsso.running.result import EstimateWarning, Result, result_of
+from etsso.running.settings import ADJUSTABLE, Settings
+from etsso.running.state import RunState
 
 DEFAULT_METHOD = "qml+"
-CONFIRMATION_CALLS = (
-    10  # at least, if failures are expected, so that one that raises does not take all
-)
 Seed = int | np.random.Generator | np.random.SeedSequence | None
-
-_threads = cache(ThreadpoolController)
 
 
 class SimulationError(ValueError, RuntimeError):
@@ -38,16 +32,22 @@ class SimulationError(ValueError, RuntimeError):
     optimizer: "Optimizer"
 
 
-def _entropy(seed: Any) -> Any:
-    if isinstance(seed, np.random.Generator | np.random.SeedSequence | np.random.RandomState):
-        return int.from_bytes(np.random.default_rng(seed).bytes(8))
-    return np.random.SeedSequence().entropy if seed is None else seed
+class Optimizer:
+    """Minimise a quantile of a simulator's loss, and leave the simulating to the caller.
 
+    Call `ask` for requests and `tell` their losses until the run is `done`, and then take its
+    `result`.
 
-class Optimizer(Stored):
-    """Minimise the `quantile` of a simulator's loss over `bounds`, in at most `budget` replications.
+    Args:
+        bounds: A pair (low, high) for each coordinate, or scipy's `Bounds`.
+        quantile: The target level, between 0 and 1.
+        budget: The most replications to spend.
+        method: "qml+" for our method, or "qml" or "q" for the paper's.
+        seed: A number or a numpy Generator. None draws a seed.
+        **options: The further options of `minimize`, and `maximize=True` to maximise.
 
-    It takes the settings of `minimize`, but leaves the simulating to you, through `ask` and `tell`.
+    Raises:
+        SettingsError: A setting is wrong, or the budget is too small to start.
     """
 
     def __init__(
@@ -64,216 +64,255 @@ class Optimizer(Stored):
             "quantile": quantile,
             "budget": budget,
             "method": method,
-            "seed": _entropy(seed),
+            "seed": _seed_number(seed),
         }
         settings = validate(Settings, given | options)
         check_budget(settings)
-        super().__init__(settings, settings.space())
-        self._any_seed = seed is None
+        self._run = RunState(settings, settings.space())
+        self._files: dict[str | Path, File] = {}  # by the path as it was given, and as it was found
+        self._any_seed = seed is None  # then a checkpoint's seed will do
 
-    def adjust(
-        self, budget: float | None = None, on_failure: str | None = None, **others: Any
-    ) -> None:
-        """Change `budget`, `on_failure` or `max_request`. More budget reopens a finished run."""
-        for name in others.keys() - {"max_request"}:
-            raise SettingsError(
-                f"{name}: only budget, on_failure and max_request can change once a run has begun"
-            )
-        self._undo()
-        changes = {
-            "budget": budget or self.settings.budget,
-            "on_failure": on_failure or self.settings.on_failure,
-        }
-        settings = validate(Settings, dict(self.settings) | changes | others)
-        if settings.budget < self.settings.budget:
-            raise SettingsError(f"budget: it can only grow, and is {self.settings.budget} already")
-        self._allow(settings)
+    @property
+    def settings(self) -> Settings:
+        """All settings of the run."""
+        return self._run.settings
+
+    @property
+    def method(self) -> Any:
+        """The object that chooses the points and their replications."""
+        return self._run.method
 
     @property
     def done(self) -> bool:
         """Whether the run has nothing more to ask."""
-        self._catch_up()
-        return self._ledger.answered
+        self._run.catch_up()
+        return self._run.ledger.answered
 
     @property
     def replications(self) -> int:
-        """How many have been told so far."""
-        return self._ledger.replications
+        """How many replications have been told so far."""
+        return self._run.ledger.replications
 
     @property
     def iteration(self) -> int:
         """The last finished iteration; the initial design is 0."""
-        self._catch_up()
-        return len(self._state.history) - 1
+        self._run.catch_up()
+        return len(self._run.method_state.history) - 1
 
     def ask(self) -> list[Request]:
-        """The requests still unanswered. They can run in any order, and asking again repeats them."""
-        return list(self.requests())
+        """The requests that are still unanswered, and none once the run is done.
+
+        They can run in any order, and asking again repeats them. Each is built when it is first
+        looked at, so it is cheap to take only one.
+        """
+        self._run.catch_up()
+        requests = Requests.on_demand(self._run.ledger.waiting(), self._run.request)
+        return cast(list[Request], requests)
 
     def requests(self) -> Iterator[Request]:
-        """`ask`, one request at a time, which takes less memory where they are many."""
-        self._catch_up()
-        paired = confirmation.keys(self._ledger)
-        for i in self._ledger.waiting:
-            batch = self._ledger.batches[i]
-            x = self._ledger.points[batch.point].copy()
-            yield Request(
-                i,
-                x,
-                batch.n,
-                self._stream(*paired.get(batch, batch.key)),
-                batch.singly,
-                self._mark(i),
-            )
+        """The requests of `ask` one at a time, which takes less memory where they are many."""
+        self._run.catch_up()
+        for i in self._run.ledger.waiting():
+            yield self._run.request(int(i))
 
     def tell(self, request: Request, losses: ArrayLike) -> None:
-        """Answer a request. Unusable losses raise a SimulationError and leave the request open.
+        """Answer a request.
 
-        With `on_failure`, NaN, infinite, missing and masked values are accepted as failed replications.
+        Args:
+            request: An unanswered request of this run.
+            losses: The simulator's `request.n` outputs. Unless `on_failure` is "raise", NaN,
+                infinite, missing and masked values are accepted as failed replications.
+
+        Raises:
+            SimulationError: The losses are unusable. The request stays open.
+            ValueError: The request is already answered, or belongs to another run.
         """
-        n, ledger = self._open(request), self._ledger
+        n = self._open_size(request)
+        settings = self._run.settings
         try:
             given = read(losses, n)
-            values = numbers(given, finite=self.settings.on_failure == "raise")
+            numbers = as_numbers(given, finite=settings.on_failure == "raise")
+            self._check_unit(given.dtype, numbers)
         except UnusableLossesError as cause:
             raise self.failure(request, str(cause)) from cause.__cause__
-        if given.dtype.str != ledger.unit and np.isfinite(values).any():
-            if ledger.unit:  # pandas picks a unit to suit the values at hand
-                kinds = f"{given.dtype} after {np.dtype(ledger.unit)}"
-                raise self.failure(
-                    request,
-                    f"returned {kinds}; return numbers in one unit, such as total_seconds()",
-                )
-            ledger.unit = given.dtype.str
-        self._answer(request, -values if self.settings.maximize else values)
+        self._answer(request, -numbers if settings.maximize else numbers)
 
     def tell_error(self, request: Request, error: Exception) -> None:
-        """Report a call that raised. With `on_failure`, its replications are spent, and are requested again singly."""
-        n = self._open(request)
+        """Report a call that raised. Its replications are spent, and are requested again singly.
+
+        Args:
+            request: An unanswered request of this run.
+            error: What the simulator raised.
+
+        Raises:
+            SimulationError: `on_failure` is "raise". The request stays open.
+        """
+        n = self._open_size(request)
         if self.settings.on_failure == "raise":
-            raise self.failure(request, f"raised {type(error).__name__}: {text(error)}") from error
-        self._answer(request, np.full(n, LOST if n > 1 else np.nan))
+            raise self.failure(request, f"raised {describe(error)}") from error
+        # Only in a call for one replication is it known which one failed.
+        self._answer(request, np.full(n, np.nan if n == 1 else LOST))
 
     def result(self, warn: bool = True) -> Result:
-        """The answer, or before the end the best point so far. `warn` issues its doubts as warnings."""
-        if not (self.done or self._state.history):
-            raise RuntimeError("there is no result until the initial design has been simulated")
-        ledger, best = self._ledger, self._state.best
-        batches = [
-            batch
-            for i, batch in enumerate(ledger.batches)
-            if i < ledger.recorded or self._confirmed(i)
-        ]
-        fresh, losses = ledger.losses(confirmation.fresh(ledger, best)), ledger.searched()
-        if (start := confirmation.start(ledger, best)) != best:
-            losses[start] = np.append(
-                losses[start], ledger.losses(confirmation.fresh(ledger, start))
-            )
-        storable = tuple(
-            c.model_copy(update={"fun": c.fun and UNSTORED}) for c in self.settings.constraints
-        )
-        found = chain(
-            doubts.of_scale(self.settings),
-            doubts.of_region(ledger.space),
-            doubts.of_simulator(self.settings, ledger, best),
-        )
-        return Result.build(
-            self.settings.model_copy(update={"constraints": storable}),  # so that a result pickles
-            ledger.points.copy(),
-            losses,
-            batches,
-            list(self._state.history),
-            best,
-            fresh if len(fresh) else None,
-            self.done,
-            ledger.failures,
-            found if warn or self.done else (),
-            warn,
-            self._candidates,
-            confirmation.improvement(self.settings, ledger, best),
-        )
+        """The answer, or before the end the best point so far.
 
-    @cached_property
-    def _candidates(self) -> Array | None:
-        """The method's candidate set in the user's units. All results of the run share it, so it is read-only."""
-        unit = getattr(self.method, "candidates", None)
-        if unit is None:
-            return None
-        points = self._ledger.space.points(unit)
-        points.flags.writeable = False
-        return points
+        Args:
+            warn: Whether to issue the result's `doubts` as warnings.
+
+        Raises:
+            RuntimeError: The initial design has not been simulated yet.
+        """
+        done = self.done
+        if not done and not self._run.method_state.history:
+            raise RuntimeError("there is no result until the initial design has been simulated")
+        result = result_of(self._run, check_run=warn or done)
+        if warn:
+            for doubt in result.doubts:
+                warnings.warn(doubt, EstimateWarning, stacklevel=2)
+        return result
+
+    def adjust(
+        self, budget: float | None = None, on_failure: str | None = None, **others: Any
+    ) -> None:
+        """Change the settings that may change once a run has begun.
+
+        Args:
+            budget: A larger total budget, which reopens a finished run.
+            on_failure: The rule for later failures: "raise", "worst" or "redraw".
+            **others: Only `max_request`, the most replications in a later request.
+
+        Raises:
+            SettingsError: Another setting is given, or the budget would shrink.
+        """
+        for name in others:
+            if name not in ADJUSTABLE:
+                raise SettingsError(
+                    f"{name}: only budget, on_failure and max_request can change once a run has "
+                    "begun"
+                )
+        self._run.roll_back()
+        current = self.settings
+        changes = {
+            "budget": budget or current.budget,
+            "on_failure": on_failure or current.on_failure,
+        }
+        wanted = validate(Settings, dict(current) | changes | others)
+        if wanted.budget < current.budget:
+            raise SettingsError(f"budget: it can only grow, and is {current.budget} already")
+        self._run.adjust(wanted)
+
+    def save(self, path: str | os.PathLike, replace: bool = True) -> None:
+        """Write a checkpoint, atomically. Saving to the same file again appends only what is new.
+
+        Args:
+            path: The file to write.
+            replace: Whether to replace a file that this optimiser has neither loaded nor saved.
+
+        Raises:
+            CheckpointError: Another copy of the run has saved there since this one last did, or
+                the file cannot be written.
+        """
+        self._file(path).save(resuming.snapshot_of(self._run), replace)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike, constraints: Any = None) -> Self:
+        """Open a checkpoint. The run carries on exactly as if it had never stopped.
+
+        Args:
+            path: A checkpoint of this release or of an earlier one.
+            constraints: The run's nonlinear constraints, which a file cannot hold.
+
+        Raises:
+            CheckpointError: The file is damaged or too new, or the constraints do not fit it.
+            FileNotFoundError: There is no such file.
+        """
+        file = File(locate(path))
+        optimizer = cls.__new__(cls)
+        optimizer._take_over(resuming.load(file, constraints), path, file)
+        return optimizer
+
+    def resume(self, path: str | os.PathLike) -> None:
+        """Go on from a checkpoint or from this optimiser, whichever holds all the other's work.
+
+        Nothing is written. Nor does anything happen if there is no file, or if this optimiser has
+        loaded or saved it.
+
+        Args:
+            path: The checkpoint.
+
+        Raises:
+            CheckpointError: The file holds anything else than a state of this run.
+        """
+        own = self._file(path)
+        if own.known or not own.path.exists():
+            return
+        file = File(own.path)
+        self._take_over(resuming.resume(self._run, file, self._any_seed), path, file)
+
+    def check_region(self) -> None:
+        """Refuse to go on if a constraint's function no longer admits the points so far."""
+        ledger = self._run.ledger
+        change = resuming.region_change(ledger.space, ledger.points)
+        if change:
+            raise SettingsError(
+                f"constraints: they have changed during the run, and {change}; "
+                "undo that or start anew"
+            )
 
     def failure(self, request: Request, cause: str) -> SimulationError:
-        x = self._ledger.points[
-            self._ledger.batches[request.id].point
-        ]  # request.x may have been altered
+        """The error for a request. `cause` completes the sentence "the simulator at x ..."."""
+        ledger = self._run.ledger
+        x = ledger.points[ledger.batches[request.id].point]  # request.x may have been altered
         error = SimulationError(f"the simulator at x = {x.tolist()} {cause}")
         error.optimizer = self
         return error
 
-    def _catch_up(self) -> None:
-        """Once a step is answered, give its losses to the method and queue what it orders next.
-
-        `tell` leaves this for later, so that its losses can be saved before the slow part starts.
-        """
-        self._undo()
-        ledger = self._ledger
-        if ledger.confirming or not ledger.answered:
-            return
-        self._begin()
-        if not ledger.queue_redraws(self.settings.search_budget - ledger.replications):
-            self._next_step()
-        self._before = None
-
-    def _next_step(self) -> None:
-        ledger, settings = self._ledger, self.settings
-        ledger.record(len(ledger.batches))
-        # Threads only slow matrices this small, and would make rounding depend on the core count.
-        with _threads().limit(limits=1, user_api="blas"):
-            orders = self.method.advance(self._stream(0, ledger.step)) if settings.dimension else []
-        orders, largest = [order for order in orders if order.n], settings.max_request
-        if not orders:
-            ledger.confirming = True
-            reopened = (
-                bool(ledger.batches) and ledger.batches[-1].confirms
-            )  # with too little to search on
-            takes_all = (
-                reopened or settings.method == "qml+"
-            )  # its last round may leave a good deal
-            n = settings.budget - max(
-                0 if takes_all else settings.search_budget, ledger.replications
-            )
-            orders = confirmation.orders(settings, ledger, self._state.best, n)
-            if settings.on_failure != "raise":
-                largest = min(largest or n, n // CONFIRMATION_CALLS + 1)
-        if ledger.replications + sum(order.n for order in orders) > settings.budget:
-            raise RuntimeError(f"method {settings.method} ordered more than the budget")
-        ledger.queue(orders, len(self._state.history), largest)
-
-    def _open(self, request: Request) -> int:
+    def _open_size(self, request: Request) -> int:
         """The replications that an unanswered request of this run is for."""
-        ledger = self._ledger
-        if not 0 <= request.id < len(ledger.batches) or request.mark not in (
-            None,
-            self._mark(request.id),
-        ):
+        ledger = self._run.ledger
+        exists = 0 <= request.id < len(ledger.batches)
+        if not exists or request.mark not in (None, self._run.mark(request.id)):
             raise ValueError(f"request {request.id} is not from this optimiser")
         if request.id in ledger.answers:
             raise ValueError(f"request {request.id} is already answered")
         return ledger.batches[request.id].n
 
-    def _confirmed(self, request: int) -> bool:
-        return self._ledger.batches[request].confirms and request in self._ledger.answers
+    def _check_unit(self, dtype: np.dtype, numbers: Array) -> None:
+        """Times must all come in one unit, but pandas picks one to suit the values at hand."""
+        ledger = self._run.ledger
+        if dtype.str == ledger.unit or not np.isfinite(numbers).any():
+            return
+        if ledger.unit:
+            raise UnusableLossesError(
+                f"returned {dtype} after {np.dtype(ledger.unit)}; "
+                "return numbers in one unit, such as total_seconds()"
+            )
+        ledger.unit = dtype.str
 
-    def _mark(self, request: int) -> int:
-        batch = self._ledger.batches[request]
-        return zlib.crc32(self._ledger.design.x[batch.point].tobytes(), self._identity ^ batch.n)
+    def _answer(self, request: Request, losses: Array) -> None:
+        """The rule in force now settles what a failure means, whatever rule comes later."""
+        if self._run.settings.on_failure == "worst":
+            losses[np.isnan(losses)] = WORST
+        self._run.ledger.answer(request.id, losses)
 
-    def _answer(self, request: Request, values: Array) -> None:
-        """The rule in force now settles what a failure means, whatever rule the run later goes on with."""
-        if self.settings.on_failure == "worst":
-            values[np.isnan(values)] = WORST
-        self._ledger.answer(request.id, values)
+    def _file(self, path: str | os.PathLike) -> File:
+        """A relative path means what it meant at first, even if the simulator changes folder."""
+        given = os.fspath(path)
+        if given not in self._files:
+            found = locate(path)
+            self._files[given] = self._files.setdefault(found, File(found))
+        return self._files[given]
 
-    def _stream(self, *key: int) -> np.random.Generator:
-        return np.random.default_rng(np.random.SeedSequence(self.settings.seed, spawn_key=key))
+    def _take_over(self, run: RunState, path: str | os.PathLike, file: File) -> None:
+        # Any other file holds the old state, to which the new one cannot be appended.
+        files: dict[str | Path, File] = {os.fspath(path): file, file.path: file}
+        # One assignment, so that Ctrl-C finds the old state or the new.
+        vars(self).update(_run=run, _files=files, _any_seed=False)
+
+
+def _seed_number(seed: Any) -> Any:
+    if seed is None:
+        return np.random.SeedSequence().entropy
+    if isinstance(seed, np.random.Generator | np.random.SeedSequence | np.random.RandomState):
+        return int.from_bytes(np.random.default_rng(seed).bytes(8))
+    return seed

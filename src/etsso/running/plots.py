@@ -13,7 +13,82 @@ from etsso.plus.settings import block_size
 from etsso.running.result import Result
 from etsso.running.settings import Settings
 
-PLOTTED_POINTS, SECTIONS = 120, 5
+MODELLED_POINTS = 120  # of the earliest points, and again of the best-sampled ones
+LEAST_POINTS = 5  # that the model of a replayed run keeps
+SECTIONS = 5
+LINE_POINTS = 300
+FIT_STARTS = 4
+Z_95 = 1.96  # standard deviations on each side of a 95% band
+
+
+def plot_convergence(result: Result, ax: Any = None) -> Any:
+    """Draw the estimate at the recommended point as the budget is spent, and the final interval.
+
+    Args:
+        result: The result of a run.
+        ax: The matplotlib axes to draw on. By default, a new figure is made.
+
+    Returns:
+        The axes.
+    """
+    ax = _axes(ax)
+    history = result.history
+    if "estimate" in history:
+        estimates = history["estimate"]
+    else:
+        estimates = result.design["estimate"].to_numpy()[history["best"].astype(int)]
+    label = "during the search (flattered by selection)"
+    ax.step(history["replications"], estimates, where="post", label=label)
+    ax.plot([result.replications] * 2, result.interval, color="black", marker="_")
+    ax.plot(result.replications, result.fun, "o", color="black", label="answer, with 95% interval")
+    ax.set(xlabel="Replications", ylabel=f"Estimated {result.settings.objective}")
+    ax.legend()
+    return ax
+
+
+def plot_model(result: Result, coordinate: int = 0, ax: Any = None) -> Any:
+    """Draw the quantile or CVaR along one coordinate through the answer, with a 95% band.
+
+    A one-level model is fitted afresh to the estimates at the design points, so the picture
+    serves every method.
+
+    Args:
+        result: The result of a run.
+        coordinate: The coordinate that varies, counted from 0. It must not be held fixed.
+        ax: The matplotlib axes to draw on. By default, a new figure is made.
+
+    Returns:
+        The axes.
+    """
+    settings = result.settings
+    if not 0 <= coordinate < len(result.x) or np.ptp(settings.bounds[coordinate]) == 0:
+        raise ValueError(
+            f"coordinate {coordinate} is held fixed, or is not one of 0 to {len(result.x) - 1}"
+        )
+    ax = _axes(ax)
+    logarithmic = settings.logarithmic[coordinate]
+    spaced = np.geomspace if logarithmic else np.linspace
+    x = spaced(*settings.bounds[coordinate], LINE_POINTS)
+    line = np.tile(result.x, (LINE_POINTS, 1))
+    line[:, coordinate] = x
+
+    points, y, noise = _estimates(result)
+    bounds = _on_search_scale(np.transpose(settings.bounds), settings).T
+    sites = _on_search_scale(points, settings)
+    model = CoKriging.fit(sites, y, noise, bounds=bounds, starts=FIT_STARTS)
+    mean, variance, _ = model.predict(_on_search_scale(line, settings))
+    margin = Z_95 * np.sqrt(variance)
+
+    ax.plot(x, mean, label="model")
+    ax.fill_between(x, mean - margin, mean + margin, alpha=0.2)
+    if settings.dimension == 1:
+        ax.plot(points[:, coordinate], y, ".", color="grey", label="estimates")
+    ax.plot(result.x[coordinate], result.fun, "*", color="black", markersize=12, label="answer")
+    ax.set_xlabel(f"x{coordinate + 1}")
+    ax.set_ylabel(settings.objective)
+    ax.set_xscale("log" if logarithmic else "linear")
+    ax.legend()
+    return ax
 
 
 def _axes(ax: Any) -> Any:
@@ -24,114 +99,65 @@ def _axes(ax: Any) -> Any:
     return ax or pyplot.subplots(layout="constrained")[1]
 
 
-def plot_convergence(result: Result, ax: Any = None) -> Any:
-    """The estimate at the recommended point as the budget is spent, and the final interval. Returns the axes."""
-    ax, history = _axes(ax), result.history
-    estimates = history.get(
-        "estimate", result.design["estimate"].to_numpy()[history["best"].astype(int)]
-    )
-    ax.step(
-        history["replications"],
-        estimates,
-        where="post",
-        label="during the search (flattered by selection)",
-    )
-    ax.plot([result.replications] * 2, result.interval, color="black", marker="_")
-    ax.plot(result.replications, result.fun, "o", color="black", label="answer, with 95% interval")
-    ax.set(xlabel="Replications", ylabel=f"Estimated {result.settings.objective}")
-    ax.legend()
-    return ax
+def _on_search_scale(x: Array, settings: Settings) -> Array:
+    return np.log(x, out=np.array(x, dtype=float), where=settings.logarithmic)
 
 
-def _pooled(design: Design, settings: Settings) -> tuple[Array, Array]:
-    """The guide's estimates, base plus gap: its points have too few losses to show the target alone."""
-    level, widths = settings.measure.equivalent_level, np.ptp(design.x, axis=0)
+def _estimates(result: Result) -> tuple[Array, Array, Array]:
+    """The points at which the run can estimate its risk, the estimates, and their noise."""
+    settings = result.settings.minimising()
+    samples = _usable_samples(result, settings)
+    points = result.points[list(samples)]
+    design = Design(points.shape[1])
+    design.extend(_on_search_scale(points, settings))
+    for row, sample in enumerate(samples.values()):
+        design.record(row, np.resize(sample, max(len(sample), 2)))  # a variance needs two
+    if _was_guided(result):
+        y, noise = _guides_estimates(design, settings)
+    else:
+        y, noise = design.estimates((settings.quantile,), SECTIONS, settings.measure.tally)
+    # The earliest points fill the box, and the best-sampled ones lie near the answer.
+    earliest = np.arange(len(design))[:MODELLED_POINTS]
+    best_sampled = np.argsort(-design.counts)[:MODELLED_POINTS]
+    chosen = np.union1d(earliest, best_sampled)
+    return points[chosen], result.settings.sign * y[chosen], noise[chosen]
+
+
+def _was_guided(result: Result) -> bool:
+    """Whether eTSSO-QML+ searched by its guide, and not by tail replay alone."""
+    if result.settings.method != "qml+":
+        return False
+    stages = set(result.history.get("stage", ()))
+    return "replay" not in stages or "spread" in stages or "refine" in stages
+
+
+def _usable_samples(result: Result, settings: Settings) -> dict[int, Array]:
+    """By design point, the finite losses from which its risk is estimated."""
+    samples = {}
+    for point in result.design["point"][np.isfinite(result.design["estimate"])]:
+        sample = result._samples[point]
+        samples[point] = sample[np.isfinite(sample)]
+    if settings.method != "qml+":
+        return samples
+    if _was_guided(result):  # a replayed tail is no sample of the lower levels
+        return {i: sample for i, sample in samples.items() if len(sample) <= len(result.losses(i))}
+    # The first steps of a replay saw too few replications to show the target.
+    largest_sizes = sorted(map(len, samples.values()))[-LEAST_POINTS:]
+    enough = min(1 / settings.tail, largest_sizes[0])
+    rng = np.random.default_rng(0)  # sections must not follow the order of the tail
+    return {i: rng.permutation(sample) for i, sample in samples.items() if len(sample) >= enough}
+
+
+def _guides_estimates(design: Design, settings: Settings) -> tuple[Array, Array]:
+    """A low quantile plus the gap, as the guide's points have too few losses to show the target."""
+    level = settings.measure.equivalent_level
+    widths = np.ptp(design.x, axis=0)
     unit = (design.x - design.x.min(axis=0)) / np.where(widths, widths, 1)
-    blocks = Blocks(min(block_size(settings), int(design.counts.min())), level, settings.levels)
-    blocks.extend([losses[: len(losses) // blocks.size * blocks.size] for losses in design.losses])
+    size = min(block_size(settings), int(design.counts.min()))
+    blocks = Blocks(size, level, settings.levels)
+    blocks.extend([losses[: len(losses) // size * size] for losses in design.losses])
     gap = fit_gap(unit, blocks, level, settings.plus.gap)
     rise, sd = gap.predict(unit)
-    return (blocks.levels[:, gap.window] + rise)[:, None], (sd**2 / blocks.counts)[:, None, None]
-
-
-def _estimates(result: Result, x: Array) -> tuple[Array, Array, Array]:
-    """The design points at which the run can estimate its risk, as rows of x, with the estimates and their noise."""
-    settings, points = (
-        result.settings.minimising(),
-        result.design["point"][np.isfinite(result.design["estimate"])],
-    )
-    samples = {
-        point: result._samples[point][np.isfinite(result._samples[point])] for point in points
-    }
-    stages = set(result.history.get("stage", ()))
-    guided = settings.method == "qml+" and not (
-        "replay" in stages and stages.isdisjoint({"spread", "refine"})
-    )
-    if guided:  # a replayed tail is no sample of the lower levels
-        samples = {
-            point: sample
-            for point, sample in samples.items()
-            if len(sample) <= len(result.losses(point))
-        }
-    elif settings.method == "qml+":  # the first steps saw too few replications to show the target
-        enough = min(
-            1 / settings.tail, np.sort([len(sample) for sample in samples.values()])[-SECTIONS:][0]
-        )
-        shuffled = np.random.default_rng(
-            0
-        ).permutation  # sections must not follow the order of the tail
-        samples = {
-            point: shuffled(sample) for point, sample in samples.items() if len(sample) >= enough
-        }
-    design = Design(x.shape[1])
-    design.extend(x[list(samples)])
-    for row, sample in enumerate(samples.values()):
-        design.record(row, np.resize(sample, max(len(sample), 2)))
-    y, noise = (
-        _pooled(design, settings)
-        if guided
-        else design.estimates((settings.quantile,), SECTIONS, settings.measure.tally)
-    )
-    # The earliest points fill the box, and the best-sampled ones lie near the answer.
-    chosen = np.union1d(
-        np.arange(len(design))[:PLOTTED_POINTS], np.argsort(-design.counts)[:PLOTTED_POINTS]
-    )
-    return design.x[chosen], (-1 if result.settings.maximize else 1) * y[chosen], noise[chosen]
-
-
-def plot_model(result: Result, coordinate: int = 0, ax: Any = None) -> Any:
-    """The target along one coordinate through the answer, with a 95% band. Returns the axes.
-
-    A one-level model is fitted afresh to the estimates at the design points, so it serves every method.
-    """
-    settings, logs = result.settings, result.settings.logarithmic
-    if not 0 <= coordinate < len(result.x) or np.ptp(settings.bounds[coordinate]) == 0:
-        raise ValueError(
-            f"coordinate {coordinate} is held fixed, or is not one of 0 to {len(result.x) - 1}"
-        )
-
-    def searched(x: Array) -> Array:
-        return np.log(x, out=np.array(x, dtype=float), where=logs)
-
-    ax, (points, y, noise) = _axes(ax), _estimates(result, searched(result.points))
-    line = np.tile(result.x, (300, 1))
-    line[:, coordinate] = x = (np.geomspace if logs[coordinate] else np.linspace)(
-        *settings.bounds[coordinate], 300
-    )
-    model = CoKriging.fit(
-        points, y, noise, bounds=searched(np.transpose(settings.bounds)).T, starts=4
-    )
-    mean, variance, _ = model.predict(searched(line))
-    ax.plot(x, mean, label="model")
-    ax.fill_between(x, mean - 1.96 * np.sqrt(variance), mean + 1.96 * np.sqrt(variance), alpha=0.2)
-    if settings.dimension == 1:
-        places = np.exp(points[:, coordinate]) if logs[coordinate] else points[:, coordinate]
-        ax.plot(places, y, ".", color="grey", label="estimates")
-    ax.plot(result.x[coordinate], result.fun, "*", color="black", markersize=12, label="answer")
-    ax.set(
-        xlabel=f"x{coordinate + 1}",
-        ylabel=settings.objective,
-        xscale="log" if logs[coordinate] else "linear",
-    )
-    ax.legend()
-    return ax
+    estimates = blocks.levels[:, gap.window] + rise
+    variances = sd**2 / blocks.counts
+    return estimates[:, None], variances[:, None, None]

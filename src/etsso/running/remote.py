@@ -1,4 +1,4 @@
-"""A request as a worker runs it. What comes back can always be pickled, whatever the simulator returned or raised."""
+"""A request as a worker runs it. What comes back can be pickled, whatever the simulator did."""
 
 import os
 import pickle
@@ -16,13 +16,13 @@ from typing import Any
 import numpy as np
 
 from etsso.core.arrays import Array
-from etsso.running.calls import outcome, within
+from etsso.running.calls import message_of, outcome, within
 from etsso.running.losses import UnusableLossesError, read
 from etsso.running.request import Request, Simulator
 from etsso.running.sharing import Turns
 
+GRACE = 5.0  # seconds beyond the time limit, after which a stuck process ends itself
 LONGEST_ALARM = 10**8  # seconds; some systems refuse more
-GRACE = 5.0  # seconds beyond the time limit, after which a process that is stuck in compiled code ends itself
 TURNS: dict[str, Turns] = {}  # of this process, by run
 
 
@@ -35,40 +35,39 @@ class Job:
     run: str  # a name that no other run has
     pid: int  # of the process that runs the optimiser
 
+    @property
+    def in_other_process(self) -> bool:
+        return os.getpid() != self.pid
+
 
 @dataclass
 class Report:
+    """How a request ended."""
+
     losses: np.ndarray | None = None
     error: BaseException | None = None
-    global_draws: tuple[int, int] | None = (
-        None  # digests of np.random's state before and after, if the call used it
-    )
+    # Checksums of np.random's state before and after the call, if the call changed it.
+    global_draws: tuple[int, int] | None = None
 
     def __reduce__(self) -> tuple:
-        """Not every exception survives pickling, and one that fails to load breaks the pool or hangs the client."""
-        if self.error is None:
+        """An exception that fails to unpickle would break the pool or hang the client."""
+        error = self.error
+        if error is None:
             return Report, (self.losses, None, self.global_draws)
         pickled = b""
         with suppress(Exception):
-            pickled = sys.modules.get("cloudpickle", pickle).dumps(self.error)
-        trace = "".join(traceback.format_tb(self.error.__traceback__))
-        base = Exception if isinstance(self.error, Exception) else BaseException
-        return _failed, (pickled, type(self.error).__name__, base, text(self.error), trace)
+            pickled = sys.modules.get("cloudpickle", pickle).dumps(error)
+        base = Exception if isinstance(error, Exception) else BaseException
+        trace = "".join(traceback.format_tb(error.__traceback__))
+        return _report_of_error, (pickled, type(error).__name__, base, message_of(error), trace)
 
 
-def text(error: BaseException) -> str:
-    try:
-        return str(error)
-    except Exception:
-        return "(its message cannot be printed)"
-
-
-def _failed(pickled: bytes, name: str, base: type, message: str, trace: str) -> Report:
-    """The exception, if it comes back as it was, or else one with its name and its message."""
+def _report_of_error(pickled: bytes, name: str, base: type, message: str, trace: str) -> Report:
+    """It holds the exception if that comes back as it was, or else one with its name and text."""
     error = type(name, (base,), {})(message)
     with suppress(Exception):
         loaded = pickle.loads(pickled)
-        if type(loaded).__name__ == name and text(loaded) == message:
+        if type(loaded).__name__ == name and message_of(loaded) == message:
             error = loaded
     with suppress(Exception):  # a frozen one takes no note
         error.add_note(trace)
@@ -76,32 +75,28 @@ def _failed(pickled: bytes, name: str, base: type, message: str, trace: str) -> 
 
 
 def attempt(job: Job, request: Request) -> Report:
+    """The task that an executor gets for each request."""
     turns = TURNS.setdefault(job.run, Turns())
-    elsewhere = os.getpid() != job.pid
-    before = _global_state() if elsewhere else 0
+    before = _global_state(job)
     try:
         report = turns.take(partial(_work, job, request))
-    except (
-        BaseException
-    ) as error:  # sys.exit in the simulator ends the run, as it does without workers
+    except BaseException as error:  # sys.exit ends the run, as it does without workers
         return Report(error=error)
-    if elsewhere and (after := _global_state()) != before:
-        report.global_draws = before, after
+    after = _global_state(job)
+    if after != before:
+        report.global_draws = (before, after)
     return report
 
 
 def _work(job: Job, request: Request, returned: list[Any]) -> Report:
+    """Simulate a request, and leave in `returned` the very object that the simulator returned."""
+
     def simulate(x: Array, n: int, rng: np.random.Generator) -> Any:
-        returned[:] = [
-            job.simulate(x, n, rng)
-            if job.timeout is None
-            else _limited(job, job.timeout, x, n, rng)
-        ]
+        returned[:] = [_within_timeout(job, x, n, rng)]
         return returned[0]
 
-    result = outcome(
-        simulate, deepcopy(request)
-    )  # a task that is run again must find its stream unused
+    unused = deepcopy(request)  # a task that is run again must find its stream at the start
+    result = outcome(simulate, unused)
     if isinstance(result, Exception):
         return Report(error=result)
     try:
@@ -110,20 +105,28 @@ def _work(job: Job, request: Request, returned: list[Any]) -> Report:
         return Report(error=error)
 
 
-def _limited(job: Job, seconds: float, x: Array, n: int, rng: np.random.Generator) -> Any:
-    """Compiled code that holds the interpreter's lock defeats `within`. A pool's process can then end itself."""
-    own_process = os.getpid() != job.pid and threading.current_thread() is threading.main_thread()
-    if not (own_process and hasattr(signal, "SIGALRM")):
-        return within(seconds, job.simulate, x, n, rng)
-    # Unhandled, the alarm ends the process. faulthandler's timer would hang in the fork of a process that has one.
+def _within_timeout(job: Job, x: Array, n: int, rng: np.random.Generator) -> Any:
+    """Compiled code that holds the interpreter's lock defeats `within`.
+
+    A process of a pool can then end itself, by an alarm that it does not handle. faulthandler's
+    timer would not do, as it hangs in the fork of a process that has one.
+    """
+    if job.timeout is None:
+        return job.simulate(x, n, rng)
+    owns_process = job.in_other_process and threading.current_thread() is threading.main_thread()
+    if not owns_process or not hasattr(signal, "SIGALRM"):
+        return within(job.timeout, job.simulate, x, n, rng)
     handler = signal.signal(signal.SIGALRM, signal.SIG_DFL)
-    signal.setitimer(signal.ITIMER_REAL, min(seconds + GRACE, LONGEST_ALARM))
+    signal.setitimer(signal.ITIMER_REAL, min(job.timeout + GRACE, LONGEST_ALARM))
     try:
-        return within(seconds, job.simulate, x, n, rng)
+        return within(job.timeout, job.simulate, x, n, rng)
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, handler)
 
 
-def _global_state() -> int:
-    return zlib.crc32(pickle.dumps(np.random.get_state(legacy=False)))  # noqa: NPY002 (it is the one that forks copy)
+def _global_state(job: Job) -> int:
+    """A checksum of np.random's global state, which forks copy. Threads share it, and give 0."""
+    if not job.in_other_process:
+        return 0
+    return zlib.crc32(pickle.dumps(np.random.get_state(legacy=False)))  # noqa: NPY002

@@ -9,9 +9,26 @@ from etsso.plus.settings import PlusOptions, PlusRunSettings
 from etsso.qml.settings import QmlOptions, QmlSettings
 
 MethodName = Annotated[Literal["qml", "q", "qml+"], Caseless]
-START_SHARE = (
-    0.25  # of the answer's least sample: the least that the first x0 gets for a comparison
-)
+
+START_SHARE = 0.25  # of the answer's least sample: the least that the first x0 gets
+ADJUSTABLE = ("budget", "on_failure", "max_request")  # once a run has begun
+
+# Other libraries' keywords, and what serves here.
+COUNTERPARTS = {
+    "args kwargs": "Bind them to the simulator, with functools.partial or a lambda.",
+    "workers n_jobs n_workers num_workers parallel pool client": "Use 'executor'.",
+    "random_state rng random_seed": "Use 'seed'.",
+    "maxiter max_iter maxfev maxfun max_evals n_calls n_iter n_trials": (
+        "Use 'budget', in replications."
+    ),
+    "disp verbose show_progress_bar": "Use 'progress'.",
+    "alpha q percentile": "Use 'quantile'.",
+    "cvar objective measure risk_measure": "Use 'risk', as in risk='cvar'.",
+    "log log_x log_bounds logarithmic": "Use 'log_axes' for x, or 'log_scale' for the losses.",
+    "x_init init initial_guess": "Use 'x0'.",
+    "popsize n_initial_points n_init": "Use 'initial_points'.",
+    "tol atol xtol ftol": "A run ends when its 'budget' is spent, or when 'callback' returns True.",
+}
 
 
 class Options(PlusOptions, QmlOptions):
@@ -23,42 +40,9 @@ class Settings(PlusRunSettings, QmlSettings, Options):
 
     method: MethodName
 
-    @property
-    def least_sample(self) -> int:
-        """The replications that give an interval both its ends."""
-        return math.ceil(LEAST_TAIL / self.minimising().tail)  # 1 - 0.9 is not quite 0.1
-
-    @property
-    def held_back(self) -> int:
-        """eTSSO-QML+ confirms its answer only if a small part of the budget buys an interval with both ends.
-
-        With x0 it always does, since only fresh replications can compare the two.
-        """
-        if self.method != "qml+":
-            return super().held_back
-        least = self.least_sample
-        wanted = max(self.budget // 20, min(2 * least, self.budget // 10), least)
-        if wanted > self.budget // 5:
-            return self.budget // 10 if self.starts else 0
-        return max(wanted, least + int(START_SHARE * least)) if self.starts else wanted
-
-    # For messages: other libraries' keywords with what serves here, and the keywords that `minimize` keeps.
+    # For the message about an unknown keyword: advice by name, and the keywords of `minimize`.
     FOREIGN: ClassVar[dict[str, str]] = {
-        name: advice
-        for names, advice in {
-            "args kwargs": "Bind them to the simulator, with functools.partial or a lambda.",
-            "workers n_jobs n_workers num_workers parallel pool client": "Use 'executor'.",
-            "random_state rng random_seed": "Use 'seed'.",
-            "maxiter max_iter maxfev maxfun max_evals n_calls n_iter n_trials": "Use 'budget', in replications.",
-            "disp verbose show_progress_bar": "Use 'progress'.",
-            "alpha q percentile": "Use 'quantile'.",
-            "cvar objective measure risk_measure": "Use 'risk', as in risk='cvar'.",
-            "log log_x log_bounds logarithmic": "Use 'log_axes' for x, or 'log_scale' for the losses.",
-            "x_init init initial_guess": "Use 'x0'.",
-            "popsize n_initial_points n_init": "Use 'initial_points'.",
-            "tol atol xtol ftol": "A run ends when its 'budget' is spent, or when 'callback' returns True.",
-        }.items()
-        for name in names.split()
+        name: advice for names, advice in COUNTERPARTS.items() for name in names.split()
     }
     NEIGHBOURS: ClassVar[tuple[str, ...]] = (
         "checkpoint",
@@ -67,3 +51,34 @@ class Settings(PlusRunSettings, QmlSettings, Options):
         "callback",
         "progress",
     )
+
+    @property
+    def sign(self) -> int:
+        """The factor between the simulator's outputs and the losses that are minimised."""
+        return -1 if self.maximize else 1
+
+    @property
+    def least_sample(self) -> int:
+        """The replications that give an interval both its ends."""
+        return math.ceil(LEAST_TAIL / self.minimising().tail)  # 1 - 0.9 is not quite 0.1
+
+    @property
+    def least_at_start(self) -> int:
+        """The replications at the first x0 that are worth comparing with the answer's."""
+        return int(START_SHARE * self.least_sample)
+
+    @property
+    def held_back(self) -> int:
+        """eTSSO-QML+ confirms only if a fifth of the budget buys an interval with both ends.
+
+        With x0 it always does, since only fresh replications can compare the two points.
+        """
+        if self.method != "qml+":
+            return super().held_back
+        comfortable = min(2 * self.least_sample, self.budget // 10)
+        wanted = max(self.budget // 20, comfortable, self.least_sample)
+        if wanted > self.budget // 5:
+            return self.budget // 10 if self.starts else 0
+        if self.starts:
+            return max(wanted, self.least_sample + self.least_at_start)
+        return wanted

@@ -23,10 +23,11 @@ from etsso.running.result import EstimateWarning
 
 IDLE = 0.5  # seconds without an answer, after which the caller may save those that it has
 IN_FLIGHT = 5000  # requests that an executor holds at a time, as each costs kilobytes
-WATCHED = 1000  # calls whose use of np.random's global state is compared
-NAMED = 8  # points that an error lists, if the number of workers is unknown
+COMPARED_CALLS = 1000  # whose use of np.random's global state is compared
+NAMED_POINTS = 8  # that an error lists, if the number of workers is unknown
 
-Outcomes = Generator[tuple[Request, ArrayLike | Exception], None, None]
+Outcome = ArrayLike | Exception
+Outcomes = Generator[tuple[Request, Outcome], None, None]
 
 
 class WorkerDiedError(Exception):
@@ -34,91 +35,96 @@ class WorkerDiedError(Exception):
 
 
 class Workers:
-    """The executor of one run. `idle` is called while it has no answer."""
+    """The executor of one run.
+
+    Args:
+        simulate: The simulator.
+        executor: A `concurrent.futures` executor, a Dask client, or None to simulate here.
+        idle: What to call from time to time while no answer comes.
+        timeout: The seconds that one call of the simulator may take.
+    """
 
     def __init__(
         self, simulate: Simulator, executor: Any, idle: Callable[[], None], timeout: Any = None
     ) -> None:
-        if not (executor is None or hasattr(executor, "submit")):
-            kind = type(executor).__name__
-            raise SettingsError(
-                f"executor: must be a concurrent.futures executor or a Dask client, not {kind}"
-            )
-        if timeout is not None and (
-            timeout is True or not isinstance(timeout, Real) or not float(timeout) > 0
-        ):
-            raise SettingsError(f"timeout: must be a positive number of seconds, not {timeout!r}")
-        timeout = float(timeout) if timeout is not None and timeout < TIMEOUT_MAX - GRACE else None
-        self.job = Job(simulate, timeout, uuid.uuid4().hex, os.getpid())
-        self.given, self.idle = executor, idle
-        # Dask would otherwise take equal-looking calls for one.
-        self.executor = (
-            executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
-        )
-        self.spare: ProcessPoolExecutor | None = None  # stands in for a pool that broke
-        self.streams: (
-            dict[tuple[int, int], int] | None
-        ) = {}  # by what a call drew from np.random; None once warned
+        self.given = executor
+        self.executor = _as_executor(executor)
+        self.job = Job(simulate, _as_seconds(timeout), uuid.uuid4().hex, os.getpid())
+        self.idle = idle
+        self.replacement: ProcessPoolExecutor | None = None  # of a pool that broke
+        self.global_draws = _GlobalDraws()
 
     def close(self) -> None:
         TURNS.pop(self.job.run, None)
-        if self.spare:
-            self.spare.shutdown(wait=False)
+        if self.replacement:
+            self.replacement.shutdown(wait=False)
 
     def outcomes(self, requests: Iterable[Request]) -> Outcomes:
-        """Each request as it ends, with its losses or the simulator's error. The executor's own errors are raised."""
-        simulate, timeout = self.job.simulate, self.job.timeout
+        """Each request as it ends, with its losses or the simulator's error.
+
+        The executor's own errors are raised.
+        """
         if self.executor is None:
-            simulate = partial(within, timeout, simulate) if timeout else simulate
-            yield from ((request, outcome(simulate, request)) for request in requests)
-            return
-        queue = iter(requests)
-        while lost := (yield from self._side_by_side(queue)):
-            # A death takes other requests with it. The first ones were running, and each now gets a turn alone.
-            running = getattr(self.executor, "_max_workers", len(lost))
-            queue = chain(lost[running:], queue)
-            for request in lost[:running]:
-                if (yield from self._side_by_side(iter([request]))):
+            return self._serially(requests)
+        return self._surviving_deaths(iter(requests))
+
+    def _serially(self, requests: Iterable[Request]) -> Outcomes:
+        simulate = self.job.simulate
+        if self.job.timeout:
+            simulate = partial(within, self.job.timeout, simulate)
+        for request in requests:
+            yield request, outcome(simulate, request)
+
+    def _surviving_deaths(self, queue: Iterator[Request]) -> Outcomes:
+        """A worker's death takes other requests with it, so each suspect gets a turn alone."""
+        while True:
+            lost = yield from self._side_by_side(queue)
+            if not lost:
+                return
+            were_running = getattr(self.executor, "_max_workers", len(lost))
+            queue = chain(lost[were_running:], queue)
+            for request in lost[:were_running]:
+                lost_again = yield from self._side_by_side(iter([request]))
+                if lost_again:
                     yield request, WorkerDiedError("the worker process ended during the call")
 
     def _side_by_side(
         self, queue: Iterator[Request]
-    ) -> Generator[tuple[Request, Any], None, list[Request]]:
-        """Work through `queue`. Returns the requests that were lost with a worker, in their order."""
+    ) -> Generator[tuple[Request, Outcome], None, list[Request]]:
+        """Work through `queue`. Returns the requests that were lost with a worker, in order."""
         ended: SimpleQueue[Future] = SimpleQueue()
-        futures: dict[Future, Request] = {}
-        lost = []
+        in_flight: dict[Future, Request] = {}
+        lost: list[Request] = []
         try:
             while True:
-                for request in islice(queue, IN_FLIGHT - len(futures)):
-                    lost.append(request)  # unless the executor takes it
+                for request in islice(queue, IN_FLIGHT - len(in_flight)):
+                    lost.append(request)  # until the executor has taken it
                     future = self.executor.submit(attempt, self.job, request)
-                    futures[future] = lost.pop()
+                    in_flight[future] = lost.pop()
                     future.add_done_callback(ended.put)
-                if not futures:
-                    break
-                future = self._next(ended)
-                if (
-                    type(future.exception()).__name__ == "KilledWorker"
-                ):  # Dask's, which starts new workers itself
-                    lost.append(futures.pop(future))
-                    continue
-                report = future.result()
-                yield self._opened(futures.pop(future), report)
+                if not in_flight:
+                    return _in_order(lost)
+                future = self._wait(ended)
+                # This is Dask's error, and Dask starts a new worker itself.
+                if type(future.exception()).__name__ == "KilledWorker":
+                    lost.append(in_flight.pop(future))
+                else:
+                    report = future.result()
+                    yield self._unpack(in_flight.pop(future), report)
         except BrokenExecutor as error:
-            for future in [
-                future for future in futures if future.done() and not future.exception()
-            ]:
-                yield self._opened(futures.pop(future), future.result())
-            lost += futures.values()
-            futures = {}
-            self._replace_pool(error, sorted(lost, key=lambda request: request.id))
+            for future in list(in_flight):
+                request = in_flight.pop(future)
+                if future.done() and not future.exception():
+                    yield self._unpack(request, future.result())
+                else:
+                    lost.append(request)
+            self._replace_pool(error, _in_order(lost))
+            return _in_order(lost)
         finally:
-            for future in futures:
+            for future in in_flight:
                 future.cancel()
-        return sorted(lost, key=lambda request: request.id)
 
-    def _next(self, ended: SimpleQueue[Future]) -> Future:
+    def _wait(self, ended: SimpleQueue[Future]) -> Future:
         while True:
             try:
                 return ended.get(timeout=IDLE)
@@ -129,37 +135,81 @@ class Workers:
                     "the Dask client was closed during the run; carry on with a new one"
                 )
 
-    def _opened(self, request: Request, report: Report) -> tuple[Request, Any]:
+    def _unpack(self, request: Request, report: Report) -> tuple[Request, Any]:
         if report.error is not None and not isinstance(report.error, Exception):
-            raise report.error
-        if report.global_draws and self.streams is not None and len(self.streams) < WATCHED:
-            # A simulator that seeds np.random from its rng repeats draws only where the stream is the same.
-            stream = request.rng.bit_generator.state["state"]["state"]
-            if self.streams.setdefault(report.global_draws, stream) != stream:
-                self.streams = None
-                warnings.warn(REPEATED, EstimateWarning, stacklevel=2)
-        return request, report.losses if report.error is None else report.error
+            raise report.error  # such as SystemExit
+        if report.global_draws:
+            self.global_draws.compare(request, report.global_draws)
+        if report.error is not None:
+            return request, report.error
+        return request, report.losses
 
     def _replace_pool(self, error: BrokenExecutor, lost: list[Request]) -> None:
         """A pool that has lost a process is of no more use, so go on with one like it."""
-        old: Any = self.executor
+        old = self.executor
         if not isinstance(self.given, ProcessPoolExecutor):
-            running = lost[: getattr(old, "_max_workers", NAMED)]
+            running = lost[: getattr(old, "_max_workers", NAMED_POINTS)]
             places = " or ".join(dict.fromkeys(str(request.x.tolist()) for request in running))
             error.add_note(
-                f"The executor broke at x = {places}, so carrying on needs a new one. If it breaks there again, mend "
-                "the simulator, or use a ProcessPoolExecutor or Dask, where on_failure can count that as a failure."
+                f"The executor broke at x = {places}, so carrying on needs a new one. If it breaks "
+                "there again, mend the simulator, or use a ProcessPoolExecutor or Dask, where "
+                "on_failure can count that as a failure."
             )
             raise error
-        if self.spare:
-            self.spare.shutdown()
-        self.spare = ProcessPoolExecutor(
+        if self.replacement:
+            self.replacement.shutdown()
+        self.replacement = ProcessPoolExecutor(
             old._max_workers, old._mp_context, old._initializer, old._initargs
         )
-        self.executor = self.spare
-        if isinstance(self.spare.submit(callable, self.job.simulate).exception(), BrokenExecutor):
+        self.executor = self.replacement
+        trial = self.replacement.submit(callable, self.job.simulate)
+        if isinstance(trial.exception(), BrokenExecutor):
             error.add_note(
-                "Workers die before they simulate anything. Check the pool's initializer, and that a new process can "
-                "import the simulator; carrying on needs a new pool."
+                "Workers die before they simulate anything. Check the pool's initializer, and "
+                "that a new process can import the simulator; carrying on needs a new pool."
             )
             raise error
+
+
+class _GlobalDraws:
+    """Warns once if calls with different streams drew the same numbers from np.random.
+
+    A simulator that seeds np.random from its rng repeats draws only where the stream is the same.
+    """
+
+    def __init__(self) -> None:
+        self.streams: dict[tuple[int, int], int] = {}  # by what a call drew
+        self.warned = False
+
+    def compare(self, request: Request, draws: tuple[int, int]) -> None:
+        if self.warned or len(self.streams) >= COMPARED_CALLS:
+            return
+        stream = request.rng.bit_generator.state["state"]["state"]
+        if self.streams.setdefault(draws, stream) != stream:
+            self.warned = True
+            warnings.warn(REPEATED, EstimateWarning, stacklevel=3)
+
+
+def _as_executor(executor: Any) -> Any:
+    if executor is not None and not hasattr(executor, "submit"):
+        raise SettingsError(
+            "executor: must be a concurrent.futures executor or a Dask client, "
+            f"not {type(executor).__name__}"
+        )
+    if hasattr(executor, "get_executor"):
+        return executor.get_executor(pure=False)  # or Dask takes equal-looking calls for one
+    return executor
+
+
+def _as_seconds(timeout: Any) -> float | None:
+    if timeout is None:
+        return None
+    if timeout is True or not isinstance(timeout, Real) or not float(timeout) > 0:
+        raise SettingsError(f"timeout: must be a positive number of seconds, not {timeout!r}")
+    if timeout >= TIMEOUT_MAX - GRACE:  # longer than a thread can be waited for
+        return None
+    return float(timeout)
+
+
+def _in_order(requests: list[Request]) -> list[Request]:
+    return sorted(requests, key=lambda request: request.id)
