@@ -16,7 +16,8 @@ from etsso.core.settings import MAX_POINTS
 from etsso.core.validation import SettingsError
 from etsso.model.system import MAX_OBSERVATIONS
 from etsso.plus.search import Plus
-from etsso.qml.algorithm import MultiLevel, SingleLevel, initial_size
+from etsso.qml.algorithm import MultiLevel, SingleLevel
+from etsso.qml.start import initial_size
 from etsso.running.settings import Settings
 
 METHODS: dict[str, Any] = {"qml": MultiLevel, "q": SingleLevel, "qml+": Plus}
