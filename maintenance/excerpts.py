@@ -1,136 +1,130 @@
-"""The tables quoted in the README and docs. `python -m maintenance.excerpts` refreshes them; a test checks them.
+"""The tables that the README and the docs quote. `python -m maintenance.excerpts` refreshes them.
 
-A page marks one with <!-- name --> and <!-- end -->.
+A page marks one with <!-- name --> and <!-- end -->, and a test checks that it is current.
 """
 
 import re
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
+from etsso.display import tabular
 from etsso.paper.outputs import Outputs
-from etsso.paper.show import captions, finding, tabular
+from etsso.paper.show import captions, finding
 from etsso.problems.paper import LANDSCAPES
 from etsso.study import files, syntax
 
-INVENTORY = {"gap": "S − s", "cost": "0.95 quantile of the cost"}
+CHANGES = Path(__file__).with_name("changes.yaml")
+SPEED_MEASURES = r"on two cores|qml( at \w+)?(, ratio| \(s)|qml, 2,500"
 
 
-def _rows(name: str, column: str, pattern: str) -> Callable[[Outputs], pd.DataFrame]:
-    return lambda outputs: outputs.table(name).loc[
-        lambda table: table[column].str.contains(pattern)
-    ]
+def _matching(table: pd.DataFrame, column: str, pattern: str) -> pd.DataFrame:
+    return table[table[column].str.contains(pattern)]
 
 
-def _whole(name: str) -> Callable[[Outputs], pd.DataFrame]:
-    return lambda outputs: outputs.table(name)
+def _finding(reference: Outputs) -> str:
+    return "".join(f"- **{heading}** {text}\n" for heading, text in finding.sentences(reference))
 
 
-def _finding(outputs: Outputs) -> str:
-    return "".join(f"- **{heading}** {text}\n" for heading, text in finding.sentences(outputs))
+def _pooled(row: pd.Series, method: str) -> str:
+    """A method's share and mean S in a row of the sensitivity study, over Table 6's problems."""
+    names = [f"{captions.name(name)} {method}" for name in LANDSCAPES]
+    shares = row[[f"{name} (%)" for name in names]].to_numpy(dtype=float)
+    costs = row[[f"{name} S" for name in names]].astype(float).fillna(0).to_numpy()
+    if not shares.any():
+        return "0%"
+    cost = shares @ costs / shares.sum()
+    return f"{shares.mean():.0f}%, S = {cost / 1000:.0f}k"
 
 
-def _outcomes(outputs: Outputs, variant: str) -> dict[str, str | None]:
-    """One reading of the sensitivity study, with Table 6's three problems taken together."""
-    rows = (
-        outputs.table("sensitivity")
-        .query("variant == @variant", local_dict={"variant": variant})
-        .set_index("table")
-    )
+def _outcomes(sensitivity: pd.DataFrame, variant: str) -> dict[str, str | None]:
+    """What one reading of the sensitivity study gives for Tables 4 and 6."""
     cells: dict[str, str | None] = dict.fromkeys(
         ["Table 4", "Table 6, eTSSO-QML", "Table 6, eTSSO-Q"]
     )
-    if "Table 4" in rows.index:
-        cells["Table 4"] = ", ".join(
-            f"{m} {rows.at['Table 4', f'Experiment 2 {m} (%)']:.1f}%" for m in ("QML", "Q")
-        )
-    for method in ("QML", "Q") if "Table 6" in rows.index else ():
-        shares, costs = (
-            rows.loc[
-                "Table 6", [f"{captions.name(name)} {method} {measure}" for name in LANDSCAPES]
-            ].astype(float)
-            for measure in ("(%)", "S")
-        )
-        cost = (shares.to_numpy() @ costs.fillna(0).to_numpy()) / (shares.sum() or 1)
-        cells[f"Table 6, eTSSO-{method}"] = (
-            f"{shares.mean():.0f}%" + f", S = {cost / 1000:.0f}k" * bool(cost)
-        )
+    for _, row in sensitivity[sensitivity["variant"] == variant].iterrows():
+        if row["table"] == "Table 4":
+            multi = row["Experiment 2 QML (%)"]
+            single = row["Experiment 2 Q (%)"]
+            cells["Table 4"] = f"QML {multi:.1f}%, Q {single:.1f}%"
+        else:
+            cells["Table 6, eTSSO-QML"] = _pooled(row, "QML")
+            cells["Table 6, eTSSO-Q"] = _pooled(row, "Q")
     return cells
 
 
-def _changed(part: str) -> Callable[[Outputs], str]:
-    """Rows of changes.yaml, each with the outcome of its reading in the sensitivity study."""
-
-    def excerpt(outputs: Outputs) -> str:
-        entries = syntax.read(Path(__file__).with_name("changes.yaml"))[part]
-        table = pd.DataFrame(
-            [text | _outcomes(outputs, variant) for variant, text in entries.items()]
-        )
-        if part == "departures":
-            table = table.rename(
-                columns=lambda name: f"{name}, without it" if name.startswith("Table") else name
-            )
-        return tabular.markdown(table).replace("\\`", "`")
-
-    return excerpt
+def _changes(part: str, suffix: str, reference: Outputs) -> str:
+    """One part of changes.yaml, with each row's outcomes, whose headings end in `suffix`."""
+    sensitivity = reference.table("sensitivity")
+    rows = []
+    for variant, texts in syntax.read(CHANGES)[part].items():
+        outcomes = _outcomes(sensitivity, variant)
+        rows.append(texts | {heading + suffix: cell for heading, cell in outcomes.items()})
+    return tabular.markdown(pd.DataFrame(rows)).replace("\\`", "`")
 
 
-def _from_the_optimum(outputs: Outputs) -> str:
-    table = _rows("table6", "reading", captions.RECONSTRUCTED)(outputs)
-    reached = (table["runs"] * table["ever reach, from the global optimum (%)"] / 100).round().sum()
-    return f"Measured in that way, {reached:.0f} of the {table['runs'].sum()} reconstructed runs succeed.\n"
-
-
-def _single_runs(outputs: Outputs) -> pd.DataFrame:
-    """What Tables 3 and 5 show, beside the range of our runs under each reading."""
-    table = _rows("comparison", "claim", "(?:reconstructed|printed): Table [35]")(outputs)
-    rows: dict[str, dict[str, str]] = {}
-    for claim, paper, _, low, high, _ in table.itertuples(index=False):
-        prefix, _, what = claim.partition(": ")
-        row = rows.setdefault(what, {"feature": what, "paper": f"{paper:g}"})
-        row[prefix.rpartition(", ")[2]] = f"{low:g}" + f" to {high:g}" * (high > low)
-    return pd.DataFrame(rows.values())
-
-
-def _coverage(outputs: Outputs) -> str:
-    table = outputs.table("coverage")
-    shares, runs = table["coverage (%)"], table["runs"]
+def _from_the_optimum(reference: Outputs) -> str:
+    table = _matching(reference.table("table6"), "reading", captions.RECONSTRUCTED)
+    reached = (table["runs"] * table["ever reach, from the global optimum (%)"] / 100).round()
     return (
-        f"Over {len(table)} combinations of a problem and a method, with {runs.min()} runs each, the interval held the "
-        f"true quantile in {shares.min():g} to {shares.max():g}% of the runs.\n"
+        f"Measured in that way, {reached.sum():.0f} of the {table['runs'].sum()} "
+        "reconstructed runs succeed.\n"
     )
 
 
-def _speed(outputs: Outputs) -> pd.DataFrame:
-    table = _rows("performance", "work", "reproduce|long Ackley")(outputs)
-    return table[table["measure"].str.match(r"on two cores|qml( at \w+)?(, ratio| \(s)|qml, 2,500")]
+def _single_runs(reference: Outputs) -> pd.DataFrame:
+    """What Tables 3 and 5 show, beside the range of our runs under each reading."""
+    pattern = "(?:reconstructed|printed): Table [35]"
+    table = _matching(reference.table("comparison"), "claim", pattern)
+    rows: dict[str, dict[str, str]] = {}
+    for claim, paper, _, low, high, _ in table.itertuples(index=False):
+        prefix, _, feature = claim.partition(": ")
+        reading = prefix.rpartition(", ")[2]
+        row = rows.setdefault(feature, {"feature": feature, "paper": f"{paper:g}"})
+        row[reading] = f"{low:g} to {high:g}" if high > low else f"{low:g}"
+    return pd.DataFrame(rows.values())
+
+
+def _coverage(reference: Outputs) -> str:
+    table = reference.table("coverage")
+    shares = table["coverage (%)"]
+    return (
+        f"Over {len(table)} combinations of a problem and a method, with {table['runs'].min()} "
+        f"runs each, the interval held the true quantile in {shares.min():g} to {shares.max():g}% "
+        "of the runs.\n"
+    )
+
+
+def _speed(reference: Outputs) -> pd.DataFrame:
+    table = _matching(reference.table("performance"), "work", "reproduce|long Ackley")
+    return table[table["measure"].str.match(SPEED_MEASURES)]
+
+
+def _three_digits(value: object) -> object:
+    if isinstance(value, float) and value < 1000:
+        return float(f"{value:.3g}")
+    return value
 
 
 def _committed(
-    name: str, choose: Callable[[pd.DataFrame], pd.DataFrame] = pd.DataFrame
-) -> Callable:
-    """A table that lies in the checkout, and not in the reference."""
-
-    def excerpt(outputs: Outputs) -> pd.DataFrame:
-        table = choose(pd.read_csv(outputs.folder.parent / f"{name}.csv"))
-        return table.map(
-            lambda value: (
-                float(f"{value:.3g}") if isinstance(value, float) and value < 1000 else value
-            )
-        )
-
-    return excerpt
+    name: str, shape: Callable[[pd.DataFrame], pd.DataFrame], reference: Outputs
+) -> pd.DataFrame:
+    """A table that lies in the checkout, beside the reference."""
+    return shape(pd.read_csv(reference.folder.parent / f"{name}.csv")).map(_three_digits)
 
 
 def _tally(results: pd.DataFrame) -> pd.DataFrame:
     outcomes = {"better": "eTSSO-QML+ loses", "worse": "eTSSO-QML+ wins", "unclear": "unclear"}
-    counts = pd.crosstab(
-        results["method"].map(captions.method).rename("peer"), results["against qml+"]
-    )
-    return (
-        counts.reindex(columns=list(outcomes), fill_value=0).rename(columns=outcomes).reset_index()
-    )
+    peers = results["method"].map(captions.method).rename("peer")
+    counts = pd.crosstab(peers, results["against qml+"])
+    counts = counts.reindex(columns=list(outcomes), fill_value=0)
+    return counts.rename(columns=outcomes).reset_index()
+
+
+def _losses(table: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(peer=table["peer"].map(captions.method))
 
 
 def _our_targets(table: pd.DataFrame) -> pd.DataFrame:
@@ -139,15 +133,12 @@ def _our_targets(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _by_budget(table: pd.DataFrame) -> pd.DataFrame:
-    columns = {"problem": table["problem"]}
-    for number, size in enumerate(["smallest", "middle", "largest"], 1):
+    shown = table[["problem"]].copy()
+    for number, size in enumerate(["smallest", "middle", "largest"], start=1):
         cells = zip(table[f"median {number} (%)"], table[f"budget {number}"], strict=True)
-        columns[f"at the {size} budget"] = [
-            f"{regret:.2f}% at {budget:,}" for regret, budget in cells
-        ]
-    return pd.DataFrame(
-        columns | {"worst run there": table["worst at the last (%)"].map("{:.2f}%".format)}
-    )
+        shown[f"at the {size} budget"] = [f"{regret:.2f}% at {spent:,}" for regret, spent in cells]
+    shown["worst run there"] = table["worst at the last (%)"].map("{:.2f}%".format)
+    return shown
 
 
 def _with_interval(table: pd.DataFrame) -> pd.DataFrame:
@@ -162,37 +153,40 @@ def _ablation(table: pd.DataFrame) -> pd.DataFrame:
     return wide.loc[table["method"].unique(), table["group"].unique()].reset_index()
 
 
+def _inventory(table: pd.DataFrame) -> pd.DataFrame:
+    return table.rename(columns={"gap": "S − s", "cost": "0.95 quantile of the cost"})
+
+
 EXCERPTS: dict[str, Callable[[Outputs], pd.DataFrame | str]] = {
     "finding": _finding,
-    "table 4": _whole("table4_paper"),
-    "table 6": _whole("table6_paper"),
+    "table 4": lambda reference: reference.table("table4_paper"),
+    "table 6": lambda reference: reference.table("table6_paper"),
     "from the optimum": _from_the_optimum,
     "single runs": _single_runs,
-    "departures": _changed("departures"),
-    "alternatives": _changed("alternatives"),
-    "noiseless": _whole("noiseless"),
+    "departures": partial(_changes, "departures", ", without it"),
+    "alternatives": partial(_changes, "alternatives", ""),
+    "noiseless": lambda reference: reference.table("noiseless"),
     "coverage": _coverage,
     "speed": _speed,
-    "tally": _committed("benchmark/results", _tally),
-    "losses": _committed(
-        "benchmark/losses", lambda table: table.assign(peer=table["peer"].map(captions.method))
-    ),
-    "budgets": _committed("benchmark/budgets", _by_budget),
-    "honesty": _committed("benchmark/honesty", _with_interval),
-    "targets": _committed("benchmark/targets", _our_targets),
-    "ablation": _committed("benchmark/ablation", _ablation),
-    "inventory": _committed("examples/inventory", lambda table: table.rename(columns=INVENTORY)),
+    "tally": partial(_committed, "benchmark/results", _tally),
+    "losses": partial(_committed, "benchmark/losses", _losses),
+    "budgets": partial(_committed, "benchmark/budgets", _by_budget),
+    "honesty": partial(_committed, "benchmark/honesty", _with_interval),
+    "targets": partial(_committed, "benchmark/targets", _our_targets),
+    "ablation": partial(_committed, "benchmark/ablation", _ablation),
+    "inventory": partial(_committed, "examples/inventory", _inventory),
 }
 
 
 def refreshed(root: Path) -> dict[Path, str]:
-    """Each page as it should read."""
-
+    """Each page of the checkout `root`, as it should read."""
     reference = Outputs(root / "reference")
 
     def fill(match: re.Match) -> str:
-        content = EXCERPTS[match[1]](reference)
-        return f"<!-- {match[1]} -->\n{content if isinstance(content, str) else tabular.markdown(content)}<!-- end -->"
+        name = match[1]
+        content = EXCERPTS[name](reference)
+        text = content if isinstance(content, str) else tabular.markdown(content)
+        return f"<!-- {name} -->\n{text}<!-- end -->"
 
     marked = re.compile(f"<!-- ({'|'.join(EXCERPTS)}) -->.*?<!-- end -->", re.DOTALL)
     pages = [root / "README.md", *root.glob("docs/*.md")]

@@ -2,6 +2,7 @@
 
 mutmut does the work, in a scratch copy of the checkout. It alters numbers, operators and
 conditions inside functions. It leaves alone a module's constants and any decorated function.
+A mutant meets only the tests that call its function, so a shared fixture can let it slip by.
 """
 
 import argparse

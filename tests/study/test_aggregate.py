@@ -29,7 +29,7 @@ def measured(*runs, stand_in=None, **settings):
     return aggregate.measure(raw.concatenate(runs), Experiment(**settings), stand_in)
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def three():
     """The optimum is 1, so the gaps are 100, 200 and 10."""
     return measured(
@@ -180,6 +180,11 @@ def test_a_true_selection_ends_within_the_radius_of_the_minimiser():
     assert wider["selected"].tolist() == [True, True, True, True, True, False]
 
 
+def test_an_answer_at_the_very_radius_is_no_true_selection():
+    answers = pd.Series([0.25, 0.26, 0.74, 0.75])
+    assert aggregate.true_selection(answers, 0.5, 0.25).tolist() == [False, True, True, False]
+
+
 def test_the_optimum_of_a_test_problem_is_that_of_the_target_level():
     # Ackley's least value is 0, and normal noise of scale 2 adds 2 × 1.96 at the level 0.975.
     noise = {"noise": "normal", "noise_base": 2, "noise_growth": 0}
@@ -207,8 +212,8 @@ def test_raw_files_become_tidy_tables_that_share_one_stand_in(tmp_path):
     store("b.zip", "q", run([9, 7], [0, 1], [10, 20]))
     store("elsewhere.zip", "q", run([9, 2], [0, 1], [10, 20]))
     summary = {
-        "settings": OWN | {"variants": {"other": {"threshold": 0.25}}},
-        "files": [("main", "a.zip"), ("other", "b.zip")],
+        "settings": OWN | {"variants": {"other": {"threshold": 0.25}, "known": {"optimum": 1}}},
+        "files": [("main", "a.zip"), ("other", "b.zip"), ("known", "b.zip")],
         "same_problem": dict.fromkeys(["main", "other"], ("a.zip", "b.zip", "elsewhere.zip")),
     }
     aggregate.aggregate(str(tmp_path / "out/settings.json"), str(tmp_path), summary)
@@ -218,7 +223,9 @@ def test_raw_files_become_tidy_tables_that_share_one_stand_in(tmp_path):
         ["main", "qml", 0, 5 - 2, False],
         ["main", "qml", 1, 6 - 2, False],
         ["other", "q", 0, 7 - 2, True],  # G = 2/7
+        ["known", "q", 0, 7 - 1, False],
     ]
-    assert pd.read_csv(tmp_path / "out/allocations.csv")["run"].tolist() == [0] * 4
+    assert list(runs)[:3] == ["reading", "method", "run"]
+    assert pd.read_csv(tmp_path / "out/allocations.csv")["run"].tolist() == [0] * 6
     assert pd.read_csv(tmp_path / "out/trace.csv").empty
     assert "numpy" in json.loads((tmp_path / "out/settings.json").read_text())["versions"]

@@ -92,6 +92,8 @@ def test_one_missing_value_hides_no_difference():
     one_lost = compared({"selected": [NAN, *[True] * 39]}, {"selected": [True] * 40})
     assert one_lost.verdict == ALIKE
     assert one_lost.table["runs"].tolist() == [40, 39]
+    assert one_lost.table["value"].tolist() == [2.5, 100]
+    assert one_lost.table["p"].tolist() == [1, 1]
 
 
 @pytest.mark.parametrize("lost", [{"true": NAN}, {}])
@@ -112,6 +114,7 @@ def test_rounding_and_the_order_of_the_rows_leave_runs_identical():
     runs = {"true": FORTY, "regret": 0.0, "G": 0.0, "lower_iterations": 0}
     rounded = runs | {"true": FORTY[::-1] * (1 + 3e-8), "regret": 1e-14, "run": range(39, -1, -1)}
     found = compared(rounded, runs)
+    assert found.table["difference"].isna().all()
     assert found.table["measure"].tolist() == ["final quantile"]  # the rest is zero throughout
     assert found.summary() == "This run is identical to the reference in all 1 comparisons."
     assert compared(runs | {"true": FORTY * (1 + 3e-7)}, runs).verdict == ALIKE
@@ -200,6 +203,9 @@ def test_equal_medians_are_not_offered_as_the_difference():
 def test_close_numbers_get_the_digits_that_tell_them_apart():
     found = compared({"true": [20.00004] * 40}, {"true": [20.0] * 40})
     assert "median 20.00004 against 20 " in found.summary()
+    assert "median 20.001 against 20 " in agreement.describe(
+        Samples("", False, np.array([20.00123]), np.array([20.0]))
+    )
     assert "median 246,800 against 1.235 " in agreement.describe(
         Samples("", False, np.array([246823.7]), np.array([1.23456]))
     )

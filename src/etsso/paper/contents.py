@@ -1,93 +1,98 @@
-"""Which figures and tables a study yields, and from what."""
+"""Which figures and tables a study yields, which function makes each, and from what."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple
 
 from etsso.paper.settings import Study
-from etsso.study.methods import method_of
+from etsso.study.methods import Method, method_of
 
 
 class Item(NamedTuple):
-    kind: str  # "figure", "table", or "table and figure"
-    sources: tuple[str, ...]  # the module that makes it, and any data file
+    """A figure or a table."""
+
+    kind: Literal["figure", "table", "table and figure"]
+    function: str  # it returns the item and its caption
+    reads: Literal["settings", "runs", "runs and the paper"] = "runs"
 
 
-_FIGURE, _TABLE = Item("figure", ("paper.show.figures",)), Item("table", ("paper.show.tables",))
-_PROGRESS = Item("figure", ("paper.show.progress",))
-_BESIDE = ("paper.show.beside", "paper/published.yaml")
+# In the order of the report.
 ITEMS = {
-    "answers": _TABLE,
-    "sweep": Item("table and figure", ("paper.show.outcomes",)),
-    "finding": Item("figure", _BESIDE),
-    "figure1": _FIGURE,
-    "figure2": _FIGURE,
-    "table3": _TABLE,
-    "figure3": _FIGURE,
-    "table4_paper": Item("table", _BESIDE),
-    "table4": _TABLE,
-    "table5": _TABLE,
-    "figure4": _PROGRESS,
-    "figure4_printed": _PROGRESS,
-    "g_curves": _PROGRESS,
-    "table6_paper": Item("table", _BESIDE),
-    "table6": _TABLE,
-    "comparison": Item("table", ("paper.show.comparison", "paper/published.yaml")),
+    "answers": Item("table", "etsso.paper.show.tables:answers"),
+    "sweep": Item("table and figure", "etsso.paper.show.outcomes:sweep"),
+    "finding": Item("figure", "etsso.paper.show.beside:finding", "runs and the paper"),
+    "figure1": Item("figure", "etsso.paper.show.figures:figure1", "settings"),
+    "figure2": Item("figure", "etsso.paper.show.figures:figure2", "settings"),
+    "table3": Item("table", "etsso.paper.show.tables:table3"),
+    "figure3": Item("figure", "etsso.paper.show.figures:figure3", "settings"),
+    "table4_paper": Item("table", "etsso.paper.show.beside:table4_paper", "runs and the paper"),
+    "table4": Item("table", "etsso.paper.show.tables:table4"),
+    "table5": Item("table", "etsso.paper.show.tables:table5"),
+    "figure4": Item("figure", "etsso.paper.show.progress:figure4"),
+    "figure4_printed": Item("figure", "etsso.paper.show.progress:figure4_printed"),
+    "g_curves": Item("figure", "etsso.paper.show.progress:g_curves"),
+    "table6_paper": Item("table", "etsso.paper.show.beside:table6_paper", "runs and the paper"),
+    "table6": Item("table", "etsso.paper.show.tables:table6"),
+    "comparison": Item("table", "etsso.paper.show.comparison:comparison", "runs and the paper"),
 }
-ORDER = list(ITEMS)
+FILES = {
+    "figure": ("figures", ("pdf", "png")),
+    "table": ("paper_tables", ("csv", "md", "tex")),
+}
 PRINTED = "printed"  # the reading that follows the text
-FILES = {"figure": ("figures", ("pdf", "png")), "table": ("paper_tables", ("csv", "md", "tex"))}
+
+
+def _of_the_paper(study: Study) -> list[str]:
+    """The experiments that are the paper's own, and not merely on one of its problems."""
+    return [name for name in study.run if study.experiments[name].problem == name]
 
 
 def needs(study: Study) -> dict[str, list[str]]:
-    """The outputs that read runs, each with its experiments."""
-    experiments = {name: study.experiments[name] for name in study.run}
-    methods = {
-        name: list(map(method_of, experiment.methods)) for name, experiment in experiments.items()
-    }
-    papers: list[str] = [
-        name for name, experiment in experiments.items() if experiment.problem == name
-    ]
-    swept = [name for name, experiment in experiments.items() if experiment.sweep]
-    one, two = list(set(papers) & {"experiment1"}), list(set(papers) & {"experiment2"})
-    rest = [name for name in experiments if name not in one + two]
-    # The paper has no curves for Experiments 1 and 2, but a sweep or a further method calls for them.
-    extended = [
-        name
-        for name in one + two
-        if name in swept or not all(m.of_the_paper for m in methods[name])
-    ]
-    compared = [
-        name
-        for name in papers
-        if name not in one + swept and any(m.of_the_paper for m in methods[name])
-    ]
-    wanted: dict[str, list[str]] = {
-        "answers": [name for name, experiment in experiments.items() if not experiment.problem],
+    """The items that read runs, each with its experiments."""
+    experiments = study.experiments
+
+    def methods(name: str) -> list[Method]:
+        return [method_of(entry) for entry in experiments[name].methods]
+
+    def those(names: list[str], test: Callable[[Method], bool]) -> list[str]:
+        return [name for name in names if any(map(test, methods(name)))]
+
+    papers = _of_the_paper(study)
+    first = [name for name in papers if name == "experiment1"]
+    second = [name for name in papers if name == "experiment2"]
+    others = [name for name in study.run if name not in first + second]
+    swept = [name for name in study.run if experiments[name].sweep]
+    unswept = [name for name in papers if name not in first + swept]
+    compared = those(unswept, lambda method: method.of_the_paper)
+    # The paper has no curves for Experiments 1 and 2, but a sweep or another method calls for them.
+    extended = swept + those(papers, lambda method: not method.of_the_paper)
+    with_curves = [name for name in first + second if name in extended] + others
+
+    wanted = {
+        "answers": [name for name in study.run if not experiments[name].problem],
         "sweep": swept,
         "finding": compared,
-        "table3": [
-            name for name in one if any(method.keeps_all_points for method in methods[name])
-        ],
-        "table4_paper": [name for name in compared if name in two],
-        "table4": two,
-        "table5": two,
-        "figure4": extended + rest,
-        "figure4_printed": [
-            name for name in extended + rest if experiments[name].variants.get(PRINTED)
-        ],
-        "g_curves": extended + rest,
-        "table6_paper": [name for name in compared if name in rest],
-        "table6": extended + rest,
-        "comparison": list(experiments),
+        "table3": those(first, lambda method: method.keeps_all_points),
+        "table4_paper": [name for name in compared if name in second],
+        "table4": second,
+        "table5": second,
+        "figure4": with_curves,
+        "figure4_printed": [n for n in with_curves if experiments[n].variants.get(PRINTED)],
+        "g_curves": with_curves,
+        "table6_paper": [name for name in compared if name in others],
+        "table6": with_curves,
+        "comparison": list(study.run),
     }
     return {item: names for item, names in wanted.items() if names}
 
 
 def subjects(study: Study) -> dict[str, Any]:
-    """Every output in the paper's order, with its experiments or, for Figures 1 to 3, its settings."""
-    found: dict[str, Any] = needs(study)
-    if any(study.experiments[name].problem == name for name in study.run):
+    """Every item of a study in order, with its experiments or, for Figures 1 to 3, its settings."""
+    found: dict[str, Any] = dict(needs(study))
+    papers = _of_the_paper(study)
+    if papers:
         found["figure1"] = study.illustration_levels
-    for figure, name in (("figure2", "experiment1"), ("figure3", "experiment2")):
-        if name in study.run and study.experiments[name].problem == name:
-            found[figure] = study.experiments[name].model_dump()
-    return {item: found[item] for item in ORDER if item in found}
+    if "experiment1" in papers:
+        found["figure2"] = study.experiments["experiment1"].model_dump()
+    if "experiment2" in papers:
+        found["figure3"] = study.experiments["experiment2"].model_dump()
+    return {item: found[item] for item in ITEMS if item in found}

@@ -90,6 +90,15 @@ def median(values: ArrayLike) -> Estimate:
     return Estimate(float(np.median(values)), low, high)
 
 
+def median_or_range(values: ArrayLike) -> Estimate:
+    """The median, with the range of the values if they are too few for an interval."""
+    values = np.asarray(values, dtype=float)
+    found = median(values)
+    if np.isnan(found.low):
+        return Estimate(found.value, values.min(), values.max())
+    return found
+
+
 def paired_share(a: ArrayLike, b: ArrayLike) -> Estimate:
     """The percentage of `a` less that of `b`, with Agresti and Min's interval.
 

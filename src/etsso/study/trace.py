@@ -29,7 +29,7 @@ class Observer:
         coordinate: The slices run along this coordinate, through the answer so far.
     """
 
-    def __init__(self, case: Case, optimizer: Optimizer, trace: bool, coordinate: int = 0) -> None:
+    def __init__(self, case: Case, optimizer: Optimizer, trace: bool, coordinate: int) -> None:
         self.case = case
         self.method = optimizer.method
         self.trace = trace

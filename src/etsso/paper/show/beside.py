@@ -11,7 +11,8 @@ from matplotlib.ticker import NullFormatter
 from etsso.paper.contents import PRINTED
 from etsso.paper.outputs import Outputs
 from etsso.paper.readings import published
-from etsso.paper.show import captions, comparison, style, tabular, verdicts
+from etsso.display import style, tabular
+from etsso.paper.show import captions, comparison, verdicts
 from etsso.study import metrics
 from etsso.study.case import PAPER_METHODS
 from etsso.study.metrics import Estimate

@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from etsso.paper.outputs import REFERENCE, Outputs
-from etsso.paper.show import captions, style, tabular
+from etsso.display import style, tabular
+from etsso.paper.show import captions
 from etsso.study import agreement, files, metrics
 from etsso.study.agreement import DIFFERENT, MEDIANS, SHARES, TOO_FEW, Agreement
 from etsso.study.metrics import Estimate
@@ -46,10 +47,7 @@ def _estimate(runs: pd.DataFrame, column: str) -> Estimate:
         return Estimate(np.nan)
     if column in SHARES:
         return metrics.share(values)
-    median = metrics.median(values)
-    if np.isnan(median.low):
-        return Estimate(median.value, values.min(), values.max())
-    return median
+    return metrics.median_or_range(values)
 
 
 def _drawn(tests: pd.DataFrame) -> dict[str, str]:

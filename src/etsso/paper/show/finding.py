@@ -4,34 +4,35 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from etsso.display import tabular
 from etsso.paper.contents import PRINTED
 from etsso.paper.outputs import Outputs
 from etsso.paper.readings import TRIED
-from etsso.paper.show import captions, tabular
+from etsso.paper.show import captions
 from etsso.paper.show.verdicts import HOLDS
 from etsso.problems.paper import LANDSCAPES
 from etsso.study.settings import MAIN
 
 REACH = "runs that ever reach"
+TABLE_6_CELLS = rf"eTSSO-\w+ ({REACH} G ≥ \S+ \(%\)$|mean S)"
+TABLE_4_SHARES = r"eTSSO-\w+ true selections|QML beats Q in true"
+
 Sentences = Iterator[tuple[str, str]]
 
 
 def _claims(outputs: Outputs, names: list[str], reading: str, pattern: str) -> pd.DataFrame | None:
-    """One reading's claims that match, with their `problem`. None unless all were run at the paper's settings."""
-    table, parts = outputs.table("comparison"), []
+    """One reading's claims that match, or None unless all were run at the paper's settings."""
+    table = outputs.table("comparison")
+    claims = table["claim"].astype(str)
+    parts = []
     for name in names:
         if reading not in outputs.readings.get(name, ()):
             return None
-        prefix = captions.prefix(name, reading, outputs.settings(name, reading))
-        rows = table[table["claim"].astype(str).str.startswith(f"{prefix}: ")]
-        rows = rows.assign(
-            claim=rows["claim"].astype(str).str.removeprefix(f"{prefix}: "),
-            problem=captions.name(name),
-        )
-        if (
-            not {"qml"} <= set(outputs.settings(name).methods)
-            or rows["verdict"].str.startswith("settings").any()
-        ):
+        if "qml" not in outputs.settings(name).methods:
+            return None
+        prefix = captions.prefix(name, reading, outputs.settings(name, reading)) + ": "
+        rows = table.assign(claim=claims.str.removeprefix(prefix))[claims.str.startswith(prefix)]
+        if rows["verdict"].str.startswith("settings").any():
             return None
         parts.append(rows[rows["claim"].str.match(pattern)])
     found = pd.concat(parts)
@@ -39,54 +40,64 @@ def _claims(outputs: Outputs, names: list[str], reading: str, pattern: str) -> p
 
 
 def _span(values: pd.Series) -> str:
-    return " to ".join(dict.fromkeys(map(tabular.rough, (values.min(), values.max()))))
+    ends = [tabular.rough(values.min()), tabular.rough(values.max())]
+    return " to ".join(dict.fromkeys(ends))
 
 
-def _table6(outputs: Outputs) -> Sentences:
-    names, pattern = list(LANDSCAPES), rf"eTSSO-\w+ ({REACH} G ≥ \S+ \(%\)$|mean S)"
-    if (cells := _claims(outputs, names, PRINTED, pattern)) is not None:
-        shares = cells[cells["claim"].str.contains(REACH)]
-        verdict = "replicates" if cells["holds"].all() else "does not replicate"
-        yield (
-            f"The paper's main result, Table 6, {verdict} if we follow the printed text:",
-            f"{_span(shares['ours'])}% of our runs reach its threshold, where the paper has {_span(shares['paper'])}%.",
-        )
-    if (cells := _claims(outputs, names, MAIN, pattern)) is None:
+def _table6_printed(outputs: Outputs) -> Sentences:
+    cells = _claims(outputs, list(LANDSCAPES), PRINTED, TABLE_6_CELLS)
+    if cells is None:
         return
-    candidates, is_share = (
-        outputs.settings(names[0]).candidate_set,
-        cells["claim"].str.contains(REACH),
-    )
-    shares, costs = cells[is_share], cells[~is_share]
+    shares = cells[cells["claim"].str.contains(REACH)]
+    verdict = "replicates" if cells["holds"].all() else "does not replicate"
     yield (
-        f"Our reconstruction agrees with {cells['holds'].sum()} of that table's {len(cells)} numbers,",
-        f"namely {shares['holds'].sum()} of its {len(shares)} shares of successful runs and {costs['holds'].sum()} of "
-        f"its {len(costs)} costs.",
+        f"The paper's main result, Table 6, {verdict} if we follow the printed text:",
+        f"{_span(shares['ours'])}% of our runs reach its threshold, "
+        f"where the paper has {_span(shares['paper'])}%.",
     )
+
+
+def _table6_reconstructed(outputs: Outputs) -> Sentences:
+    cells = _claims(outputs, list(LANDSCAPES), MAIN, TABLE_6_CELLS)
+    if cells is None:
+        return
+    is_share = cells["claim"].str.contains(REACH)
+    shares = cells[is_share]
+    costs = cells[~is_share]
+    yield (
+        f"Our reconstruction agrees with {cells['holds'].sum()} "
+        f"of that table's {len(cells)} numbers,",
+        f"namely {shares['holds'].sum()} of its {len(shares)} shares of successful runs "
+        f"and {costs['holds'].sum()} of its {len(costs)} costs.",
+    )
+    candidates = outputs.settings("ackley").candidate_set
     yield (
         "The reconstruction is a guess,",
-        f"chosen from about {TRIED} readings of the paper, and it departs from the text, above all by searching only "
-        f"{candidates:,} fixed points and counting the best of them as the optimum.",
+        f"chosen from about {TRIED} readings of the paper, and it departs from the text, above all "
+        f"by searching only {candidates:,} fixed points and counting the best of them as the "
+        "optimum.",
     )
 
 
 def _table4(outputs: Outputs) -> Sentences:
-    rows = _claims(outputs, ["experiment2"], MAIN, r"eTSSO-\w+ true selections|QML beats Q in true")
+    rows = _claims(outputs, ["experiment2"], MAIN, TABLE_4_SHARES)
     if rows is None or len(rows) < 3:
         return
     multi, single, lead = rows.to_dict("records")
-    verdict = "Table 4 does not replicate:"
-    if lead["holds"]:
-        sized = multi["holds"] and single["holds"]
-        verdict = (
-            "Table 4 replicates:" if sized else "Table 4 replicates in direction, but not in size:"
-        )
-    caveat = ", and even that lead depends on the rule for the iteration budget" * lead["holds"]
+    caveat = ", and even that lead depends on the rule for the iteration budget"
+    if not lead["holds"]:
+        verdict = "Table 4 does not replicate:"
+        caveat = ""
+    elif multi["holds"] and single["holds"]:
+        verdict = "Table 4 replicates:"
+    else:
+        verdict = "Table 4 replicates in direction, but not in size:"
     yield (
         verdict,
-        f"over {outputs.settings('experiment2').macroreps:,} reconstructed pairs of runs, eTSSO-QML finds the optimum "
-        f"in {multi['ours']:.1f}% and eTSSO-Q in {single['ours']:.1f}%, a lead of {lead['ours']:.1f} points (95% "
-        f"interval {lead['low']:.1f} to {lead['high']:.1f}) where the paper has {lead['paper']:g}{caveat}.",
+        f"over {outputs.settings('experiment2').macroreps:,} reconstructed pairs of runs, "
+        f"eTSSO-QML finds the optimum in {multi['ours']:.1f}% and eTSSO-Q in "
+        f"{single['ours']:.1f}%, a lead of {lead['ours']:.1f} points (95% interval "
+        f"{lead['low']:.1f} to {lead['high']:.1f}) where the paper has {lead['paper']:g}{caveat}.",
     )
 
 
@@ -96,17 +107,22 @@ def _experiment1(outputs: Outputs) -> Sentences:
     if answer is None or budgets is None:
         return
     (found,) = answer.to_dict("records")
-    rule = (
-        "and Table 3's budgets fit"
-        if budgets["holds"].all()
-        else "but Table 3's budgets contradict"
-    )
+    if budgets["holds"].all():
+        rule = "and Table 3's budgets fit"
+    else:
+        rule = "but Table 3's budgets contradict"
     yield (
         f"Experiment 1's answer {'replicates' if found['holds'] else 'does not replicate'}",
-        f"(our median is x = {found['ours']:.3f}, and the paper has {found['paper']}), {rule} the printed budget rule.",
+        f"(our median is x = {found['ours']:.3f}, and the paper has {found['paper']}), "
+        f"{rule} the printed budget rule.",
     )
 
 
 def sentences(outputs: Outputs) -> list[tuple[str, str]]:
-    """At most five, each as its opening words and the rest. Parts with altered settings get none."""
-    return [*_table6(outputs), *_table4(outputs), *_experiment1(outputs)]
+    """At most five, each as its opening words and the rest. Altered experiments get none."""
+    return [
+        *_table6_printed(outputs),
+        *_table6_reconstructed(outputs),
+        *_table4(outputs),
+        *_experiment1(outputs),
+    ]

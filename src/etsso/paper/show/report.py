@@ -3,124 +3,130 @@
 import base64
 import json
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from jinja2 import Environment
 from markupsafe import Markup
 
+from etsso.display import tabular
 from etsso.paper.contents import ITEMS
 from etsso.paper.outputs import Outputs
-from etsso.paper.show import captions, finding, tabular, verdicts
+from etsso.paper.show import captions, finding, verdicts
 from etsso.running.settings import Options
 from etsso.study import agreement, files
+from etsso.study.case import PROBLEM_KEYS
 from etsso.study.methods import method_of
-from etsso.study.settings import PROBLEM_KEYS
+
+TEMPLATE = Path(__file__).with_name("report.html.jinja")
+OPENING = ("sweep", "answers", "finding")  # these stand above the navigation
+CLASSES = {verdicts.HOLDS: "holds", verdicts.FAILS: "fails"}  # of the template's style sheet
+
+
+def _html(table: pd.DataFrame) -> Markup:
+    """A table in which verdicts are coloured."""
+    text = tabular.hypertext(table)
+    for verdict, name in CLASSES.items():
+        text = text.replace(f"<td>{verdict}<", f'<td class="{name}">{verdict}<')
+    return Markup(text)
 
 
 def _times(outputs: Outputs) -> pd.DataFrame:
-    groups = outputs.frame("runs").groupby(["experiment", "reading", "method"], sort=False)[
-        "seconds"
-    ]
-    times = (
-        groups.agg(**{"runs": "size", "CPU seconds per run": "mean", "CPU seconds": "sum"})
-        .round(2)
-        .reset_index()
-    )
-    places = zip(times["experiment"], times["reading"], strict=True)
-    times["reading"] = [
-        captions.reading(reading, outputs.settings(name, reading)) for name, reading in places
-    ]
-    return times.assign(
-        experiment=times["experiment"].map(captions.name),
-        method=times["method"].map(captions.method),
+    return pd.DataFrame(
+        {
+            "experiment": captions.name(group.experiment),
+            "reading": captions.reading(group.reading, group.settings),
+            "method": captions.method(group.method),
+            "runs": len(group.rows),
+            "CPU seconds per run": round(group.rows["seconds"].mean(), 2),
+            "CPU seconds": round(group.rows["seconds"].sum(), 2),
+        }
+        for group in outputs.groups("runs")
     )
 
 
 def _unused(outputs: Outputs) -> set[str]:
-    """Settings of methods and problems that the study does not have."""
+    """The settings of methods and problems that the study does not have."""
     readings = [reading for variants in outputs.readings.values() for reading in variants.values()]
-    taken = {
-        key
-        for reading in readings
-        for entry in reading.methods
-        for key in method_of(entry).options(reading)
-    }
-    unused = set(Options.model_fields) - taken
+    unused = set(Options.model_fields)
+    for reading in readings:
+        for entry in reading.methods:
+            unused -= method_of(entry).options(reading)
     if not any(reading.problem for reading in readings):
         unused |= PROBLEM_KEYS | {"prediction_points", "selection_radius"}
-    return unused if any(reading.family for reading in readings) else unused | {"parameters"}
+    if not any(reading.family for reading in readings):
+        unused.add("parameters")
+    return unused
 
 
 def _settings(outputs: Outputs) -> pd.DataFrame:
-    columns = {captions.name(name): outputs.settings(name).model_dump() for name in outputs.names}
-    for name in outputs.names:
-        columns[captions.name(name)] |= outputs.swept(name)
-    table = (
-        pd.DataFrame(columns, dtype=object)
-        .dropna(how="all")
-        .drop(["variants", "sweep", *_unused(outputs)], errors="ignore")
-    )
-    text = table.map(
-        lambda value: (
-            None if value is None else json.dumps(value, ensure_ascii=False).replace('"', "")
-        )
-    )
-    return text.rename_axis("setting").reset_index()
+    """A row for each setting, and a column for each experiment."""
+
+    def text(value: Any) -> str | None:
+        if value is None:
+            return None
+        return json.dumps(value, ensure_ascii=False).replace('"', "")
+
+    columns = {
+        captions.name(name): outputs.settings(name).model_dump() | outputs.swept(name)
+        for name in outputs.names
+    }
+    table = pd.DataFrame(columns, dtype=object).dropna(how="all")
+    table = table.drop(["variants", "sweep", *_unused(outputs)], errors="ignore")
+    return table.map(text).rename_axis("setting").reset_index()
 
 
 def _section(outputs: Outputs, item: str) -> dict[str, str]:
     section = {"caption": outputs.captions[item]}
     if "table" in ITEMS[item].kind:
-        section["table"] = Markup(tabular.hypertext(outputs.table(item)))
+        section["table"] = _html(outputs.table(item))
     if "figure" in ITEMS[item].kind:
         section["image"] = base64.b64encode(outputs.figure(item).read_bytes()).decode()
     return section
 
 
+def _claims(outputs: Outputs) -> dict[str, pd.DataFrame]:
+    """The comparison, split by the experiment and reading with which each claim begins."""
+    groups: dict[str, list[dict[str, Any]]] = {}
+    for row in outputs.table("comparison").to_dict("records"):
+        group, _, claim = row["claim"].rpartition(": ")
+        groups.setdefault(group, []).append(row | {"claim": claim})
+    return {group: pd.DataFrame(rows) for group, rows in groups.items()}
+
+
+def _tally(claims: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    rows = []
+    for group, table in claims.items():
+        words = table["verdict"].str.partition(" (")[0]  # without the settings that differ
+        rows.append({"experiment": group} | words.value_counts().to_dict())
+    return pd.DataFrame(rows).fillna(0)
+
+
 def report(output: str, outdir: str, notebooks: list[str]) -> None:
+    """Write the page `output` about the folder `outdir`, with links to these notebooks."""
     outputs = Outputs(outdir)
-    sections = {item: _section(outputs, item) for item in outputs.captions}
-    note, altered = sections.pop("comparison")["caption"], Path(outdir, "results/altered.txt")
-    standing = agreement.compare(outputs, Outputs.reference())
-    comparison = outputs.table("comparison")
-    parts = [claim.rpartition(": ") for claim in comparison["claim"]]
-    comparison["claim"] = [claim for _, _, claim in parts]
-    groups = comparison.groupby(pd.Series([group for group, _, _ in parts], dtype=str), sort=False)
-    tally = [
-        {"experiment": name} | rows["verdict"].str.split(" \\(").str[0].value_counts().to_dict()
-        for name, rows in groups
-    ]
-    marks = {verdicts.HOLDS: "holds", verdicts.FAILS: "fails"}
-
-    def marked(table: pd.DataFrame) -> Markup:
-        text = tabular.hypertext(table)
-        for verdict, mark in marks.items():
-            text = text.replace(f"<td>{verdict}<", f'<td class="{mark}">{verdict}<')
-        return Markup(text)
-
     summary = outputs.summaries[outputs.names[0]]
-    template = Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
-    page = (
-        Environment(autoescape=True)
-        .from_string(template)
-        .render(
-            study=captions.describe_all(outputs.readings),
-            tally=marked(pd.DataFrame(tally).fillna(0)),
-            note=note,
-            verdicts={name: marked(rows) for name, rows in groups},
-            altered=altered.read_text(encoding="utf-8").splitlines() if altered.exists() else [],
-            finding=finding.sentences(outputs),
-            opening=[
-                sections.pop(item) for item in ("sweep", "answers", "finding") if item in sections
-            ],
-            agreement=standing.summary() if standing.verdict else None,
-            sections=sections.values(),
-            processor=summary.get("processor"),
-            settings=marked(_settings(outputs)),
-            times=marked(_times(outputs)),
-            seed=summary["seed"],
-            versions=summary["versions"],
-            notebooks=notebooks,
-        )
+    claims = _claims(outputs)
+    standing = agreement.compare(outputs, Outputs.reference())
+    altered = Path(outdir, "results/altered.txt")
+    body = [item for item in outputs.captions if item not in (*OPENING, "comparison")]
+
+    template = Environment(autoescape=True).from_string(TEMPLATE.read_text(encoding="utf-8"))
+    page = template.render(
+        altered=altered.read_text(encoding="utf-8").splitlines() if altered.exists() else [],
+        finding=finding.sentences(outputs),
+        opening=[_section(outputs, item) for item in OPENING if item in outputs.captions],
+        agreement=standing.summary() if standing.verdict else None,
+        sections=[_section(outputs, item) for item in body],
+        notebooks=notebooks,
+        tally=_html(_tally(claims)),
+        note=outputs.captions["comparison"],
+        verdicts={group: _html(table) for group, table in claims.items()},
+        study=captions.describe_all(outputs.readings),
+        seed=summary["seed"],
+        settings=_html(_settings(outputs)),
+        times=_html(_times(outputs)),
+        processor=summary.get("processor"),
+        versions=summary["versions"],
     )
     files.write(Path(output), page)

@@ -1,1 +1,1 @@
-"""Checks beyond Section 6: the sensitivity study, the search without noise, the theory and the intervals."""
+"""Checks beyond Section 6: sensitivity, the search without noise, the theory and the intervals."""

@@ -1,7 +1,9 @@
 """How often the CVaR's interval and the improvement's hold the truth.
 
-Both rest on fresh replications alone, so samples are drawn directly, without the search that would precede them.
+Both rest on fresh replications alone, so samples are drawn directly, without a search before them.
 """
+
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,68 +13,90 @@ from etsso.core.arrays import Array
 from etsso.core.difference import difference
 from etsso.core.risk import MEASURES, CVaR
 from etsso.paper.show.render import publish
-from etsso.problems.paper import NOISES, Noise
+from etsso.problems.noises import NOISES, Noise
 from etsso.running.doubts import of_tail
 
 LEVEL = 0.9
-TAILS = {  # a noise and its scale
-    "normal": (NOISES["normal"], 1.0),
-    "exponential": (NOISES["exponential"], 1.0),
-    "log-normal, σ = 1": (NOISES["lognormal"], 1.0),
-    "Pareto, index 2.5": (NOISES["pareto"], 1.0),
-    "log-normal, σ = 2": (NOISES["lognormal"], 2.0),
-}
 TAIL_LOSSES = (4, 8, 25)
-STREAMS = {
-    "independent": 0.0,
-    "partly paired": 0.95,
-    "paired": 1.0,
-}  # the correlation of the normal scores
+STREAMS = {"independent": 0.0, "partly paired": 0.95, "paired": 1.0}  # with their correlations
 WORSE = 1.3  # the start's losses, as a multiple of the answer's
-INTERVALS, IMPROVEMENTS = 20, 3  # samples for each of `coverage_runs`
+INTERVALS = 20  # samples for each of `coverage_runs`
+IMPROVEMENTS = 3  # pairs of samples for each of them
 
 
-def _losses(noise: Noise, scale: float, scores: Array) -> Array:
-    return noise.apply(scale, noise.quantile(ndtr(scores)))
+class Tail(NamedTuple):
+    """A distribution of losses."""
+
+    noise: Noise
+    scale: float = 1.0
+
+    def draw(self, n: int, rng: np.random.Generator) -> Array:
+        return self.noise.apply(self.scale, self.noise.draw(rng, n))
+
+    def quantile(self, level: Any) -> Array:
+        return self.noise.apply(self.scale, self.noise.quantile(level))
+
+    def truth(self, risk: str) -> Array:
+        if risk == "quantile":
+            return self.quantile(LEVEL)
+        return self.noise.cvar(np.array(self.scale), LEVEL)
 
 
-def _row(
-    noise: Noise, scale: float, n: int, runs: int, rng: np.random.Generator
-) -> dict[str, float]:
-    truths = {
-        "quantile": noise.apply(scale, noise.quantile(LEVEL)),
-        "cvar": noise.cvar(np.array(scale), LEVEL),
+TAILS = {
+    "normal": Tail(NOISES["normal"]),
+    "exponential": Tail(NOISES["exponential"]),
+    "log-normal, σ = 1": Tail(NOISES["lognormal"]),
+    "Pareto, index 2.5": Tail(NOISES["pareto"]),
+    "log-normal, σ = 2": Tail(NOISES["lognormal"], 2.0),
+}
+
+
+def _cvar_hits(tail: Tail, n: int, count: int, rng: np.random.Generator) -> dict[str, list]:
+    """For each of `count` samples, whether its interval holds the CVaR, and if it is warned of."""
+    samples = [tail.draw(n, rng) for _ in range(count)]
+    truth = tail.truth("cvar")
+    return {
+        "CVaR": [low <= truth <= high for low, high in map(CVaR(LEVEL).interval, samples)],
+        "warned": [any(of_tail(sample, LEVEL)) for sample in samples],
     }
-    samples = [noise.apply(scale, noise.draw(rng, n)) for _ in range(INTERVALS * runs)]
-    low, high = np.transpose([CVaR(LEVEL).interval(sample) for sample in samples])
-    shares = {
-        "CVaR": np.mean((low <= truths["cvar"]) & (truths["cvar"] <= high)),
-        "warned": np.mean([any(of_tail(sample, LEVEL)) for sample in samples]),
-    }
+
+
+def _improvement_hits(tail: Tail, n: int, count: int, rng: np.random.Generator) -> dict[str, list]:
+    """For each of `count` pairs of samples, whether their interval holds the improvement."""
+    hits = {}
     for streams, correlation in STREAMS.items():
-        own, other = rng.standard_normal((2, IMPROVEMENTS * runs, n))
-        starts = WORSE * _losses(
-            noise, scale, correlation * own + np.sqrt(1 - correlation**2) * other
-        )
-        answers = _losses(noise, scale, own)
-        for risk, kind in MEASURES.items():
-            found = [difference(kind(LEVEL), *pair) for pair in zip(starts, answers, strict=True)]
-            shares[f"{kind.name}, {streams}"] = np.mean(
-                [d.low <= (WORSE - 1) * truths[risk] <= d.high for d in found]
-            )
-    return {column: round(100 * float(share), 1) for column, share in shares.items()}
+        answer_scores, independent = rng.standard_normal((2, count, n))
+        start_scores = correlation * answer_scores + np.sqrt(1 - correlation**2) * independent
+        answers = tail.quantile(ndtr(answer_scores))
+        starts = WORSE * tail.quantile(ndtr(start_scores))
+        for risk, measure in MEASURES.items():
+            truth = (WORSE - 1) * tail.truth(risk)
+            pairs = zip(starts, answers, strict=True)
+            found = [difference(measure(LEVEL), start, answer) for start, answer in pairs]
+            hits[f"{measure.name}, {streams}"] = [d.low <= truth <= d.high for d in found]
+    return hits
+
+
+def table(runs: int, seed: int) -> pd.DataFrame:
+    """A row for each tail and sample size."""
+    rng = np.random.default_rng(seed)
+    rows = []
+    for name, tail in TAILS.items():
+        for tail_losses in TAIL_LOSSES:
+            n = round(tail_losses / (1 - LEVEL))
+            hits = _cvar_hits(tail, n, INTERVALS * runs, rng)
+            hits |= _improvement_hits(tail, n, IMPROVEMENTS * runs, rng)
+            shares = {column: round(100 * float(np.mean(hits[column])), 1) for column in hits}
+            rows.append({"tail": name, "tail losses": tail_losses} | shares)
+    return pd.DataFrame(rows)
 
 
 def render(outdir: str, runs: int, seed: int) -> None:
-    rng = np.random.default_rng(seed)
-    rows = [
-        {"tail": name, "tail losses": count} | _row(*tail, round(count / (1 - LEVEL)), runs, rng)
-        for name, tail in TAILS.items()
-        for count in TAIL_LOSSES
-    ]
+    """Run the study, and write its table."""
     caption = (
-        f"Percentages, at the level {LEVEL:g}. Of {INTERVALS * runs:,} fresh samples: those whose 95% interval holds "
-        f"the CVaR, and those that are warned of a heavy tail. Then, of {IMPROVEMENTS * runs:,} pairs of samples: "
-        "those whose interval holds the improvement, by risk measure and by how far the streams are paired."
+        f"Percentages, at the level {LEVEL:g}. Of {INTERVALS * runs:,} fresh samples: those whose "
+        "95% interval holds the CVaR, and those that are warned of a heavy tail. Then, of "
+        f"{IMPROVEMENTS * runs:,} pairs of samples: those whose interval holds the improvement, by "
+        "risk measure and by how far the streams are paired."
     )
-    publish(outdir, "coverage_fresh", pd.DataFrame(rows), caption)
+    publish(outdir, "coverage_fresh", table(runs, seed), caption)

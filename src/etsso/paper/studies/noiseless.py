@@ -1,6 +1,6 @@
-"""The search of Section 4.3 on the whole box with every advantage: it is told the exact target quantile at each point.
+"""The search of Section 4.3 on the whole box, when it is told each point's exact target quantile.
 
-This is a bound on what the paper's methods could do, and no run of them: they see only simulated losses.
+This bounds what the paper's methods could do. It is no run of them, as they see only losses.
 """
 
 import warnings
@@ -22,9 +22,13 @@ from etsso.study.simulate import run_seed
 LEVEL = 0.99
 SCALES: dict[str, Any] = {"plain": np.asarray, "log": np.log}
 COPIES = 2  # of each exact value, the fewest that sectioning takes
-# Without noise B_k stays at r_0, so each iteration adds a point. Fits and the search for EI get more care than usual.
-SEARCH: dict[str, Any] = {"r0": COPIES, "sections": COPIES, "floor_scale": 0, "confirmation": 0}
-SEARCH |= {
+SEARCH: dict[str, Any] = {
+    # Without noise B_k stays at r_0, so each iteration adds a point.
+    "r0": COPIES,
+    "sections": COPIES,
+    "floor_scale": 0,
+    "confirmation": 0,
+    # The fits and the search for the largest EI get more care than usual.
     "theta_bounds": WIDE_THETA,
     "sigma2_bounds": WIDE_SIGMA2,
     "refit_growth": 0.25,
@@ -34,36 +38,28 @@ SEARCH |= {
 
 def one_run(name: str, scale: str, settings: Noiseless, seed: int) -> Array:
     """G from the global optimum, after the initial design and after each iteration."""
-    test, points = problem(name), settings.initial_points + settings.iterations
+    test = problem(name)
+    points = settings.initial_points + settings.iterations
+    options = SEARCH | {"initial_points": settings.initial_points, "max_points": points}
 
     def exact(x: Array, n: int, rng: np.random.Generator) -> Array:
         return np.full(n, SCALES[scale](test.quantile(x, LEVEL)))
 
-    options: dict[str, Any] = SEARCH | {
-        "initial_points": settings.initial_points,
-        "max_points": points,
-    }
     with warnings.catch_warnings(category=EstimateWarning, action="ignore"):
         result = minimize(exact, test.bounds, LEVEL, COPIES * points, "q", seed, **options)
-    best = np.minimum.accumulate(test.quantile(result.points, LEVEL))[settings.initial_points - 1 :]
-    return metrics.gap_closed(best, best[0], test.optimum(LEVEL)[1])
+    best_so_far = np.minimum.accumulate(test.quantile(result.points, LEVEL))
+    answers = best_so_far[settings.initial_points - 1 :]
+    _, optimum = test.optimum(LEVEL)
+    return metrics.gap_closed(answers, answers[0], optimum)
 
 
 def measure(output: Path, settings: Noiseless, seed: int) -> None:
-    """`output` is named problem-scale.csv."""
+    """Write all runs on one problem and scale to `output`, which is named problem-scale.csv."""
     name, scale = output.stem.split("-")
-    parts = []
-    for run in range(settings.runs):
-        closed = one_run(name, scale, settings, run_seed(seed, name, run))
-        parts.append(
-            pd.DataFrame(
-                {
-                    "problem": name,
-                    "scale": scale,
-                    "run": run,
-                    "iteration": range(len(closed)),
-                    "G": closed,
-                }
-            )
-        )
-    files.write(output, pd.concat(parts).to_csv(index=False))
+    rows = [
+        (name, scale, run, iteration, g)
+        for run in range(settings.runs)
+        for iteration, g in enumerate(one_run(name, scale, settings, run_seed(seed, name, run)))
+    ]
+    table = pd.DataFrame(rows, columns=["problem", "scale", "run", "iteration", "G"])
+    files.write(output, table.to_csv(index=False))

@@ -1,0 +1,1 @@
+"""How every figure and table looks, and how it is saved."""
