@@ -2,8 +2,7 @@
 
 import numpy as np
 import pandas as pd
-import pytest
-from handmade import NAN, Handmade, experiment, rows
+from handmade import NAN, Handmade, rows
 from pytest import approx
 
 from etsso.paper.outputs import Outputs

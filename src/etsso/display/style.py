@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import EngFormatter
 
-from etsso.study.methods import method_of
 from etsso.study import files
+from etsso.study.methods import method_of
 from etsso.study.metrics import Estimate
 
 WIDTH = 7.2  # inches: a full page; one column is about half

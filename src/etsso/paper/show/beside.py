@@ -8,10 +8,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
+from etsso.display import style, tabular
 from etsso.paper.contents import PRINTED
 from etsso.paper.outputs import Outputs
 from etsso.paper.readings import published
-from etsso.display import style, tabular
 from etsso.paper.show import captions, comparison, verdicts
 from etsso.study import metrics
 from etsso.study.case import PAPER_METHODS

@@ -9,8 +9,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from etsso.paper.outputs import REFERENCE, Outputs
 from etsso.display import style, tabular
+from etsso.paper.outputs import REFERENCE, Outputs
 from etsso.paper.show import captions
 from etsso.study import agreement, files, metrics
 from etsso.study.agreement import DIFFERENT, MEDIANS, SHARES, TOO_FEW, Agreement

@@ -79,5 +79,7 @@ def table(swept: Outputs, reported: Outputs) -> tuple[pd.DataFrame, str]:
     for claim, _, finding in _findings(swept, drawn_readings):
         drawn.setdefault(claim, []).append(finding)
 
-    rows = [counted(claim, names, drawn.get(claim, [])) for claim, names in reproduced_under.items()]
+    rows = [
+        counted(claim, names, drawn.get(claim, [])) for claim, names in reproduced_under.items()
+    ]
     return pd.DataFrame(rows, columns=COLUMNS), CAPTION
