@@ -1,4 +1,4 @@
-"""The reference, and what is drawn from it. Nothing here reads a file that ./reproduce overwrites."""
+"""The reference, and what is drawn from it. No test reads what ./reproduce overwrites."""
 
 import json
 
@@ -8,7 +8,8 @@ from conftest import ROOT
 
 from etsso.paper.contents import ITEMS, subjects
 from etsso.paper.outputs import Outputs
-from etsso.paper.show import captions, finding, inspection, progress, render
+from etsso.paper.show import captions, contrast, finding, inspection, progress, render
+from etsso.study import agreement
 from etsso.study.settings import Experiment
 from etsso.workflow.resolve import resolve
 
@@ -66,13 +67,25 @@ def test_without_a_run_the_reference_is_shown_and_any_run_can_be_picked(tmp_path
         inspection.overview(outputs, "levy", run=40)
 
 
-def test_the_band_of_two_runs_is_their_range():
-    class Two(Outputs):
-        def frame(self, *arguments, **where):
-            return super().frame(*arguments, **where).query("run < 2")
+def test_two_halves_of_the_reference_do_not_differ_and_two_runs_are_too_few(monkeypatch):
+    def part(chosen):
+        outputs = Outputs(REFERENCE.folder, ["experiment1", "levy"])
+        monkeypatch.setattr(outputs, "frame", lambda *names: REFERENCE.frame(*names).query(chosen))
+        return outputs
 
-    axes, _ = progress.g_curves(Two(REFERENCE.folder, ["levy"]))[0].axes
-    assert max(band.get_paths()[0].vertices[:, 1].max() for band in axes.collections) <= 1
+    halves = agreement.compare(part("run % 2 == 0"), part("run % 2 == 1")).table["verdict"]
+    assert agreement.DIFFERENT not in set(halves)
+    assert (halves == agreement.ALIKE).mean() > 0.5
+
+    two = part("run < 2")
+    found = agreement.compare(two, REFERENCE)
+    assert set(found.table["verdict"]) == {agreement.TOO_FEW}
+    figure = contrast.figure(two, REFERENCE, found, ("two", "all"))
+    panel = figure.subfigs[1].axes[1]
+    assert panel.get_xlabel() == "final quantile"
+    runs = REFERENCE.frame("runs", "levy", reading="main", method="qml")["true"]
+    marks = [line.get_xdata()[0] for line in panel.lines[1:4:2]]
+    assert marks == pytest.approx([runs[:2].mean(), runs.median()])
 
 
 def test_captions_are_true_of_each_method():

@@ -124,7 +124,7 @@ def stripes(axes: Any, rows: int) -> None:
 
 def legend(figure: Figure, columns: int = 4) -> None:
     """One legend below all panels."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))

@@ -6,7 +6,7 @@ import pandas as pd
 
 from etsso.paper.settings import Study
 from etsso.qml.start import initial_size
-from etsso.study.methods import KNOWN, method_of
+from etsso.study.methods import method_of
 from etsso.study.settings import MAIN, Experiment, differences
 
 TITLES = {
@@ -16,7 +16,6 @@ TITLES = {
     "rastrigin": "Rastrigin",
     "levy": "Levy",
 }
-METHODS = {name: known.label for name, known in KNOWN.items()}
 RECONSTRUCTED = "reconstructed"
 SUCCESS = (
     "A success is a true selection on a test problem in one dimension, and otherwise a run that "

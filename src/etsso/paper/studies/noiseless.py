@@ -40,7 +40,10 @@ def one_run(name: str, scale: str, settings: Noiseless, seed: int) -> Array:
     """G from the global optimum, after the initial design and after each iteration."""
     test = problem(name)
     points = settings.initial_points + settings.iterations
-    options = SEARCH | {"initial_points": settings.initial_points, "max_points": points}
+    options: dict[str, Any] = SEARCH | {
+        "initial_points": settings.initial_points,
+        "max_points": points,
+    }
 
     def exact(x: Array, n: int, rng: np.random.Generator) -> Array:
         return np.full(n, SCALES[scale](test.quantile(x, LEVEL)))

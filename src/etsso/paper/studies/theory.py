@@ -129,7 +129,7 @@ def limits(settings: Theory, rng: np.random.Generator) -> Iterator[Sample]:
 
 def _one_run(budget: int, rule: str, seed: int) -> Iterator[Sample]:
     test = problem("experiment1")
-    options = LIMIT_OPTIONS | {"budget_rule": rule}
+    options: dict[str, Any] = LIMIT_OPTIONS | {"budget_rule": rule}
     with warnings.catch_warnings(category=EstimateWarning, action="ignore"):
         result = minimize(test.simulate, test.bounds, TARGET, budget, "qml", seed, **options)
     series = f"{rule} budget rule"
