@@ -149,7 +149,7 @@ class Case(Options):
         if self.bounds:
             return self.bounds * (self.dimension or 1)
         usual = problems.problem(self.problem).bounds
-        return usual[:1] * (self.dimension or len(usual))
+        return (usual[0],) * (self.dimension or len(usual))
 
     @property
     def restricted(self) -> bool:

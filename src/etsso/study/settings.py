@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from etsso.core.settings import Positive
 from etsso.core.validation import Caseless, Listed, Whole, nearest, validate
-from etsso.study.case import PROBLEM_KEYS, SOURCES, Case, Count  # noqa: F401 (until all have moved)
+from etsso.study.case import Case, Count
 from etsso.study.merging import combinations, overlay
 from etsso.study.methods import entries, method_of
 from etsso.study.subject import Subject

@@ -112,8 +112,3 @@ def _stored_runs(file: RawFile, raw_folder: Path) -> dict[int, raw.Tables]:
         for number in set(tables["runs"]["run"]) & set(file.runs):
             runs[number] = {name: table[table["run"] == number] for name, table in tables.items()}
     return runs
-
-
-# OLD: until all have moved.
-def solve(case: Case, simulate: Simulator, method: str, seed: int, slice_at: Any = None) -> Any:
-    return method_of(method).solve(case, simulate, seed, None, slice_at)
