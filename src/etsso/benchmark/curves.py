@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.ticker import LogLocator
 
 from etsso.benchmark.settings import OURS, Benchmark
-from etsso.paper.show import style
+from etsso.display import style
 from etsso.study.methods import KNOWN
 
 BASELINE = "released"

@@ -8,7 +8,7 @@ import pandas as pd
 from etsso.benchmark import ablation, curves, tables
 from etsso.benchmark.runs import reported_runs, saved_tuning
 from etsso.benchmark.settings import RELEASED, Benchmark
-from etsso.paper.show import tabular
+from etsso.display import tabular
 from etsso.study import files
 
 RUN_COLUMNS = [
