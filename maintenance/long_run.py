@@ -1,12 +1,14 @@
-"""One long run on Ackley, timed beside drawing its losses. It uses only what every release has, to compare them.
+"""One long run on Ackley, timed beside drawing its losses.
 
-python long_run.py SEED METHOD OPTIONS prints the two times; OPTIONS is JSON, laid over the settings below.
+`python long_run.py SEED METHOD OPTIONS` prints the two times. OPTIONS is JSON, which is laid over
+the settings below. The script uses only what every release has, so it can time any of them.
 """
 
 import json
 import sys
 import time
 import warnings
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -15,32 +17,42 @@ import numpy as np
 import etsso
 from etsso.problems.paper import problem
 
-# Fixed work, whatever readings the tables report: 116 iterations at nine levels, with EI maximised over the whole box.
+# The work is fixed, whatever readings the tables report: 116 iterations at nine levels, with EI
+# maximised over the whole box.
 LONG_RUN: dict[str, Any] = {
     "quantile": 0.99,
     "budget": 10**6,
     "r0": 4000,
     "initial_points": 20,
     "sections": 10,
+    "levels": [0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 0.99],
+    "confirmation": 0,
+    "budget_rule": "flat",
+    "allocation": "cumulative",
+    "sigma2_bounds": (1e-6, 0.1),
 }
-LONG_RUN |= {"levels": [0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 0.99], "confirmation": 0}
-LONG_RUN |= {"budget_rule": "flat", "allocation": "cumulative", "sigma2_bounds": (1e-6, 0.1)}
 
 
-def _shortest(work: partial, repeats: int) -> float:
+def timed(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
+    """The shortest of several times, which is the one least disturbed, and the result."""
     times = []
     for _ in range(repeats):
         started = time.perf_counter()
-        work()
+        result = work()
         times.append(time.perf_counter() - started)
-    return min(times)
+    return min(times), result
+
+
+def main(seed: int, method: str, changes: dict[str, Any]) -> None:
+    warnings.simplefilter("ignore")
+    ackley = problem("ackley")
+    options = LONG_RUN | changes | {"method": method, "seed": seed}
+    draw = partial(ackley.simulate, np.zeros(5), options["budget"], np.random.default_rng(seed))
+    solve = partial(etsso.minimize, ackley.simulate, ackley.bounds, **options)
+    drawing, _ = timed(draw, repeats=3)
+    solving, _ = timed(solve, repeats=2)
+    print(drawing, solving)
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    test, seed, options = problem("ackley"), int(sys.argv[1]), LONG_RUN | json.loads(sys.argv[3])
-    draw = partial(test.simulate, np.zeros(5), options["budget"], np.random.default_rng(seed))
-    solve = partial(
-        etsso.minimize, test.simulate, test.bounds, method=sys.argv[2], seed=seed, **options
-    )
-    print(_shortest(draw, 3), _shortest(solve, 2))
+    main(int(sys.argv[1]), sys.argv[2], json.loads(sys.argv[3]))

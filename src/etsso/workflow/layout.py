@@ -15,7 +15,6 @@ from etsso.study import files
 from etsso.study.digest import digest
 from etsso.study.jobs import Job, jobs
 from etsso.study.plan import Plan
-from etsso.study.versions import RESULTS_VERSIONS
 from etsso.workflow import studies
 from etsso.workflow.parts import experiments_of
 from etsso.workflow.resolve import anchor, resolve
@@ -154,11 +153,6 @@ class Layout:
     def study_stamp(self, name: str) -> str:
         """For slow measurements: a further study's own settings, and the results versions."""
         return studies.study_stamp(name, self.study)
-
-    @staticmethod
-    def results_stamp(settings: Any) -> str:
-        """For one slow job: its own settings, and all the results versions."""
-        return digest([settings, RESULTS_VERSIONS])
 
 
 def experiment_named(plan: Plan, folder: str) -> str:

@@ -1,6 +1,8 @@
 """The further studies, which run only on request.
 
 To add one, list it here, write its step in steps.py, and write its rules in workflow/rules/.
+A study that runs ordinary experiments also names them in parts.py. The rules `simulate` and
+`aggregate` then make its runs, and its own rule reads `layout.tidy(names, part)`.
 """
 
 from collections.abc import Callable
