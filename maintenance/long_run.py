@@ -46,7 +46,7 @@ def timed(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
 def main(seed: int, method: str, changes: dict[str, Any]) -> None:
     warnings.simplefilter("ignore")
     ackley = problem("ackley")
-    options = LONG_RUN | changes | {"method": method, "seed": seed}
+    options: dict[str, Any] = LONG_RUN | changes | {"method": method, "seed": seed}
     draw = partial(ackley.simulate, np.zeros(5), options["budget"], np.random.default_rng(seed))
     solve = partial(etsso.minimize, ackley.simulate, ackley.bounds, **options)
     drawing, _ = timed(draw, repeats=3)
