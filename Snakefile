@@ -47,6 +47,7 @@ onerror:
     hooks.on_error(layout, workflow.dag)
 
 
+include: "workflow/rules/common.smk"
 include: "workflow/rules/runs.smk"
 include: "workflow/rules/outputs.smk"
 include: "workflow/rules/studies.smk"

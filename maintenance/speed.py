@@ -22,9 +22,9 @@ import pandas as pd
 import etsso
 from etsso.core.arrays import Array
 from etsso.core.space import latin_hypercube
+from etsso.display import tabular
 from etsso.model import CoKriging
 from etsso.paper.outputs import Outputs
-from etsso.paper.show import tabular
 from etsso.problems.paper import problem
 from etsso.study import agreement
 from etsso.study.simulate import one_run

@@ -55,11 +55,15 @@ def test_a_fresh_clone_does_not_trust_the_committed_outputs_and_needs_few_jobs(p
 
 
 def test_the_quick_configuration_has_one_simulation_job_for_each_experiment(project):
-    counts = job_counts(
-        project.reproduce("-n", "all", "table4", "--configfile", "config/quick.yaml")
-    )
+    counts = job_counts(project.reproduce("-n", "--configfile", "config/quick.yaml"))
     assert counts["simulate"] == 5
-    assert counts["table"] == 0  # one job draws it with the others
+
+
+def test_what_is_asked_for_beside_the_report_is_drawn_only_once(project):
+    targets = ["all", "table4", "compare", "runs/altered/figures/figure1.png"]
+    rules = project.planned(*targets, *SMALL)
+    assert "figures_and_tables" in rules
+    assert rules.isdisjoint({"figure", "table"})
 
 
 @pytest.mark.parametrize(

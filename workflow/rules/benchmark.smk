@@ -1,24 +1,8 @@
 """eTSSO-QML+ against its peers. The rules `simulate` and `aggregate` make the runs of both parts."""
 
-from etsso.benchmark.experiments import REPORTED, TUNING
 from etsso.benchmark.runs import TUNING_TABLE
-from etsso.benchmark.settings import benchmark_path
 
 BENCHMARK_TABLES = "regret summary results losses budgets honesty targets ablation".split()
-
-
-def benchmark_stamp(wildcards):
-    return layout.code_stamp(benchmark_path().read_text(encoding="utf-8"))
-
-
-def tuning_runs(wildcards):
-    return layout.tidy(layout.plan(TUNING).experiments, TUNING)
-
-
-def reported_runs(wildcards):
-    """They can be planned only when the tuning has ended, for which this waits."""
-    tuning = checkpoints.benchmark_tuning.get().output
-    return [*tuning, *layout.tidy(layout.plan(REPORTED).experiments, REPORTED)]
 
 
 checkpoint benchmark_tuning:

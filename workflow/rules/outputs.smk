@@ -80,8 +80,15 @@ use rule figure as sweep_outputs with:
         item="sweep",
 
 
-# A file is made alone, unless it is asked for as one of `rules.figures_and_tables.output`.
-ruleorder: figure > table > sweep_outputs > figures_and_tables
+# Two rules can make each file. The report always takes the job that draws them all, and any other
+# target must then take that job too.
+if layout.draw_together:
+
+    ruleorder: figures_and_tables > figure > table > sweep_outputs
+
+else:
+
+    ruleorder: figure > table > sweep_outputs > figures_and_tables
 
 
 # The targets figure4, table6 and so on.

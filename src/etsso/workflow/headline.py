@@ -4,8 +4,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from etsso.display import tabular
 from etsso.paper.outputs import Outputs
-from etsso.paper.show import captions, finding, tabular
+from etsso.paper.show import captions, finding
 from etsso.study import agreement
 
 

@@ -19,7 +19,9 @@ from etsso.workflow import studies
 from etsso.workflow.parts import experiments_of
 from etsso.workflow.resolve import anchor, resolve
 
-WORKERS = "workers"  # the key of Snakemake's config that says how many jobs may run at once
+# The launcher adds these two keys to Snakemake's config, as a Snakefile cannot see the command.
+WORKERS = "workers"  # how many jobs may run at once
+DRAW_TOGETHER = "draw_together"  # whether the report is among the targets
 TIDY_FILES = [
     "settings.json",
     "runs.csv",
@@ -46,6 +48,7 @@ class Layout:
         folders = [*(path.parent for path in paths), Path.cwd(), Path(root)]
         layer = anchor(dict(config), folders)
         self.workers = int(layer.pop(WORKERS, 1))
+        self.draw_together = layer.pop(DRAW_TOGETHER, False)
         try:
             self.study, self.reference = resolve(
                 Path(root), [layer], files.run_name(paths), Path.cwd()

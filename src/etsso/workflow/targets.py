@@ -12,13 +12,6 @@ def include_report(targets: list[str]) -> bool:
     return not WITH_REPORT.isdisjoint(targets)
 
 
-def without_repeats(targets: list[str]) -> list[str]:
-    """The report brings every figure and table, so no second job may draw one of them."""
-    if include_report(targets):
-        return [target for target in targets if target not in ITEMS]
-    return targets
-
-
 def experiments_behind(study: Study, targets: list[str]) -> list[str]:
     """The experiments that these targets need, in the study's order."""
     if include_report(targets) or "compare" in targets:
