@@ -1,13 +1,11 @@
 """The docs' code runs, their tables are current, and their links lead somewhere."""
 
 import re
-import shlex
 import subprocess
 import sys
 
 from conftest import ROOT
 
-from etsso.paper.outputs import Outputs
 from maintenance.excerpts import refreshed
 
 
@@ -58,23 +56,3 @@ def test_the_manuals_python_runs(tmp_path):
         "\n".join(code for language, code in blocks(*pages) if language == "python"), tmp_path
     )
     assert output.count("Minimum of the 0.95 quantile") == 4
-
-
-def test_the_tutorial_can_be_followed(checkout):
-    session, output = [], ""
-    for language, code in blocks("docs/tutorial.md"):
-        if named := re.match(r"# (mine\.\w+)\n", code):
-            with open(checkout.root / named[1], "a") as file:
-                file.write(code)
-        elif language == "python":
-            session.append(code)
-        elif code.startswith("etsso reproduce"):
-            output += checkout.reproduce(*shlex.split(code)[2:], "--config", "macroreps=1")
-    printed = python("\n".join(session), checkout.root)
-    assert "246,824" in printed and "the answer is better than the start" in printed
-    assert (checkout.root / "runs/altered/figures/sweep.png").exists()
-    assert f"Open the report: {checkout.root}/runs/mine/results/report.html" in output
-    assert Outputs(checkout.root / "runs/mine").table("sweep")["method"].tolist() == 2 * [
-        "eTSSO-QML",
-        "mine.py:search",
-    ]

@@ -41,7 +41,21 @@ OFFERED = {
     "etsso.study.raw": "read",
 }
 # Internal modules whose code is gone. Every other path of a release still imports.
-REMOVED = ()
+FIRST_PLUS = ["decide", "edge", "guide", "method", "state", "verdict"]
+REMOVED = [
+    *(f"etsso.plus.{name}" for name in FIRST_PLUS),
+    *(f"etsso.released.plus.{name}" for name in [*FIRST_PLUS, "unfinished"]),
+    "etsso.benchmark.__main__",
+    "etsso.benchmark.running",
+    "etsso.paper.__main__",
+    "etsso.released.functions",
+    "etsso.released.plus",
+    "etsso.released.settings",
+    "etsso.released.tidy",
+    "etsso.workflow.forks",
+    "etsso.workflow.released",
+    "etsso.workflow.warm",
+]
 MODULES = (DATA / "released-modules.txt").read_text().split()
 
 

@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from etsso.core.version import __version__ as __version__
 from etsso.released import aliases, checkpoints
 
 if TYPE_CHECKING:
@@ -21,8 +22,6 @@ if TYPE_CHECKING:
     from etsso.running.plots import plot_model as plot_model
     from etsso.running.result import EstimateWarning as EstimateWarning
     from etsso.running.result import Result as Result
-
-__version__ = "0.2.0"
 
 aliases.install()
 checkpoints.install()

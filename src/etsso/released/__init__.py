@@ -1,13 +1,10 @@
-"""All that exists only so that the programs and files of earlier releases keep working.
+"""Translations from the programs and files of earlier releases into today's.
 
-aliases                   module paths and names that have moved
-functions                 functions that nothing else here calls
-settings                  keys that have no effect, or that only old configurations use
-readings                  the readings and sweeps that were run by default
-drawn, claims, effects    the outputs of a sensitivity study that draws its readings at random
-checkpoint1, checkpoint2  older checkpoint formats
-tidy                      older output folders
-plus                      the stages with which a run of the older eTSSO-QML+ ends
+aliases      module paths that have moved
+checkpoints  hands the migrations below to running/checkpoint/migration.py
+checkpoint1  checkpoints of format 1
+checkpoint2  checkpoints of format 2
+plus1        a run of the first eTSSO-QML+
 
-pyproject.toml lists each place where other code imports from here.
+Only the package's own __init__.py imports from here.
 """

@@ -1,29 +1,26 @@
-"""Module paths and names of earlier releases, which keep importing."""
+"""Module paths of earlier releases, which keep importing."""
 
 import sys
-from functools import partial
 from importlib import import_module
 from importlib.abc import InspectLoader, MetaPathFinder
-from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-# An old path, and the modules that now hold its names.
+# An old path, and the modules that now hold its names. An old package needs none.
 MOVED = {
     "etsso.algorithm": ["etsso.qml.algorithm"],
     "etsso.aliases": ["etsso.released.aliases"],
     "etsso.allocation": ["etsso.qml.allocation"],
-    "etsso.benchmark.__main__": ["etsso.released.functions"],
-    "etsso.benchmark.config": ["etsso.benchmark.settings", "etsso.released.functions"],
-    "etsso.benchmark.peers": ["etsso.study.peers", "etsso.released.functions"],
+    "etsso.benchmark.config": ["etsso.benchmark.settings"],
+    "etsso.benchmark.peers": ["etsso.study.peers"],
     "etsso.benchmark.suite": ["etsso.problems.synthetic"],
-    "etsso.checkpoint": ["etsso.running.checkpoint", "etsso.released.checkpoint1"],
+    "etsso.checkpoint": ["etsso.running.checkpoint"],
     "etsso.design": ["etsso.core.design"],
     "etsso.driver": ["etsso.running.driver"],
     "etsso.estimators": ["etsso.core.estimators"],
     "etsso.levels": ["etsso.qml.levels"],
     "etsso.optimizer": ["etsso.running.optimizer"],
-    "etsso.paper.__main__": ["etsso.released.functions"],
     "etsso.paper.config": [],
     "etsso.paper.config.model": [
         "etsso.study.settings",
@@ -42,81 +39,35 @@ MOVED = {
     "etsso.paper.runs.plan": ["etsso.study.plan"],
     "etsso.paper.runs.raw": ["etsso.study.raw"],
     "etsso.paper.runs.simulate": ["etsso.study.simulate"],
-    "etsso.paper.show.excerpts": ["maintenance.excerpts"],  # only from a checkout's root, as before
-    "etsso.paper.studies.claims": ["etsso.released.claims"],
+    "etsso.paper.show.excerpts": ["maintenance.excerpts"],  # only from a checkout's root
+    "etsso.paper.show.style": ["etsso.display.style"],
+    "etsso.paper.show.tabular": ["etsso.display.tabular"],
+    "etsso.paper.studies.claims": ["etsso.paper.studies.drawn_claims"],
     "etsso.paper.studies.speed": ["maintenance.speed"],
-    "etsso.paper.workflow": ["etsso.workflow.layout", "etsso.released.functions"],
+    "etsso.paper.workflow": ["etsso.workflow.layout"],
     "etsso.plots": ["etsso.running.plots"],
-    **{
-        f"etsso.plus.{name}": [f"etsso.released.plus.{name}"]
-        for name in ("decide", "edge", "guide", "method", "state", "verdict")
-    },
+    "etsso.released.claims": ["etsso.paper.studies.drawn_claims"],
+    "etsso.released.drawn": ["etsso.paper.studies.sensitivity"],
+    "etsso.released.effects": ["etsso.paper.studies.effects"],
+    "etsso.released.readings": ["etsso.study.retired"],
     "etsso.result": ["etsso.running.doubts", "etsso.running.result"],
     "etsso.running.checkpoint1": ["etsso.released.checkpoint1"],
+    "etsso.running.resuming": ["etsso.running.checkpoint.resuming"],
+    "etsso.running.snapshot": ["etsso.running.checkpoint.snapshot"],
+    "etsso.running.stored": ["etsso.running.state"],
     "etsso.search": ["etsso.core.space", "etsso.qml.search"],
     "etsso.settings": ["etsso.core.settings", "etsso.running.settings"],
     "etsso.simopt": ["etsso.problems.simopt"],
     "etsso.surrogate": ["etsso.qml.surrogate"],
     "etsso.validation": ["etsso.core.validation"],
-    "etsso.workflow.released": ["etsso.released.functions"],
 }
-# A module that is still there, and the names that have left it, by their new homes.
-FORMER = {
-    "etsso.benchmark.curves": {"etsso.benchmark.settings": "FLOOR"},
-    "etsso.core.region": {"etsso.core.moves": "MARGIN STEPS", "etsso.core.rows": "EQUAL ROUNDING"},
-    "etsso.core.settings": {"etsso.core.estimators": "LEAST_TAIL"},
-    "etsso.paper.outputs": {"etsso.study.loader": "DASH"},
-    "etsso.paper.show.figures": {"etsso.paper.show.progress": "BANDS FEW_RUNS figure4 g_curves"},
-    "etsso.paper.show.render": {"etsso.released.functions": "comparison table"},
-    "etsso.paper.studies.sensitivity": {
-        "etsso.released.effects": "LEAST_GAP OUTCOMES SHOWN effects figure"
-    },
-    "etsso.running.doubts": {"etsso.running.repeats": "LEAST_ORDERS"},
-    "etsso.running.driver": {"etsso.running.resuming": "ADJUSTABLE"},
-    "etsso.running.optimizer": {"etsso.running.methods": "METHODS"},
-    "etsso.running.workers": {
-        "etsso.released.functions": "simulations",
-        "etsso.running.calls": "outcome",
-    },
-    "etsso.study.plan": {
-        "etsso.released.functions": "code",
-        "etsso.study.files": "PACKAGE",
-        "etsso.study.methods": "MULTI_LEVEL_ONLY",
-    },
-    "etsso.study.settings": {"etsso.study.merging": "merge"},
-    "etsso.study.simulate": {
-        "etsso.released.functions": "score",
-        "etsso.study.settings": "SCORED",
-        "etsso.study.trace": "Observer",
-    },
-}
-
-
-def _former(modules: list[str], name: str) -> Any:
-    """What `name` meant in one of these modules. It is imported only now, so that nobody else pays for it."""
-    for module in modules:
-        for home, names in FORMER.get(module, {}).items():
-            if name in names.split():
-                return getattr(import_module(home), name)
-    raise AttributeError(f"module {modules[0]!r} has no attribute {name!r}")
-
-
-class _WithFormerNames(SourceFileLoader):
-    def exec_module(self, module: ModuleType) -> None:
-        super().exec_module(module)
-        vars(module)["__getattr__"] = partial(_former, [module.__name__])
 
 
 class _Importer(MetaPathFinder, InspectLoader):
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        if name in FORMER and (spec := PathFinder.find_spec(name, path)):
-            spec.loader = _WithFormerNames(name, str(spec.origin))
-            return spec
         if name not in MOVED:
             return None
-        return ModuleSpec(
-            name, self, origin=__file__, is_package=any(old.startswith(f"{name}.") for old in MOVED)
-        )
+        return ModuleSpec(name, self, origin=__file__, is_package=not MOVED[name])
 
     def exec_module(self, module: ModuleType) -> None:
         homes = [import_module(name) for name in MOVED[module.__name__]]
@@ -124,10 +75,9 @@ class _Importer(MetaPathFinder, InspectLoader):
             sys.modules[module.__name__] = homes[0]
             return
         for home in homes:
-            vars(module).update(
-                {name: value for name, value in vars(home).items() if not name.startswith("__")}
-            )
-        vars(module)["__getattr__"] = partial(_former, [module.__name__, *MOVED[module.__name__]])
+            for name, value in vars(home).items():
+                if not name.startswith("__"):
+                    setattr(module, name, value)
 
     def get_source(self, name: str) -> str:
         """What `python -m` runs."""

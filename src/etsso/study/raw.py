@@ -15,7 +15,7 @@ from typing import Any
 
 import pandas as pd
 
-from etsso import __version__
+from etsso.core.version import __version__
 from etsso.study import files
 
 VERSION = 1  # of the format

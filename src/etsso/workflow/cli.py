@@ -6,7 +6,7 @@ import io
 import sys
 from pathlib import Path
 
-from etsso import __version__
+from etsso.core.version import __version__
 from etsso.study.files import PROJECT
 from etsso.workflow import steps
 

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from etsso.display import style
 from etsso.paper.show import captions
+from etsso.paper.show.progress import g_curves as g_curves  # released notebooks seek it here
 from etsso.problems.paper import Problem, problem
 from etsso.qml.algorithm import MultiLevel
 from etsso.study.settings import Experiment

@@ -1,0 +1,3 @@
+"""The version of the package. Outputs record it."""
+
+__version__ = "0.2.0"

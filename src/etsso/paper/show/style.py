@@ -1,3 +1,0 @@
-"""The former path of etsso.display.style."""
-
-from etsso.display.style import *  # noqa: F403
