@@ -17,7 +17,7 @@ from etsso.problems.paper import LANDSCAPES
 from etsso.study import files, syntax
 
 CHANGES = Path(__file__).with_name("changes.yaml")
-SPEED_MEASURES = r"on two cores|qml( at \w+)?(, ratio| \(s)|qml, 2,500"
+SPEED_MEASURES = r"on two cores \(s|qml(, ratio| \(s|, 2,500)"  # of this release alone
 
 
 def _matching(table: pd.DataFrame, column: str, pattern: str) -> pd.DataFrame:

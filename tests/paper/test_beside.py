@@ -50,7 +50,8 @@ def test_table_4_beside_the_papers():
 
 def test_table_6_beside_the_papers():
     outputs = Handmade(levy=levy())
-    table, _ = beside.table6_paper(outputs, outputs.reference)
+    table, caption = beside.table6_paper(outputs, outputs.reference)
+    assert "'agrees' if a test at 5%" in caption
     assert table.drop(columns="loss").to_numpy().tolist() == [
         ["eTSSO-QML", "runs that reach (%)", "97.5", NINE, "yes", NONE],
         # s = 8,660, so the interval is 90,000 ± 2.306 × 8,660 / 3. Nine values confirm nothing.
@@ -65,6 +66,7 @@ def test_altered_settings_get_no_verdict():
     table, caption = beside.table6_paper(Handmade(levy=levy()), {"levy": experiment("levy")})
     assert "agrees" not in table
     assert "The settings are altered" in caption
+    assert "agrees" not in caption
 
 
 def marks(axes, label):
@@ -98,6 +100,21 @@ def test_the_opening_figure_puts_each_number_in_its_row():
     assert marks(shares, "main")[1] == approx((30, 10.78, 60.32), abs=0.01)
     assert marks(costs, "main")[2] == approx((90_000, 83_343, 96_657), abs=1)
     assert np.isnan(marks(costs, "printed")[2]).all()
+
+
+def test_the_opening_figure_tells_the_paper_from_the_two_readings_and_hides_no_mark():
+    _, tables = levy()
+    marks_of_the_reconstruction = {"candidate_set": 9, "tolerance_rule": "paced", "fit": "local"}
+    variants = VARIANTS | {"further": {"sections": 3}}
+    settings = experiment("levy", variants=variants, budget=10**7, **marks_of_the_reconstruction)
+    runs = [*tables["runs"], tables["runs"][0].assign(reading="further")]
+    outputs = Handmade(levy=(settings, {"runs": runs}))
+    shares, costs = beside.finding(outputs, outputs.reference)[0].axes
+    markers = {mark.get_label(): mark.get_marker() for mark in shares.lines[1::2]}
+    assert markers == {"paper": "*", "reconstructed": "o", "printed": "s"}
+    assert costs.get_ylim() == shares.get_ylim()
+    left, right = costs.get_xlim()
+    assert left < 11_000 < 511_465 < right
 
 
 def test_the_opening_figure_draws_a_low_share_with_its_whole_interval():

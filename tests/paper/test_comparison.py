@@ -119,6 +119,12 @@ def test_the_corner_is_judged_by_the_farthest_coordinate(bound, verdict):
     assert (finding.ours, finding.verdict) == approx((bound, verdict), abs=0.002)
 
 
+def test_the_farthest_coordinate_may_lie_below_the_corner():
+    settings = landscape("rastrigin", bounds=[(1.1, 1.2), (-0.2, 0.2)])
+    finding = next(iter(judged(settings, runs=section_6_2()).values()))
+    assert (finding.ours, finding.verdict) == approx((0, FAILS), abs=0.002)
+
+
 def experiment_2(reading="main"):
     multi = rows(
         "qml",
@@ -219,7 +225,9 @@ def test_experiment_1s_answer_must_lie_within_the_radius_of_its_optimum(x, verdi
     assert experiment_1(x=x)["median x found by eTSSO-QML"].verdict == verdict
 
 
-@pytest.mark.parametrize(("poor", "verdict"), [((20, 20), HOLDS), ((31, 32), FAILS)])
+@pytest.mark.parametrize(
+    ("poor", "verdict"), [((20, 20), HOLDS), ((31, 31), HOLDS), ((31, 32), FAILS)]
+)
 def test_poor_points_may_get_a_quarter_more_than_r0(poor, verdict):
     found = experiment_1(poor=poor)
     assert found["poor points get about r_0 (replications / r_0)"].verdict == verdict
@@ -233,7 +241,24 @@ def test_table_3s_budgets_are_read_from_the_right_iterations():
     assert (doubling[largest].ours, doubling[growth].ours) == (12, 4.01)
     # A last iteration only takes what is left, so it says nothing about growth.
     assert growth not in experiment_1(budgets=(25, 25, 50, 100, 200))
+    assert experiment_1(budgets=(25, 75))[largest].ours == 3
     assert largest not in experiment_1(budgets=(25,))
+
+
+def test_a_reading_with_a_simulator_of_ones_own_bears_on_no_claim():
+    own = {"problem": None, "simulator": "a.py:f", "bounds": [[0, 1]]}
+    settings = experiment("experiment2", variants={"own": own, "printed": {"sections": 4}})
+    outputs = Handmade(experiment2=(settings, {"runs": experiment_2() + experiment_2("printed")}))
+    table, _ = comparison.comparison(outputs, outputs.reference)
+    readings = {claim.partition(":")[0] for claim in table["claim"]}
+    assert readings == {"Experiment 2", "Experiment 2, printed"}
+
+
+# Experiment 2's quantile falls towards 0.765 from the left, so its minimiser is the upper bound.
+@pytest.mark.parametrize(("bound", "verdict"), [(0.7639, FAILS), (0.7641, HOLDS)])
+def test_a_true_minimiser_must_match_to_three_decimals(bound, verdict):
+    settings = experiment("experiment2", spread="sd", bounds=[(0.75, bound)])
+    assert judged(settings, runs=experiment_2())["true minimiser"].verdict == verdict
 
 
 def test_the_table_keeps_readings_apart_and_judges_only_the_papers_settings():

@@ -56,7 +56,9 @@ def test_table_5_lists_the_points_that_the_first_run_added():
         rows("qml", run=[3, 3, 3, 4], iteration=[0, 1, 2, 1], x1=[0.5, 0.6744, 0.2956, 0.9]),
         rows("q", run=[3, 3, 4, 4], iteration=[0, 1, 1, 2], x1=[0.5, 0.7, 0.8, 0.9]),
     ]
-    table, _ = tables.table5(Handmade(experiment2=(experiment("experiment2"), {"design": design})))
+    settings = experiment("experiment2", methods="qml, q, random")
+    table, caption = tables.table5(Handmade(experiment2=(settings, {"design": design})))
+    assert "For Random search, they are the answers" in caption
     assert table.to_dict("list") == {
         "reading": ["main", "main"],
         "method": ["eTSSO-QML", "eTSSO-Q"],
