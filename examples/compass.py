@@ -1,4 +1,7 @@
-"""An optimiser of one's own: compass search on sample quantiles. config/examples/sweep.yaml runs it."""
+"""An optimiser of one's own: compass search on sample quantiles.
+
+config/examples/sweep.yaml runs it.
+"""
 
 from collections.abc import Callable, Iterator
 
@@ -14,7 +17,8 @@ def search(
     def estimate(x: np.ndarray) -> float:
         return np.quantile(simulate(x, batch), quantile)
 
-    x, step = rng.uniform(low, high), (high - low) / 4
+    x = rng.uniform(low, high)
+    step = (high - low) / 4
     while True:  # simulate ends the run when the budget is spent
         yield x
         points = np.clip([x, *(x + np.diag(step)), *(x - np.diag(step))], low, high)

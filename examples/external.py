@@ -1,4 +1,7 @@
-"""Optimise a simulator that is another program. Run this again after an interruption, and it carries on."""
+"""Optimise a simulator that is another program.
+
+Run this again after an interruption, and it carries on.
+"""
 
 import subprocess
 import sys
@@ -9,24 +12,15 @@ import numpy as np
 
 import etsso
 
-PROGRAM = [
-    sys.executable,
-    "-IS",
-    str(Path(__file__).with_name("external_program.py")),
-]  # your command goes here
+# Your command goes here.
+PROGRAM = [sys.executable, "-IS", str(Path(__file__).with_name("external_program.py"))]
 SECONDS = 30  # that one call may take
 
 
 def simulate(x: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
-    seed = rng.integers(
-        2**31
-    )  # drawn from rng, so that a run repeats and two points can share their random numbers
-    arguments = [
-        *PROGRAM,
-        str(seed),
-        str(n),
-        *map(str, x.tolist()),
-    ]  # a list, so that no shell reads them
+    # The seed comes from rng, so that a run repeats and two points can share their random numbers.
+    seed = rng.integers(2**31)
+    arguments = [*PROGRAM, str(seed), str(n), *map(str, x.tolist())]  # no shell reads a list
     try:
         # Unlike the timeout of etsso.minimize, this one also ends the program.
         finished = subprocess.run(
@@ -40,19 +34,18 @@ def simulate(x: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
 def optimise(
     checkpoint: str | Path = "external.checkpoint", budget: int = 4000, workers: int = 4
 ) -> etsso.Result:
-    with ThreadPoolExecutor(
-        workers
-    ) as executor:  # threads suffice, as they only wait for the programs
+    # Threads suffice, as they only wait for the programs.
+    with ThreadPoolExecutor(workers) as executor:
         return etsso.minimize(
             simulate,
             bounds=[(0.1, 100)],
             quantile=0.9,
             budget=budget,
-            method="qml",  # it makes few calls, each for many replications, which suits a program that is slow to start
+            method="qml",  # its few, large calls suit a program that is slow to start
             r0=budget // 30,
             log_axes=True,
             x0=[30],
-            on_failure="redraw",  # this program's crashes have nothing to do with the loss; otherwise use "worst"
+            on_failure="redraw",  # these crashes are unrelated to the loss; otherwise use "worst"
             checkpoint=checkpoint,
             executor=executor,
         )

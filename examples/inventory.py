@@ -1,8 +1,9 @@
-"""Minimise the 0.95 cost quantile of SimOpt's (s, S) inventory model, and check against a grid search.
+"""Minimise the 0.95 cost quantile of SimOpt's (s, S) inventory model, and check it on a grid.
 
     python examples/inventory.py      (needs the `simopt` extra; takes a few minutes)
 
-The variables are the reorder point s and the order gap S − s. The loss is the average daily cost of 100 days.
+The variables are the reorder point s and the order gap S − s. The loss is the average daily cost
+of 100 days.
 """
 
 from itertools import product
@@ -27,9 +28,8 @@ def optimise() -> etsso.Result:
 
 def cost_quantile(x: tuple[float, float], replications: int, seed: int) -> float:
     """Points that share a seed face the same demands, which sharpens their comparison."""
-    return float(
-        np.quantile(inventory.simulate(x, replications, np.random.default_rng(seed)), QUANTILE)
-    )
+    costs = inventory.simulate(x, replications, np.random.default_rng(seed))
+    return float(np.quantile(costs, QUANTILE))
 
 
 def grid_search() -> pd.DataFrame:
@@ -66,6 +66,5 @@ if __name__ == "__main__":
     answer = optimise()
     table = compare(answer, grid_search()).round(1)
     print(answer, table, sep="\n\n")
-    table.to_csv(
-        Path(__file__).with_suffix(".csv"), index_label="method"
-    )  # docs/simopt.md quotes it
+    # docs/simopt.md quotes this file.
+    table.to_csv(Path(__file__).with_suffix(".csv"), index_label="method")

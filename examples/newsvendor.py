@@ -1,4 +1,7 @@
-"""A simulator of your own, in the form that etsso calls. config/examples/own.yaml runs it in the workflow."""
+"""A simulator of your own, in the form that etsso calls.
+
+config/examples/own.yaml runs it in the workflow.
+"""
 
 import numpy as np
 

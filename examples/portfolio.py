@@ -10,9 +10,8 @@ COVARIANCE = np.outer(VOLATILITIES, VOLATILITIES) * (0.9 * np.eye(4) + 0.1)
 
 
 def simulate(weights: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
-    returns = rng.multivariate_normal(np.zeros(4), COVARIANCE, n) / np.sqrt(
-        rng.chisquare(4, (n, 1)) / 4
-    )
+    normal = rng.multivariate_normal(np.zeros(4), COVARIANCE, n)
+    returns = normal / np.sqrt(rng.chisquare(4, (n, 1)) / 4)  # Student's t, 4 degrees of freedom
     return -returns @ weights
 
 

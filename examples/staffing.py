@@ -14,7 +14,8 @@ WAGES = np.array([2, 5, 3])
 
 def day(staff: np.ndarray, rng: np.random.Generator) -> float:
     """Wages, plus the mean minutes that fifteen patients stay."""
-    clinic, stays = simpy.Environment(), []
+    clinic = simpy.Environment()
+    stays = []
     desks = [simpy.Resource(clinic, int(count)) for count in staff]
 
     def patient(arrival: float, needs: np.ndarray) -> Generator:

@@ -1,4 +1,4 @@
-"""Tail replay, the checks that it applies, and what it promises about starts, streams and small budgets."""
+"""Tail replay, its checks, and what it promises about starts, streams and small budgets."""
 
 from collections import Counter
 

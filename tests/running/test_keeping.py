@@ -126,7 +126,7 @@ def test_a_run_goes_on_from_the_copy_that_holds_all_the_work(method, in_file, in
 
 
 class CtrlC:
-    """Counts the lines of some modules that run within `etsso.run`, and interrupts at one of them."""
+    """Counts the lines of some modules that run within `etsso.run`, and interrupts at one."""
 
     def __init__(self, modules, line=None):
         self.files, self.line, self.lines = tuple(f"{os.sep}{name}.py" for name in modules), line, 0

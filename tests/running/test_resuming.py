@@ -50,6 +50,7 @@ def test_workers_do_not_change_the_result(method, pool):
 def test_a_killed_run_resumes_and_pays_for_nothing_that_was_saved(method, tmp_path, monkeypatch):
     monkeypatch.setattr(driver, "SAVE_EVERY", 0)  # as if every call took a second
     paid = multiprocessing.Value("i", 0, lock=False)
+    r0 = 4 if method == "qml+" else None  # by default, it would be saved 600 times
 
     def counted(x, n, rng, limit=np.inf):
         if paid.value > limit:
@@ -59,7 +60,7 @@ def test_a_killed_run_resumes_and_pays_for_nothing_that_was_saved(method, tmp_pa
 
     def solve(limit=np.inf):
         return etsso.minimize(
-            lambda *a: counted(*a, limit), *ARGUMENTS, method, checkpoint=tmp_path / "run"
+            lambda *a: counted(*a, limit), *ARGUMENTS, method, r0=r0, checkpoint=tmp_path / "run"
         )
 
     for limit in (30, 350):
@@ -67,7 +68,7 @@ def test_a_killed_run_resumes_and_pays_for_nothing_that_was_saved(method, tmp_pa
         process.start()
         process.join()
         assert process.exitcode == -signal.SIGKILL
-    assert solve() == solve() == etsso.minimize(simulate, *ARGUMENTS, method)
+    assert solve() == solve() == etsso.minimize(simulate, *ARGUMENTS, method, r0=r0)
     assert paid.value == solve().replications
 
 
@@ -153,6 +154,7 @@ def test_any_interruptions_of_a_failing_simulator_change_nothing(
         "max_request": max_request,
         "integrality": [False, True],
         "candidates": 16,
+        "plus": {"polish_rounds": 2},
     }
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         result = None
@@ -239,7 +241,7 @@ def test_rival_processes_killed_at_any_moment_leave_a_whole_file(tmp_path, monke
     monkeypatch.setattr(driver, "SAVE_EVERY", 0)  # so that they spend most of their time saving
 
     def solve():
-        return etsso.minimize(simulate, *ARGUMENTS[:2], 3000, checkpoint=tmp_path / "run")
+        return etsso.minimize(simulate, *ARGUMENTS[:2], 3000, r0=8, checkpoint=tmp_path / "run")
 
     def rival():
         try:
@@ -256,7 +258,7 @@ def test_rival_processes_killed_at_any_moment_leave_a_whole_file(tmp_path, monke
             process.kill()
             process.join()
             assert process.exitcode in (0, -signal.SIGKILL)
-    assert solve() == etsso.minimize(simulate, *ARGUMENTS[:2], 3000)
+    assert solve() == etsso.minimize(simulate, *ARGUMENTS[:2], 3000, r0=8)
 
 
 def test_a_save_writes_only_what_is_new(tmp_path, monkeypatch):

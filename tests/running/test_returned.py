@@ -1,4 +1,4 @@
-"""Whatever a simulator returns is read rightly, counts as a failure, or raises an error that names x."""
+"""A simulator's output is read rightly, counts as a failure, or gives an error that names x."""
 
 from decimal import Decimal
 from fractions import Fraction

@@ -1,4 +1,7 @@
-"""Workers do not change the result, and never hang the run: threads, processes, and a Dask cluster on loopback."""
+"""Workers do not change the result, and never hang the run.
+
+They are threads, processes, and a Dask cluster on loopback.
+"""
 
 import ctypes
 import multiprocessing
@@ -21,9 +24,8 @@ import etsso
 from etsso.running import remote
 
 pytestmark = pytest.mark.filterwarnings("ignore")
-cloudpickle.register_pickle_by_value(
-    sys.modules[__name__]
-)  # Dask's workers need not import the tests
+# Dask's workers then need not import the tests.
+cloudpickle.register_pickle_by_value(sys.modules[__name__])
 
 ARGUMENTS = ([(-1, 1), (0, 2)], 0.9, 120)
 BAD = [0.25, 1.5]  # the x at which a simulator dies or hangs
@@ -102,9 +104,8 @@ def client(tmp_path_factory):
         "local_directory": tmp_path_factory.mktemp("dask"),
     }
     with (
-        dask.config.set(
-            {"distributed.scheduler.allowed-failures": 0}
-        ),  # each retry costs a new process
+        # Each retry would cost a new process.
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
         LocalCluster(n_workers=1, threads_per_worker=2, silence_logs=50, **options) as cluster,
         Client(cluster) as client,
     ):
@@ -274,7 +275,7 @@ def reseeding(x, n, rng):
 
 
 def spread(simulator, x, n, rng):
-    """The first calls in each process wait for the others, so that every worker gets its share."""
+    """The first calls in each process wait for the others, so that every worker gets some."""
     if BARRIER:
         BARRIER.pop().wait(10)
     return simulator(x, n, rng)

@@ -71,7 +71,7 @@ class Requests(UserList[Request]):
             return [self._request(i) for i in self._ids[index].tolist()]
         return self._request(int(self._ids[index]))
 
-    def pop(self, i: int = -1) -> Request:
+    def pop(self, i: Any = -1) -> Request:
         if self._complete or i not in (0, -1):
             return self.data.pop(i)
         request = self[i]

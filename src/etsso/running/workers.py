@@ -206,9 +206,9 @@ def _as_seconds(timeout: Any) -> float | None:
         return None
     if timeout is True or not isinstance(timeout, Real) or not float(timeout) > 0:
         raise SettingsError(f"timeout: must be a positive number of seconds, not {timeout!r}")
-    if timeout >= TIMEOUT_MAX - GRACE:  # longer than a thread can be waited for
-        return None
-    return float(timeout)
+    if timeout < TIMEOUT_MAX - GRACE:
+        return float(timeout)
+    return None  # it is longer than a thread can be waited for
 
 
 def _in_order(requests: list[Request]) -> list[Request]:
