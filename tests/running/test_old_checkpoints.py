@@ -93,6 +93,7 @@ def test_a_finished_run_gives_its_answer_and_can_be_given_more(name, sample):
 
 def test_the_old_answer_stands_until_a_challenger_is_clearly_better(sample):
     before = etsso.Optimizer.load(sample("format3-polish")).result()
+    assert before.x.tolist() == before.history[["x1", "x2"]].iloc[-1].tolist()
     for slope, stands in [(0, True), (10, False)]:
         optimizer = etsso.Optimizer.load(sample("format3-polish"))
         result = etsso.run(optimizer, lambda x, n, rng, a=slope: rng.random(n) - a * x[1])

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import etsso
+from etsso.core.design import Replay
 
 pytestmark = pytest.mark.filterwarnings("ignore::etsso.EstimateWarning")
 
@@ -223,3 +224,30 @@ def test_a_result_stays_as_it_was_while_the_run_goes_on():
         assert len(result.losses(1)) == 20
         assert len(result.allocations) == 5
         assert "was stopped" in result.doubts[-1]
+
+
+def test_a_replayed_tail_stands_for_its_whole_pool():
+    optimizer = etsso.Optimizer([(0, 1)], 0.9, 1000, confirmation=0)
+
+    def replay_the_tail(rng):
+        optimizer.method.state.history.append({"stage": "replay", "best": 0, "estimate": 0.0})
+        optimizer.method.advance = lambda rng: []
+        return [Replay(np.array([0.5]), blocks=np.arange(20), size=1, pool=100)]
+
+    optimizer.method.advance = replay_the_tail
+    answer_step(optimizer, lambda request: [81.0 + request.id])
+    result = optimizer.result()
+    # The worst 20 of 100 are 81 to 100, so the 90th is 90. Of those 20 alone it would be 98.
+    assert (result.fun, result.interval) == (90, (84, 96))
+    assert len(result.losses(0)) == result.replications == 20
+
+
+def test_the_method_sees_a_failure_as_a_loss_well_above_all_others():
+    optimizer = etsso.Optimizer(
+        [(0, 1)], 0.5, 200, "q", r0=20, initial_points=2, on_failure="worst"
+    )
+    answer_step(optimizer, lambda request: np.r_[np.nan, 1:20] + 10 * request.id)
+    result = optimizer.result()
+    # The finite losses run from 1 to 29, and a failure lies above them by that range.
+    assert [losses[0] for losses in optimizer.method.design.losses[:2]] == [29 + 28] * 2
+    assert result.losses(0)[0] == np.inf
