@@ -7,10 +7,11 @@ import etsso
 
 VOLATILITIES = np.array([1.0, 1.5, 2.0, 3.0])
 COVARIANCE = np.outer(VOLATILITIES, VOLATILITIES) * (0.9 * np.eye(4) + 0.1)
+FACTOR = np.linalg.cholesky(COVARIANCE)
 
 
 def simulate(weights: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
-    normal = rng.multivariate_normal(np.zeros(4), COVARIANCE, n)
+    normal = rng.standard_normal((n, 4)) @ FACTOR.T
     returns = normal / np.sqrt(rng.chisquare(4, (n, 1)) / 4)  # Student's t, 4 degrees of freedom
     return -returns @ weights
 
