@@ -182,13 +182,13 @@ def test_one_method_alone_gets_no_claim_about_the_other():
 
 
 def experiment_1(x=0.26, poor=(25, 35), budgets=(200, 25, 50, 55, 55, 400)):
-    """Ten equal runs with r_0 = 25, beside runs of eTSSO-Q that no claim may read."""
+    """Ten runs with r_0 = 25, of which one ends far off. No claim may read those of eTSSO-Q."""
     points = {"x1": [0.1, 0.25, 0.5, 0.75], "replications": [poor[0], 300, poor[1], 400]}
     steps = {"iteration": range(len(budgets) + 1), "budget": [0, *budgets]}
     return judged(
         experiment("experiment1", r0=25),
         runs=[
-            rows("qml", x1=[x] * 10, iterations=RISING + 7, lower_iterations=RISING % 3),
+            rows("qml", x1=[x] * 9 + [0.75], iterations=RISING + 7, lower_iterations=RISING % 3),
             rows("q", x1=[0.9] * 10, iterations=6, lower_iterations=0),
         ],
         design=[

@@ -5,7 +5,7 @@ import pytest
 from handmade import NAN, Handmade, around, experiment, rows
 from pytest import approx
 
-from etsso.paper.show import inspection, outcomes, progress
+from etsso.paper.show import figures, inspection, outcomes, progress
 
 
 def history(method, reading, finals):
@@ -59,6 +59,21 @@ def test_figure_4_shows_the_mean_true_quantile_of_the_answer_so_far(outputs):
     assert drawn["Best candidate (mean)"].get_ydata()[0] == 8
     assert final_band(axes, 0) == approx((20 - 7.5405, 20 + 7.5405), abs=1e-3)
     assert final_band(axes, 1) == (30, 90)  # three runs show their range
+
+
+def test_a_curve_begins_once_every_run_has_an_answer():
+    runs = rows("q", run=[0, 0, 1], replications=[100, 200, 300], true=[9, 5, 1])
+    curve = progress.mean_curve(runs, "true", budget=1000)
+    assert (curve.replications[0], curve.mean[0]) == (300, 3)
+
+
+def test_figure_2_draws_the_quantiles_of_each_level():
+    # At x = 1 the mean is 5.98 cos 12.74 = 5.8901 and the variance is 5. z is 0.25335 or 1.64485.
+    figure, _ = figures.figure2(experiment("experiment1", levels=[0.6, 0.95]).model_dump())
+    drawn = lines(figure.axes[0])
+    assert values(drawn["0.6 quantile"], 1) == approx([6.4566], abs=1e-3)
+    assert values(drawn["0.95 quantile"], 1) == approx([9.5681], abs=1e-3)
+    assert figure.axes[0].lines[3].get_xdata() == approx([0.258], abs=1e-3)  # the star
 
 
 def test_figure_4_as_printed_shows_that_reading_alone(outputs):
