@@ -4,7 +4,7 @@ import os
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Self, cast
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +17,7 @@ from etsso.running.checkpoint.file import File, locate
 from etsso.running.ledger import LOST, WORST
 from etsso.running.losses import UnusableLossesError, as_numbers, read
 from etsso.running.methods import check_budget
-from etsso.running.request import Request, Requests
+from etsso.running.request import Request
 from etsso.running.result import EstimateWarning, Result, result_of
 from etsso.running.settings import ADJUSTABLE, Settings
 from etsso.running.state import RunState
@@ -102,15 +102,12 @@ class Optimizer:
     def ask(self) -> list[Request]:
         """The requests that are still unanswered, and none once the run is done.
 
-        They can run in any order, and asking again repeats them. Each is built when it is first
-        looked at, so it is cheap to take only one.
+        They can run in any order, and asking again repeats them.
         """
-        self._run.catch_up()
-        requests = Requests.on_demand(self._run.ledger.waiting(), self._run.request)
-        return cast(list[Request], requests)
+        return list(self.requests())
 
     def requests(self) -> Iterator[Request]:
-        """The requests of `ask` one at a time, which takes less memory where they are many."""
+        """The requests of `ask` one at a time. Each is built only when it is reached."""
         self._run.catch_up()
         for i in self._run.ledger.waiting():
             yield self._run.request(int(i))

@@ -1,1 +1,1 @@
-"""One engine for any problems, methods and runs: settings, plan, raw runs, tidy tables, and their loader."""
+"""The engine that turns settings into raw runs and tidy tables, for any problem and method."""
