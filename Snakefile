@@ -10,7 +10,7 @@ its docstring names the code that does the work. The data flow one way:
 For example, Table 4's share of true selections is the mean of the column `selected` in
 results/experiments/experiment2/runs.csv. From the table back to the simulator, in src/etsso/:
 
-    paper/show/tables.py   table4           takes that mean
+    paper/show/beside.py   table4_paper     takes that mean, and `table4` in tables.py the count
     study/aggregate.py     true_selection   says whether an answer is near the true minimiser
     study/simulate.py      one_run          gives a method the simulator and a seed
     qml/algorithm.py                        is the method, Algorithm 1
