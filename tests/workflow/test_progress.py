@@ -3,10 +3,11 @@
 import io
 import logging
 import sys
+import threading
 
 from snakemake_interface_logger_plugins.common import LogEvent
 
-from etsso.workflow import progress
+from etsso.workflow import interrupt, progress
 
 
 def test_a_terminal_gets_one_bar_that_names_the_work_and_weighs_the_jobs(monkeypatch):
@@ -40,3 +41,12 @@ def test_jobs_that_are_planned_after_a_checkpoint_are_counted(capsys):
     first, last = capsys.readouterr().err.splitlines()
     assert first.startswith("1 of 2 jobs done") and first.endswith("now benchmark report")
     assert last.startswith("2 of 2 jobs done")
+
+
+def test_a_job_that_ctrl_c_ends_is_not_blamed_even_if_it_is_heard_of_first(monkeypatch, capsys):
+    monkeypatch.setattr(interrupt, "PRESSED", threading.Event())
+    handler = progress.LogHandler(None, None)
+    message = "CalledProcessError: Command 'etsso step' died with <Signals.SIGINT: 2>."
+    handler.emit(logging.makeLogRecord({"msg": message, "levelno": logging.ERROR}))
+    assert capsys.readouterr().err == ""
+    assert interrupt.PRESSED.is_set()

@@ -17,6 +17,7 @@ from etsso.workflow import interrupt
 NAME = "etsso"
 BAR = "{percentage:3.0f}% |{bar:20}| {elapsed} spent, {remaining} left | {desc}"
 SECONDS_BETWEEN_LINES = 5.0  # at least
+KILLED_BY_CTRL_C = "died with <Signals.SIGINT"
 EXPLAINED = (LogEvent.JOB_ERROR, LogEvent.GROUP_ERROR)  # `hooks.on_error` gives their causes
 
 
@@ -61,6 +62,8 @@ class LogHandler(LogHandlerBase):
             self._show()
         elif record.getMessage().startswith("Nothing to be done"):
             print("Everything is up to date.", file=sys.stderr)
+        elif KILLED_BY_CTRL_C in record.getMessage():
+            interrupt.PRESSED.set()  # a job's thread can hear of it before our handler does
         elif event in EXPLAINED or interrupt.PRESSED.is_set():
             return
         elif record.levelno >= logging.WARNING:
