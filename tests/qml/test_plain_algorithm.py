@@ -89,29 +89,6 @@ def settings_of(problem, reading):
     return {key: value for key, value in settings.items() if key not in STUDY_KEYS}
 
 
-# TEMPORARY, from here: the package's printed OCBA, corrected to work on counts.
-def corrected(allocate):
-    from etsso.qml.allocation import apportion
-
-    def wrapped(rule, values, noise, counts, owed, budget):
-        rest = budget - int(owed.sum())
-        if rule != "printed" or rest <= 0:
-            return allocate(rule, values, noise, counts, owed, budget)
-        return owed + apportion(plain.ocba_printed(values, noise, rest), rest)
-
-    return wrapped
-
-
-@pytest.fixture(autouse=True)
-def printed_ocba_on_counts(monkeypatch):
-    from etsso.qml import allocation
-
-    monkeypatch.setattr(allocation, "allocate", corrected(allocation.allocate))
-
-
-# TEMPORARY, to here.
-
-
 @cache
 def package_run(problem, reading, method, seed):
     def fit(x, y, noise, *_, depth=None, **options):

@@ -6,7 +6,7 @@ b is the point with the least estimate, and λ_i the gap between point i's estim
 import numpy as np
 from numpy.typing import ArrayLike
 
-from etsso.core.arrays import Array, Counts
+from etsso.core.arrays import Array, Counts, Mask
 
 # These keep the shares finite at a tie with the best point, and at a variance of zero.
 LEAST_GAP = 1e-12  # of the largest
@@ -34,29 +34,55 @@ def allocate(
         return apportion(owed.astype(float), budget)
 
     if rule == "printed":
-        return owed + apportion(ocba_shares(estimates, variances, printed=True), rest)
-    shares = ocba_shares(estimates, variances * counts)  # the variances of one replication
+        return owed + apportion(printed_shares(estimates, variances, rest), rest)
+    shares = standard_shares(estimates, variances * counts)  # the variances of one replication
     if rule == "cumulative":
         totals = shares / shares.sum() * (counts.sum() + budget)
         shares = np.maximum(totals - counts - owed, 0)
     return owed + apportion(shares, rest)
 
 
-def ocba_shares(estimates: Array, variances: Array, printed: bool = False) -> Array:
-    """n_i ∝ (σ_i / λ_i)² and n_b = σ_b √(Σ n_i² / σ_i²). `printed` omits the squares."""
+def standard_shares(estimates: Array, variances: Array) -> Array:
+    """n_i ∝ (σ_i / λ_i)² and n_b = σ_b √(Σ n_i² / σ_i²), with the σ of one replication."""
+    if len(estimates) == 1 or not variances.any():
+        return np.ones(len(estimates))
+    best, others, gaps, sd = _against_the_best(estimates, variances)
+    shares = np.empty(len(estimates))
+    shares[others] = (sd[others] / gaps) ** 2
+    shares[best] = sd[best] * np.sqrt(np.sum(shares[others] ** 2 / sd[others] ** 2))
+    return shares
+
+
+def printed_shares(estimates: Array, variances: Array, budget: int) -> Array:
+    """n_i ∝ σ_i / λ_i and n_b = σ_b √(Σ n_i / σ_i²), with the σ of an estimate.
+
+    Without the squares, n_b grows only as the root of the other counts, so the shares depend on
+    the budget. With n_i = c σ_i / λ_i, all add up to the budget if √c solves a quadratic.
+    """
+    if len(estimates) == 1 or not variances.any():
+        return np.ones(len(estimates))
+    best, others, gaps, sd = _against_the_best(estimates, variances)
+    ratios = sd[others] / gaps
+    quadratic = ratios.sum()
+    linear = sd[best] * np.sqrt(np.sum(ratios / sd[others] ** 2))
+    root_c = 2 * budget / (linear + np.sqrt(linear**2 + 4 * quadratic * budget))
+    shares = np.empty(len(estimates))
+    shares[others] = root_c**2 * ratios
+    shares[best] = root_c * linear
+    return shares
+
+
+def _against_the_best(estimates: Array, variances: Array) -> tuple[int, Mask, Array, Array]:
+    """b, the other points, their λ_i, and every σ_i.
+
+    Only ratios matter, so the λ and the σ are each scaled to at most 1, where no power overflows.
+    """
     best = int(np.argmin(estimates))
     others = np.arange(len(estimates)) != best
-    if not others.any() or not variances.any():
-        return np.ones(len(estimates))
-    # Only ratios matter, so both are scaled to at most 1, where no power overflows.
     gaps = estimates[others] - estimates[best]
     gaps = np.maximum(gaps / (gaps.max() or 1.0), LEAST_GAP)
     sd = np.sqrt(np.maximum(variances / variances.max(), LEAST_VARIANCE))
-    power = 1 if printed else 2
-    shares = np.empty(len(estimates))
-    shares[others] = (sd[others] / gaps) ** power
-    shares[best] = sd[best] * np.sqrt(np.sum(shares[others] ** power / sd[others] ** 2))
-    return shares
+    return best, others, gaps, sd
 
 
 def apportion(shares: Array, budget: int) -> Counts:
@@ -87,4 +113,4 @@ def ocba(values: ArrayLike, variances: ArrayLike, budget: int) -> Counts:
         raise ValueError("values must be finite, and variances finite and not negative")
     if budget < 0 or not float(budget).is_integer():
         raise ValueError(f"budget must be a whole number, zero or more, not {budget}")
-    return apportion(ocba_shares(values, variances), int(budget))
+    return apportion(standard_shares(values, variances), int(budget))

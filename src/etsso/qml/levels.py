@@ -55,6 +55,8 @@ def adapted_tolerance(
         left: A, the replications that remain.
         budget: B_k.
     """
+    if left == 0:  # the formula would give the variance, but may round to just below it
+        return max(previous, variance)
     final_points = points + left / budget
     final_count = count + left / final_points
     return max(previous, variance * count / final_count)

@@ -9,7 +9,7 @@ results change while their version does not.
 from etsso.study.case import PAPER_METHODS
 
 RESULTS_VERSIONS = {
-    "paper": 1,  # eTSSO-QML and eTSSO-Q
+    "paper": 2,  # eTSSO-QML and eTSSO-Q
     "plus": 1,  # eTSSO-QML+
     "others": 1,  # the peers, and the way in which a user's optimiser is run
 }
