@@ -155,3 +155,35 @@ def test_a_given_point_in_a_narrow_well_is_kept(method, level):
 def test_impossible_spaces_are_refused_before_simulating(options, message):
     with pytest.raises(etsso.SettingsError, match=message):
         etsso.Optimizer([(0, 3)] * 2, 0.9, 1000, **options)
+
+
+def first_points(method, bounds=((2, 7),), **options):
+    options = {"initial_design": "even", "initial_points": 6} | options
+    optimizer = etsso.Optimizer(bounds, 0.9, 1000, method, **options)
+    return [request.x.tolist() for request in optimizer.ask()]
+
+
+def test_an_even_design_runs_from_end_to_end(method):
+    np.testing.assert_allclose(np.unique(first_points(method)), [2, 3, 4, 5, 6, 7])
+
+
+def test_an_even_design_follows_the_axis_and_repeats_no_point():
+    assert first_points("q", initial_points=1) == [[4.5]]
+    assert first_points("q", initial_points=3, x0=7) == [[7], [2], [4.5]]
+    assert first_points("q", [(0, 2)], integrality=True) == [[0], [1], [2]]
+    assert first_points("q", [(1, 1), (0, 2)], initial_points=2) == [[1, 0], [1, 2]]
+    logarithmic = first_points("q", [(1, 100)], initial_points=3, log_axes=True)
+    np.testing.assert_allclose(logarithmic, [[1], [10], [100]])
+
+
+def test_an_even_design_is_refused_in_more_dimensions():
+    with pytest.raises(etsso.SettingsError, match="initial_design: even is for one dimension"):
+        first_points("qml", [(0, 1)] * 2)
+
+
+def test_an_even_design_leaves_the_candidates_random():
+    def candidates(design):
+        options = {"candidate_set": 9, "initial_design": design}
+        return etsso.Optimizer([(0, 1)], 0.9, 1000, "q", **options).method.candidates
+
+    np.testing.assert_array_equal(candidates("even"), candidates("latin"))

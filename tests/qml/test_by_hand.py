@@ -224,3 +224,10 @@ def test_the_default_initial_design(changes, points, r0):
     settings = QmlSettings(**SETTINGS | plane | changes)
     assert initial_size(settings) == (points, r0)
     assert MultiLevel.least_budget(settings) == (points + settings.starts) * r0
+
+
+def test_without_cokriging_the_guiding_level_is_modelled_alone():
+    state = {"k": 1, "tolerance": 2.5}
+    assert updated(state, tolerance_rule="fixed", cokriging=False)["modelled"] == "0.75"
+    assert updated(state, tolerance_rule="paced", cokriging=False, effort=0)["modelled"] == "0.75"
+    assert updated({}, cokriging=False)["modelled"] == "0.5"

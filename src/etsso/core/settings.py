@@ -88,6 +88,7 @@ class CommonOptions(Strict):
     levels: Levels | None = None
     r0: Annotated[Whole, Field(ge=2)] | None = None
     initial_points: Annotated[Whole, Field(ge=1, le=MAX_POINTS)] | None = None
+    initial_design: Annotated[Literal["latin", "even"], Caseless] = "latin"
     confirmation: Annotated[float, Field(ge=0, le=0.5)] | None = None
     x0: Annotated[
         tuple[tuple[float, ...], ...], Field(max_length=MAX_POINTS), BeforeValidator(_points)
@@ -179,6 +180,11 @@ class RunSettings(CommonOptions):
             raise ValueError(
                 f"bounds.{j}: {self.bounds[j]} holds no whole number, which integrality asks for"
             )
+        if self.initial_design == "even" and self.dimension > 1:
+            raise ValueError(
+                f"initial_design: even is for one dimension, and this box has {self.dimension}; "
+                "use latin, or give your own points as x0"
+            )
         return self
 
     @property
@@ -194,8 +200,9 @@ class RunSettings(CommonOptions):
     def space(self) -> Space:
         """Refuses an infeasible x0, and constraints that no point meets."""
         grid = getattr(self, "grid", None)
+        even = self.initial_design == "even"
         return Space(
-            self.bounds, grid, self.integrality, self.constraints, self.x0, self.logarithmic
+            self.bounds, grid, self.integrality, self.constraints, self.x0, self.logarithmic, even
         )
 
     @property

@@ -34,7 +34,9 @@ class Space:
         constraints: Sequence[Constraint] = (),
         x0: ArrayLike = (),
         log_axes: ArrayLike = False,
+        even: bool = False,
     ) -> None:
+        self.even = even  # whether an initial design is evenly spaced, in one dimension
         self.low, self.high, whole = box(bounds, integrality)
         self.free = self.low < self.high
         self.dimension = int(self.free.sum())
@@ -153,9 +155,14 @@ class Space:
         return self.region.nearest(x) if self.region else x
 
     def design(self, n: int, rng: np.random.Generator) -> Array:
-        """The user's points, then a Latin hypercube of n points, made feasible and
-        without repeats.
-        """
+        """An initial design: the user's points, and then n more of the kind that was asked for."""
+        if not self.even:
+            return self.hypercube(n, rng)
+        line = np.linspace(0, 1, n) if n > 1 else np.array([0.5])
+        return _without_repeats(np.vstack([self.starts, self.feasible(line[:, None])]))
+
+    def hypercube(self, n: int, rng: np.random.Generator) -> Array:
+        """The user's points, and then a Latin hypercube of n points that are made feasible."""
         drawn = latin_hypercube(n, self.dimension, rng)
         if not self.region:
             return np.vstack([self.starts, drawn])
@@ -168,7 +175,12 @@ class Space:
         unit = np.vstack(
             [self.starts, self.feasible(unit + shares * (rng.permutation(unit) - unit))]
         )
-        return unit[np.sort(np.unique(unit, axis=0, return_index=True)[1])]
+        return _without_repeats(unit)
+
+
+def _without_repeats(rows: Array) -> Array:
+    _, first = np.unique(rows, axis=0, return_index=True)
+    return rows[np.sort(first)]
 
 
 def box(bounds: ArrayLike, integrality: ArrayLike) -> tuple[Array, Array, np.ndarray]:

@@ -237,6 +237,8 @@ class MultiLevel:
 
     def modelled_levels(self, depth: Counts) -> list[int]:
         """Line 19: π_{k+1}."""
+        if not self.settings.cokriging:
+            return [self.state.guide]
         if self.settings.tolerance_rule == "paced":
             # No C_0 says which levels repeat each other, so the lowest stands for all below h.
             return sorted({0, self.state.guide})

@@ -19,8 +19,8 @@ def draw_candidates(size: int, seed: int, space: Space) -> Array:
     Whole numbers, constraints and a grid move the points, and those that then coincide count once.
     """
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(STREAM,)))
-    points = space.design(size, rng)
-    is_drawn = (cdist(points, space.starts) > 0).all(axis=1)  # a design begins with the user's x0
+    points = space.hypercube(size, rng)
+    is_drawn = (cdist(points, space.starts) > 0).all(axis=1)  # the user's x0 come first
     points = points[is_drawn]
     grid = Grid.of(space)
     if grid is None or not len(points):

@@ -34,6 +34,7 @@ class QmlOptions(CommonOptions):
     sections: Annotated[Whole, Field(ge=2)] = 5  # n_b
 
     # The model, Section 3.2
+    cokriging: bool = True  # otherwise the guiding level is modelled alone
     level_points: Annotated[Literal["all", "accurate"], Caseless] = "accurate"
     log_scale: Annotated[bool, BeforeValidator(_one_flag)] = False
     penalty: Annotated[float, Field(ge=0)] = 100.0  # λ

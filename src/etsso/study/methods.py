@@ -36,6 +36,7 @@ MULTI_LEVEL_ONLY = {
     "effort_counts_start",
     "tolerance_scale",
     "level_may_fall",
+    "cokriging",
     "level_points",
     "penalty",
     "rho_bounds",

@@ -20,7 +20,14 @@ from etsso.study.settings import Experiment
 from etsso.study.versions import results_version
 
 # Whatever the method, these options settle the initial design, from which G is measured.
-INITIAL_DESIGN_OPTIONS = {"r0", "initial_points", "x0", "log_axes", "confirmation"}
+INITIAL_DESIGN_OPTIONS = {
+    "r0",
+    "initial_points",
+    "initial_design",
+    "x0",
+    "log_axes",
+    "confirmation",
+}
 
 # An interrupt loses the unfinished file, so a file holds about ten seconds of runs at most.
 SMALL_BUDGET = 10_000

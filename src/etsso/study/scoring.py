@@ -67,7 +67,7 @@ def initial_points(case: Case, seed: int) -> Array:
     if case.start_points:
         space = settings.space()
         rng = np.random.default_rng([seed, START_STREAM])
-        return space.points(space.design(case.start_points, rng))
+        return space.points(space.hypercube(case.start_points, rng))
     # Nothing is simulated, and another method's budget need not pay for eTSSO-Q's design.
     size, _ = initial_size(settings)
     keywords = case.arguments("q", seed)
