@@ -77,34 +77,37 @@ class Design:
 
         Only points with new losses are redone.
         """
+        m = len(levels)
         if self._key != (levels, sections, tally):
-            self._key, self._seen = (levels, sections, tally), np.empty(0, dtype=np.int64)
-            self._y, self._noise = (
-                np.empty((0, len(levels))),
-                np.empty((0, len(levels), len(levels))),
-            )
+            self._key = (levels, sections, tally)
             self._tallies: list[Tally] = []
-        if new := len(self) - len(self._seen):
-            self._seen, self._y, self._noise = (
-                _grown(self._seen, new),
-                _grown(self._y, new),
-                _grown(self._noise, new),
-            )
+            self._seen = np.empty(0, dtype=np.int64)  # the counts behind the stored estimates
+            self._y = np.empty((0, m))
+            self._noise = np.empty((0, m, m))
+        new = len(self) - len(self._seen)
+        if new:
             self._tallies += [tally(tuple(levels), sections) for _ in range(new)]
+            self._seen = _grown(self._seen, new)
+            self._y = _grown(self._y, new)
+            self._noise = _grown(self._noise, new)
         for point in np.flatnonzero(self._seen != self.counts).tolist():
             self._y[point], self._noise[point] = self._tallies[point].update(self.losses[point])
         self._seen = self.counts.copy()
+
         noise = self._noise.copy()
-        # With ties, every section can agree by luck. Such a zero would starve the point under OCBA
-        # and pass any accuracy test, so it gives way to the variance per replication that the other
-        # points show.
-        for j in np.flatnonzero(~noise.diagonal(0, 1, 2).all(axis=0)):
-            variance = noise[:, j, j]
-            tied = variance == 0
-            if tied.all():
-                variance[:] = (
-                    np.mean([(losses - losses[0]).var() for losses in self.losses]) / self.counts
-                )
-            else:
-                variance[tied] = np.median((variance * self.counts)[~tied]) / self.counts[tied]
+        variances = noise.diagonal(axis1=1, axis2=2)
+        for level in np.flatnonzero(~variances.all(axis=0)):
+            noise[:, level, level] = self._without_zeros(variances[:, level])
         return self._y.copy(), noise
+
+    def _without_zeros(self, variances: Array) -> Array:
+        """With tied losses, every section can agree by luck.
+
+        Such a zero would starve the point under OCBA and pass any test of accuracy. It gives way
+        to the variance per replication that the other points show, or else that of the losses.
+        """
+        tied = variances == 0
+        if tied.all():
+            return np.mean([(losses - losses[0]).var() for losses in self.losses]) / self.counts
+        per_replication = np.median((variances * self.counts)[~tied])
+        return np.where(tied, per_replication / self.counts, variances)

@@ -35,11 +35,11 @@ def quantiles(losses: Array, levels: ArrayLike) -> Array:
 def _order_statistics(losses: Array, positions: Counts) -> Array:
     ordered = losses.copy()
     # numpy vectorises a sort and a partition at one rank, but not a partition at several.
-    lowest = positions.min() if losses.shape[-1] > SHORT else 0
+    lowest = min(positions.flat) if losses.shape[-1] > SHORT else 0
     if lowest:
         ordered.partition(lowest)
     ordered[..., lowest:].sort()
-    return ordered[..., positions]
+    return ordered.take(positions, axis=-1)
 
 
 def tail_means(losses: Array, levels: Sequence[float]) -> Array:
@@ -94,23 +94,28 @@ class Tally:
     """
 
     def __init__(self, levels: tuple[float, ...], sections: int) -> None:
-        self.levels, self.sections = levels, sections
+        self.levels = levels
+        self.sections = sections
         self._ordered: Array = np.empty(0)
         self._shape = (0, 0)  # n_b and n_c of the sections whose estimates are at hand
 
     def update(self, losses: Array) -> tuple[Array, Array]:
         """The estimates and their covariance. `losses` begins with those of the last call."""
-        self._ordered = np.concatenate([self._ordered, np.sort(losses[len(self._ordered) :])])
-        self._ordered.sort(kind="stable")  # which finds the two sorted runs and merges them
-        whole = self._of_sorted(self._ordered)
+        known = len(self._ordered)
+        ordered = np.concatenate((self._ordered, losses[known:]))
+        ordered[known:].sort()
+        if known:
+            ordered.sort(kind="stable")  # which finds the two sorted runs and merges them
+        self._ordered = ordered
+        whole = self._of_sorted(ordered)
 
         n_b = min(self.sections, len(losses))
         n_c = len(losses) // n_b
         if (n_b, n_c) != self._shape:
-            self._shape = n_b, n_c
+            self._shape = (n_b, n_c)
             self._parts = self._of_sections(losses[: n_b * n_c].reshape(n_b, n_c))
         deviations = self._parts - whole
-        return whole, deviations.T @ deviations / (n_b * (n_b - 1))  # (4), (5)
+        return whole, deviations.T.dot(deviations) / (n_b * (n_b - 1))  # (4), (5)
 
     def _of_sorted(self, ordered: Array) -> Array:
         return ordered[_kept_ranks(self.levels, len(ordered))]
