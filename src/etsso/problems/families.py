@@ -15,13 +15,15 @@ from etsso.core.arrays import Array
 from etsso.core.validation import SettingsError, nearest
 from etsso.problems import applied, models, simopt
 from etsso.problems.breakdown import Breakdown
+from etsso.problems.dials import Dials
 from etsso.problems.optima import minimiser_on_interval
 from etsso.problems.practical import catalogue
 from etsso.problems.practical.base import Practical
 from etsso.problems.protocol import Box, Optimum, Problem
+from etsso.problems.reshaped import Reshaped
 from etsso.problems.synthetic import Misleading, Synthetic
 
-Family = Literal["synthetic", "misleading", "applied", "simopt"]
+Family = Literal["synthetic", "misleading", "dials", "reshaped", "applied", "simopt"]
 
 APPLIED: dict[str, Any] = {
     **applied.PROBLEMS,
@@ -44,6 +46,8 @@ def _applied(quantile: float, name: str, **unused: Any) -> Any:
 MODELS: dict[str, Callable[..., Any]] = {
     "synthetic": Synthetic,
     "misleading": Misleading,
+    "dials": Dials,
+    "reshaped": Reshaped,
     "applied": _applied,
 }
 # What a model calls the true value of each risk measure, and its minimiser.
@@ -137,5 +141,7 @@ def member(
         if family == "simopt":
             return AsLoss(simopt.problem(**parameters))
         return Member(MODELS[family](quantile=quantile, **parameters), risk)
-    except (TypeError, ImportError) as error:
+    except SettingsError:
+        raise
+    except (TypeError, ValueError, ImportError) as error:
         raise SettingsError(f"parameters: {error}") from error
