@@ -4,7 +4,7 @@ docs/deviations.md describes the readings.
 """
 
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -32,12 +32,18 @@ ALLOWED: dict[str, set] = {
     "allocation": {"printed", "standard"},
     "recommend": {"estimate"},
     "log_scale": {False},
+    "cokriging": {True},
     "spread": {"variance"},
     "noise_power": {1},
     "g_start": {"best"},
     "g_values": {"exact"},
     "levels": {(0.6, 0.95), (0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 0.99)},
 }
+# What turns the paper's method into another, whereas the rest only amend one of its rules.
+OTHER_METHOD = {"log_scale", "recommend", "cokriging"}
+
+Kind = Literal["literal", "amended", "changed"]
+KINDS: tuple[Kind, ...] = ("literal", "amended", "changed")
 
 
 class PublishedResult(NamedTuple):
@@ -70,6 +76,13 @@ def contradicts(settings: dict[str, Any]) -> bool:
         if (tuple(value) if isinstance(value, list) else value) not in ALLOWED[key]:
             return True
     return False
+
+
+def kind(settings: dict[str, Any]) -> Kind:
+    """Whether these settings follow the text, amend some of its rules, or change the method."""
+    if contradicts({key: settings[key] for key in OTHER_METHOD & settings.keys()}):
+        return "changed"
+    return "amended" if contradicts(settings) else "literal"
 
 
 def standing(settings: Experiment) -> str:
