@@ -32,10 +32,13 @@ class Area(NamedTuple):
 
 
 AREAS = {
-    "qml": Area(["qml/*.py"], ["qml"]),
+    "qml": Area(
+        ["qml/*.py"],
+        [f"qml/test_{name}.py" for name in ("by_hand", "allocation", "search", "surrogate")],
+    ),
     "estimators": Area(
         ["*/estimators.py", "*/risk.py", "estimators/*.py"],
-        ["*/test_estimators.py", "*/test_risk.py", "estimators"],
+        ["core/test_estimates_by_hand.py", "core/test_estimators.py"],
     ),
     "aggregation": Area(
         ["study/aggregate.py", "study/metrics.py", "study/trace.py", "study/agreement.py"],

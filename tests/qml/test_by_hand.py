@@ -8,8 +8,11 @@ The sections give (3, 5) and (4, 8). The variances are thus (1 + 0) / 2 and (4 +
 import numpy as np
 import pytest
 
+from etsso import CoKriging
 from etsso.core.design import Design
 from etsso.qml.algorithm import MultiLevel, Progress, SingleLevel, initial_size
+from etsso.qml.budget import growth_factor, replication_floor
+from etsso.qml.levels import paced_level
 from etsso.qml.settings import QmlSettings
 
 LOSSES = np.array([1.0, 3, 5, 7, 2, 4, 8, 9])
@@ -231,3 +234,95 @@ def test_without_cokriging_the_guiding_level_is_modelled_alone():
     assert updated(state, tolerance_rule="fixed", cokriging=False)["modelled"] == "0.75"
     assert updated(state, tolerance_rule="paced", cokriging=False, effort=0)["modelled"] == "0.75"
     assert updated({}, cokriging=False)["modelled"] == "0.5"
+
+
+def searched(**changes):
+    """A method whose first searching stage is over, and that stage's orders."""
+    run = method(**changes)
+    return run, run.advance(np.random.default_rng(0))
+
+
+def test_the_initial_design_gets_r0_at_each_point():
+    settings = QmlSettings(**SETTINGS | {"initial_points": 4})
+    orders = MultiLevel(settings, Design(1), Progress()).advance(np.random.default_rng(0))
+    assert sorted((int(4 * order.point[0]), order.n) for order in orders) == [
+        (quarter, 8) for quarter in range(4)
+    ]
+
+
+@pytest.mark.parametrize("candidate_set", [None, 50])
+def test_a_new_point_gets_r0_and_leaves_its_spatial_variance_for_b_k(candidate_set):
+    run, (order,) = searched(candidate_set=candidate_set)
+    spatial = run.model.predict(order.point).spatial_variance[0]
+    assert (order.n, run.state.k, run.state.paid) == (8, 1, 8)
+    assert run.state.spatial == pytest.approx(spatial)
+
+    run, (order,) = searched(candidate_set=candidate_set, log_scale=True)
+    mean, _, spatial = run.model.predict(order.point)
+    assert run.state.spatial == pytest.approx(spatial[0] * np.cosh(mean[0]) ** 2)
+
+
+@pytest.mark.parametrize(
+    ("changes", "adds"),
+    [
+        ({"budget": 24 + 8}, True),
+        ({"budget": 24 + 7}, False),
+        ({"max_points": 4}, True),
+        ({"max_points": 3}, False),
+    ],
+)
+def test_a_point_is_added_only_if_there_is_room_for_it(changes, adds):
+    _, orders = searched(**changes)
+    assert isinstance(orders[0].point, np.ndarray) == adds
+    assert sum(order.n for order in orders) == min(8, changes.get("budget", 124) - 24)
+
+
+def test_the_run_ends_when_nothing_is_left():
+    assert searched(budget=24)[1] == []
+    assert searched(budget=20)[1] == []
+    assert len(searched(budget=25)[1]) == 1
+
+
+@pytest.mark.parametrize(
+    ("error", "changes", "r0"),
+    [
+        (3.0, {}, 8),
+        (-3.1, {}, 16),
+        (-3.1, {"cross_validate": False}, 8),
+        (-3.1, {"budget": 96}, 16),  # the doubled design takes half of it
+        (-3.1, {"budget": 95}, 8),
+    ],
+)
+def test_r0_doubles_after_an_error_of_over_three_standard_errors(monkeypatch, error, changes, r0):
+    seen = []
+
+    def leave_one_out(model):
+        seen.append(model.fitted)
+        return np.array([0, error, 1])
+
+    monkeypatch.setattr(CoKriging, "leave_one_out", leave_one_out)
+    run, orders = searched(**{"cross_validate": True} | changes)
+    assert run.state.r0 == r0
+    if r0 == 16:
+        assert [(order.point, order.n) for order in orders] == [(0, 8), (1, 8), (2, 8)]
+        assert seen[0].max() < 12  # it is the lowest level that is tested
+
+
+def test_the_model_can_give_the_answer():
+    # The second point's estimate is the least, but it is so noisy that the model discounts it.
+    points = [(0, 1), (-701, 100), (10, 1), (20, 1)]
+    options = {"points": points, "kind": SingleLevel, "budget": 32}
+    assert searched(**options)[0].state.best == 1
+    assert searched(**options, recommend="model")[0].state.best == 0
+
+
+def test_r_k_is_rounded_up_and_never_below_r0():
+    assert [replication_floor(k, 20, 0.1, 2.1) for k in (1, 12, 13, 100)] == [20, 20, 22, 1585]
+
+
+def test_without_noise_the_budget_does_not_grow():
+    assert (growth_factor(0, 0), growth_factor(0, 1), growth_factor(1, 0)) == (1, 1, 2)
+
+
+def test_paced_levels_share_the_allowance_equally():
+    assert [paced_level(spent, 90, 3) for spent in (0, 29, 30, 89, 90, 500)] == [0, 0, 1, 2, 3, 3]
