@@ -31,10 +31,11 @@ class Area(NamedTuple):
     tests: list[str]  # patterns, below tests; each mutant runs those that reach its function
 
 
+FAST_QML_TESTS = ["by_hand", "allocation", "ascent", "candidates", "search", "surrogate"]
 AREAS = {
     "qml": Area(
         ["qml/*.py"],
-        [f"qml/test_{name}.py" for name in ("by_hand", "allocation", "search", "surrogate")],
+        [f"qml/test_{name}.py" for name in FAST_QML_TESTS],
     ),
     "estimators": Area(
         ["*/estimators.py", "*/risk.py", "estimators/*.py"],

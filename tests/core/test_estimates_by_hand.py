@@ -5,6 +5,7 @@ import pytest
 from scipy.stats import gamma
 
 import etsso
+from etsso.core import risk
 from etsso.core.design import Design
 from etsso.core.difference import difference
 from etsso.core.estimators import TailTally, quantile_interval, tail_means
@@ -57,6 +58,8 @@ def test_the_interval_of_a_median():
     assert Quantile(0.5).interval(losses, risk=0.2) == (3, 8)
     assert quantile_interval(losses[:5], 0.5) == (-np.inf, np.inf)  # 1/32 is above 0.025
     assert quantile_interval(losses[:6], 0.5) == (5, 10)
+    # Of a million, 1.96 standard deviations are 980.
+    assert quantile_interval(np.arange(1.0, 10**6 + 1), 0.5) == (499_020, 500_981)
 
 
 def sum_of(excesses, n, probability):
@@ -76,6 +79,14 @@ def test_the_interval_of_a_cvar():
     assert CVaR(0.5).interval(np.full(8, 3.0)) == (3, 3)
     assert CVaR(0.5).interval(np.full(7, 3.0)) == (3, np.inf)  # under four losses in the tail
     assert CVaR(0.5).interval(np.empty(0)) == (-np.inf, np.inf)
+    assert CVaR(0.5).interval(np.array([1, 2, 3, np.inf])) == (np.inf, np.inf)
+
+
+def test_a_small_samples_cvar_tries_quantiles_from_its_least_loss():
+    losses = np.array([0.0, 7, 8, 8.1])
+    ends = [t + sum_of(losses[losses > t] - t, 4, 0.025) / 2 for t in (0, 2, 4, 6, 8)]
+    assert CVaR(0.5).interval(losses)[0] == pytest.approx(min(ends))
+    assert CVaR(0.9).interval(np.array([3.0])) == (3, np.inf)
 
 
 def test_the_lower_end_of_a_cvar_tries_each_plausible_quantile():
@@ -86,11 +97,15 @@ def test_the_lower_end_of_a_cvar_tries_each_plausible_quantile():
 
 
 def test_smooth_weights():
+    risk._weights.cache_clear()
     # For three losses, the median's rank has the distribution Beta(2, 2), which is 3u² - 2u³.
     np.testing.assert_allclose(27 * Quantile(0.5).weights(3), [7, 13, 7])
     np.testing.assert_allclose(3 * Quantile(0.5).weights(3, sharpness=0.5), [1, 1, 1])
     # Its integral u³ - u⁴/2 is 2.5, 16 and 40.5 over 81.
     np.testing.assert_allclose(81 * CVaR(0.5).weights(3), [5, 27, 49])
+    # Far above the level, a loss has no weight in a quantile, and a full one in the CVaR.
+    assert Quantile(0.5).weights(1000)[-1] == 0
+    assert CVaR(0.5).weights(1000)[-1] == pytest.approx(1 / 500)
 
 
 def test_what_a_loss_adds_to_each_measure():
@@ -110,6 +125,8 @@ def test_the_shape_of_an_even_tail():
     losses = np.append(np.arange(90.0, 111), np.inf)
     assert tail_shape(losses, 10) == pytest.approx(-1)
     assert np.isnan(tail_shape(losses, 9))
+    assert np.isfinite(tail_shape(np.array([0.0, 1] + [2] * 9), 10))
+    assert np.isfinite(tail_shape(np.array([0.0, 2] + [1] * 9), 10))
     assert np.isnan(tail_shape(np.array([0.0] + [1] * 10), 10))
 
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import etsso
-from etsso.qml.allocation import allocate
+from etsso.qml.allocation import allocate, printed_shares
 from etsso.qml.levels import accurate_depth, adapted_tolerance, distinct_levels
 
 
@@ -20,6 +20,7 @@ def shared(rule, budget, estimates=(0, 1, 2), variances=(1, 1, 1), counts=(1, 1,
 def test_the_printed_formula_holds_for_the_counts_themselves():
     assert shared("printed", 42) == [6, 24, 12]  # 24 : 12 = 1/1 : 1/2, and 6 = √(24 + 12)
     assert shared("printed", 1000) == [31, 646, 323]
+    assert printed_shares(np.arange(3.0), np.ones(3), 42) == pytest.approx([6, 24, 12])
     # 32 : 8 = 2/1 : 1/2, and 12 = 3 √(32/4 + 8/1). Earlier replications play no part.
     assert shared("printed", 52, variances=(9, 4, 1), counts=(5, 1, 9)) == [12, 32, 8]
 
@@ -35,6 +36,7 @@ def test_cumulative_ocba_counts_what_a_point_has_and_is_owed():
     given = {"variances": 1 / np.array(counts), "counts": counts}
     assert shared("cumulative", 1700, **given) == [1000, 500, 200]
     assert shared("cumulative", 1700, **given, owed=[19, 0, 0]) == [1000, 500, 200]
+    assert shared("cumulative", 2, **given)[1] == 0
     # Of 681, the second is due 299 and has more. The others lack 277 and 25.
     assert shared("cumulative", 100, **given) == [92, 0, 8]
 

@@ -12,7 +12,7 @@ from etsso import CoKriging
 from etsso.core.design import Design
 from etsso.qml.algorithm import MultiLevel, Progress, SingleLevel, initial_size
 from etsso.qml.budget import growth_factor, replication_floor
-from etsso.qml.levels import paced_level
+from etsso.qml.levels import adapted_tolerance, paced_level
 from etsso.qml.settings import QmlSettings
 
 LOSSES = np.array([1.0, 3, 5, 7, 2, 4, 8, 9])
@@ -214,11 +214,13 @@ def test_the_default_levels(quantile, budget, expected):
     [
         ({"budget": 30_000, "quantile": 0.99}, 20, 200),  # two losses in the tail; 10 d points
         ({"budget": 3000, "quantile": 0.8}, 20, 20),
-        ({"budget": 15_000, "quantile": 0.8}, 20, 50),  # a 300th of the budget
+        ({"budget": 15_100, "quantile": 0.8}, 20, 50),  # a 300th of the budget
         ({"budget": 450}, 8, 18),  # 2 d + 4 points from a third of the budget
         ({"budget": 60}, 3, 10),  # d + 1 points
         ({"budget": 9000, "initial_points": 200}, 200, 15),
-        ({"budget": 900, "r0": 30}, 10, 30),
+        ({"budget": 902, "r0": 30}, 10, 30),
+        ({"budget": 10**6, "r0": 10, "x0": np.linspace(0, 1, 990).reshape(495, 2)}, 5, 10),
+        ({"budget": 20_000, "x0": np.linspace(0, 1, 960).reshape(480, 2)}, 20, 13),
         ({"budget": 9000, "x0": np.linspace(0, 1, 960).reshape(480, 2)}, 20, 10),
     ],
 )
@@ -226,6 +228,7 @@ def test_the_default_initial_design(changes, points, r0):
     plane = {"bounds": [(0, 1)] * 2, "levels": None, "r0": None}
     settings = QmlSettings(**SETTINGS | plane | changes)
     assert initial_size(settings) == (points, r0)
+    assert {type(value) for value in initial_size(settings)} == {int}
     assert MultiLevel.least_budget(settings) == (points + settings.starts) * r0
 
 
@@ -326,3 +329,21 @@ def test_without_noise_the_budget_does_not_grow():
 
 def test_paced_levels_share_the_allowance_equally():
     assert [paced_level(spent, 90, 3) for spent in (0, 29, 30, 89, 90, 500)] == [0, 0, 1, 2, 3, 3]
+
+
+def test_with_three_levels_c0_follows_the_target_and_pacing_keeps_the_lowest():
+    # At 0.25 the estimates are 4, 7 and 10, and at 0.5 the least is the first point's.
+    three = {"levels": [0.25, 0.5, 0.75]}
+    row = updated({"k": 1, "budget": 50}, **three)
+    assert row["tolerance"] == pytest.approx(2.5 * 8 / 28)
+    assert updated({"k": 1}, tolerance_rule="paced", effort=0, **three)["modelled"] == "0.25 0.75"
+
+
+def test_the_allocation_stage_follows_the_searching_stage():
+    state = {"stage": "search", "k": 2, "paid": 8, "budget": 20}
+    run, orders = searched(state=state, budget_rule="fixed")
+    assert (run.state.k, run.state.stage, sum(order.n for order in orders)) == (2, "allocate", 8)
+
+
+def test_c0_with_one_replication_left():
+    assert adapted_tolerance(0, 3.0, 1, 1, 1, 1) == 2  # two points share it

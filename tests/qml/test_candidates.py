@@ -5,7 +5,8 @@ import pytest
 from scipy.optimize import LinearConstraint
 
 import etsso
-from etsso.qml.candidates import CandidateSearch
+from etsso.core.space import Space
+from etsso.qml.candidates import CandidateSearch, draw_candidates
 from etsso.qml.improvement import log_expected_improvement
 
 pytestmark = pytest.mark.filterwarnings("ignore::etsso.EstimateWarning")
@@ -86,3 +87,15 @@ def test_a_resumed_run_equals_one_that_never_stopped(tmp_path, level_points):
 def test_a_bad_size_is_refused(size):
     with pytest.raises(etsso.SettingsError, match="candidate_set"):
         solve(candidate_set=size)
+
+
+def test_no_candidate_is_taken_twice_or_is_a_point_of_the_design():
+    x = np.array([[0.2], [0.6]])
+    model = etsso.CoKriging(x, [[0.0], [5]], np.full((2, 1, 1), 0.5), [[0.1]], [1])
+    search = CandidateSearch(np.array([[0.2 + 1e-7], [0.6], [0.6 + 1e-5]]))
+    assert search(model, x, None).x == 0.6 + 1e-5
+    assert search(model, np.vstack([x, [0.6 + 1e-5]]), None) is None
+
+
+def test_the_users_points_are_no_candidates():
+    assert len(draw_candidates(7, 0, Space([(0, 1)], x0=[0.5]))) == 7

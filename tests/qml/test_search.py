@@ -3,9 +3,10 @@ import pytest
 from scipy.stats import norm
 
 from etsso import CoKriging
+from etsso.core.space import Space
 from etsso.qml.ascent import climb
 from etsso.qml.grid import Grid
-from etsso.qml.improvement import log_expected_improvement
+from etsso.qml.improvement import log_expected_improvement, spatial_sd
 from etsso.qml.search import BoxSearch, Criterion
 
 
@@ -106,3 +107,72 @@ def test_a_walk_climbs_the_grid_to_its_best_point():
     ends, values = Grid(np.full(2, 0.1)).walk(score, starts, score(starts))
     np.testing.assert_allclose(ends, [[0.3, 0.8]] * 4)
     np.testing.assert_allclose(values, 0, atol=1e-12)
+
+
+def test_the_random_points_lie_near_the_best_or_anywhere_and_the_best_of_each_climb(monkeypatch):
+    design = np.array([[0.5], [0.49], [0.51], [0.495], [0.505], [0.9]])
+    model = CoKriging(design, [[0.0]] * 5 + [[9]], np.full((6, 1, 1), 0.01), [[0.05]], [2])
+    scored = []
+    starts = []
+
+    def score(self, x):
+        scored.append(x[:, 0])
+        return x[:, 0] % 0.1
+
+    monkeypatch.setattr(Criterion, "__call__", score)
+    monkeypatch.setattr("etsso.qml.search.climb", lambda _, x: starts.extend(x[:, 0]) or x)
+    BoxSearch(10_000)(model, design, np.random.default_rng(0))
+
+    near, far = np.split(scored[0], [5000])
+    assert len(far) == 5000
+    # The scales are log-uniform from 10^-2.5 to 10^-0.5, so their mean square is 0.1 / log(10⁴).
+    assert np.std(near) == pytest.approx(np.sqrt(0.1 / np.log(1e4)), rel=0.1)
+    assert np.median(np.abs(near - 0.5)) < 0.025
+    assert [np.mean(far == face) for face in (0, 1)] == pytest.approx([0.03 / 1.06] * 2, abs=0.01)
+    best = [*np.sort(near % 0.1)[-2:], *np.sort(far % 0.1)[-4:]]
+    assert sorted(np.mod(starts, 0.1)) == sorted(best)
+
+
+def test_the_sd_is_never_zero():
+    assert spatial_sd(np.zeros(1), noisy_model()[1]) ** 2 == pytest.approx(2e-14, abs=1e-20)
+
+
+@pytest.mark.parametrize(
+    ("space", "expected"),
+    [
+        (Space([(2, 6)], grid=2), [2, 4, 6]),
+        (Space([(2, 4)], integrality=True), [2, 3, 4]),
+        (Space([(2, 9)], grid=3, integrality=True), [2, 5, 8]),
+        (Space([(0, 1)], grid=0.001), np.arange(1001) / 1000),
+    ],
+)
+def test_the_grid_of_a_space_has_all_its_points(space, expected):
+    grid = Grid.of(space)
+    assert grid.small
+    np.testing.assert_allclose(space.points(grid.points)[:, 0], expected)
+    np.testing.assert_allclose(grid.origin + grid.steps, grid.points[1])
+
+
+def test_a_continuous_or_logarithmic_axis_has_no_steps():
+    box = [(1, 100), (1, 100)]
+    assert Grid.of(Space(box)) is None
+    for space in (
+        Space(box, grid=1, log_axes=[False, True]),
+        Space(box, integrality=True, log_axes=[False, True]),
+        Space(box, integrality=[True, False]),
+    ):
+        grid = Grid.of(space)
+        assert (grid.stepped.tolist(), grid.small) == ([True, False], False)
+        assert grid.snap(np.full((3, 4, 2), 0.5)).shape == (3, 4, 2)
+
+
+def test_a_grid_of_up_to_2500_points_is_small():
+    assert Grid(np.full(2, 1 / 48)).small
+    assert Grid(np.array([1 / 2499])).small
+    assert not Grid(np.full(2, 1 / 50)).small
+
+
+def test_the_peak_on_a_large_grid_is_one_of_its_points():
+    design, model = noisy_model()
+    x = BoxSearch(16, Grid(np.array([1e-4])))(model, design, np.random.default_rng(0)).x
+    assert x == pytest.approx(x.round(4), abs=1e-12)
