@@ -15,7 +15,8 @@ from etsso.study.simulate import one_run
 from etsso.study.subject import Subject
 
 # The paper's own measures, as `aggregate.measure` names them. They are kept for pairs.
-PAPER_MEASURES = ["G", "reaches", "S", "selected", "initial_mse"]
+PAPER_MEASURES = ["G", "reaches", "S", "selected", "initial_mse", "lower_replications"]
+MEASURES = ["outcome", "final_regret", "iterations", *PAPER_MEASURES]
 
 
 def outcome(history: pd.DataFrame, budget: int, steps: int, least: float) -> float:
@@ -67,8 +68,7 @@ def measured(run_set: RunSet, label: str, claim: Claim) -> dict[str, Any]:
 def _paper_measures(tables: raw.Tables, experiment: Experiment) -> dict[str, Any]:
     labelled = {name: table.assign(reading="", method="") for name, table in tables.items()}
     run = aggregate.measure(labelled, experiment)["runs"].iloc[0]
-    found = {name: float(run[name]) for name in PAPER_MEASURES if name in run}
-    return found | {"lower_replications": run["lower_replications"]}
+    return {name: float(run[name]) for name in PAPER_MEASURES if name in run}
 
 
 def make(output: Path, sets: list[RunSet], claim: Claim) -> None:
