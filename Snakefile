@@ -51,6 +51,7 @@ include: "workflow/rules/common.smk"
 include: "workflow/rules/runs.smk"
 include: "workflow/rules/outputs.smk"
 include: "workflow/rules/studies.smk"
+include: "workflow/rules/claim.smk"
 include: "workflow/rules/benchmark.smk"
 
 

@@ -68,11 +68,12 @@ experiments:
     r0: 20
     budget_rule: printed  # Table 5's few iterations need a B_k that compounds
     initial_points: 6
+    initial_design: even  # Table 5's first points are the midpoints of 0, 0.2, ..., 1
     macroreps: 1000
     selection_radius: 0.035
     prediction_points: 1000
     variants:
-      printed: *printed
+      printed: {<<: *printed, initial_design: latin}
       sd: {spread: sd, macroreps: 100}  # v(x) as the stated optimum implies
 
   ackley: &section62
@@ -110,8 +111,12 @@ sensitivity:  # ./reproduce sensitivity: the reconstruction with one choice chan
           levels by C_0: {tolerance_rule: adaptive}
           printed OCBA: {allocation: printed}
           fit from several starts: {fit: multistart}
+        Latin initial design: {initial_design: latin}
         rounded B_k: {budget_rule: rounded}
         θ at least 0.05: {theta_bounds: [0.05, 20]}
+        two sections: {sections: 2}
+        Latin with five sections: {initial_design: latin, sections: 5}
+        Latin with two sections: {initial_design: latin, sections: 2}
     table6:
       experiments: [ackley, rastrigin, levy]
       macroreps: 12

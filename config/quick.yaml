@@ -14,3 +14,16 @@ sensitivity:
     table4: {macroreps: 2}
     table6: {macroreps: 2}
     sizes: {macroreps: 2, sweep: {r0: [200, 600]}}
+claim:
+  experiments:
+    section62:
+      settings: {budget: 3000, r0: 100, initial_points: 8, levels: [0.6, 0.99]}
+      factors: {r_0: null, initial points: null}
+      <<: &few {pairs: {literal: 3, amended: 3, changed: 2}, part_sets: 2, cause_sets: 2}
+      cause_budget: 2000
+    experiment2: {<<: *few, cause_budget: 400}
+  when:
+    budgets: {small: {budget: 1800, r0: 100}, large: {budget: 2400, r0: 100}}
+    tails: {σ = 0.8: null, σ = 2.4: null, σ = 1.6 everywhere: null}
+    distances: [0, 0.5]
+    sets: 2

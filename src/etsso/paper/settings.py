@@ -6,7 +6,8 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from etsso.core.settings import MAX_POINTS, Levels
-from etsso.core.validation import Strict
+from etsso.core.validation import Strict, validate
+from etsso.paper.claim.settings import Claim
 from etsso.study.case import Count
 from etsso.study.settings import Experiment, Names, Seed
 from etsso.study.sweep import Sensitivity
@@ -59,6 +60,11 @@ class Study(Strict):
     noiseless: Noiseless = Noiseless()
     theory: Theory
     coverage_runs: Count
+    claim: dict[str, Any] | None = None  # as given, since its nulls must survive a further merge
+
+    def claim_design(self) -> Claim:
+        """The checked settings of the study of the paper's claim."""
+        return validate(Claim, self.claim or {}, ("claim",))
 
     def swept(self) -> dict[str, Experiment]:
         """The experiments of the sensitivity study, with its variants and run counts."""

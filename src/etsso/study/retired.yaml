@@ -3,7 +3,7 @@ variants:
   experiment2:
     long theta:
       {theta_bounds: [0.05, 20], sigma2_bounds: [0.001, 10], sections: 5, candidate_set: null, fit: multistart,
-       budget_rule: printed, tolerance_rule: adaptive, effort_counts_start: true}
+       budget_rule: printed, tolerance_rule: adaptive, effort_counts_start: true, initial_design: latin}
   ackley: &section62
     closest:
       {budget_rule: flat, level_points: accurate, allocation: cumulative, r0: 4000, sections: 10, grid: 1,
@@ -21,7 +21,8 @@ sweeps:
     base: &printed_1d
       {spread: variance, budget_rule: printed, level_points: all, allocation: printed, grid: null, sections: 5,
        theta_bounds: [0.0005, 200], sigma2_bounds: [0.000001, 10000], initial_points: 6, tolerance_rule: adaptive,
-       tolerance_scale: 1, effort_counts_start: false, candidate_set: null, g_optimum: global, fit: multistart}
+       tolerance_scale: 1, effort_counts_start: false, candidate_set: null, g_optimum: global, fit: multistart,
+       initial_design: latin}
     factors: &open_1d
       EI over: {the box: {}, steps of 0.001: {grid: 0.001}}
       θ: &theta

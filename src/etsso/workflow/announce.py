@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from etsso.paper import readings as paper_readings
+from etsso.paper.claim import plan as claim_plan
 from etsso.paper.settings import Study
 from etsso.paper.show import captions
 from etsso.study.methods import method_of
@@ -45,6 +46,20 @@ def plan(study: Study, names: list[str], layers: Layers, part: str = "experiment
     if not_run:
         listed = captions.listed(not_run)
         lines.append(f"Note: your settings for {listed} have no effect, as that is not run.")
+    return lines
+
+
+def claim(study: Study) -> list[str]:
+    """The size of the study of the paper's claim. It raises if some of its runs cannot start."""
+    design = study.claim_design()
+    claim_plan.check(design)
+    lines = ["The study of the paper's claim:"]
+    for question, make_sets in claim_plan.QUESTIONS.items():
+        sizes = [len(run_set.methods) for run_set in make_sets(design)]
+        lines.append(f"  {question}: {sum(sizes):,} runs on {len(sizes):,} seeds")
+    lines.append(
+        f"  Note: only settings under the key claim reach it, such as claim.seed = {design.seed}."
+    )
     return lines
 
 

@@ -40,6 +40,8 @@ def check_study(study: Study, defaults: dict[str, Any]) -> None:
                 _check_reading(reading, where)
     for label, sweep in study.sensitivity.active.items():
         _check_sweep(sweep, study, f"sensitivity.sweeps.{label}")
+    if study.claim is not None:
+        study.claim_design()
 
 
 def _check_reading(reading: Experiment, where: str) -> None:

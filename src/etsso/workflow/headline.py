@@ -34,6 +34,15 @@ def lines(outdir: Path, names: list[str], with_report: bool) -> list[str]:
     return text
 
 
+def claim(outdir: Path) -> str:
+    """The pooled rows of the study of the paper's claim."""
+    table = Outputs(outdir, []).table("claim")
+    pooled = table[table["choice"] == "readings"].rename(columns={"level": "readings"})
+    shown = pooled[["experiment", "readings", "pairs", "ratio", "low", "high", "verdict"]]
+    text = shown.map(tabular.cell).to_string(index=False)
+    return f"\n{text}\nA ratio is eTSSO-QML's regret over eTSSO-Q's, with its 95% interval.\n"
+
+
 def _has_the_papers_settings(outdir: Path) -> bool:
     return not (outdir / "results/altered.txt").read_text(encoding="utf-8")
 

@@ -52,6 +52,10 @@ def _work(layout: Layout, job: Any) -> tuple[str, float]:
         runs = "1 run" if simulation.runs == 1 else f"{simulation.runs:,} runs"
         label = f"simulate {captions.name(simulation.experiment)}, {runs}"
         return label, SECONDS_TO_START + simulation.seconds
+    if job.name == "claim_runs":
+        sets = layout.claim_jobs[job.wildcards.job]
+        label = f"simulate {len(sets)} sets of runs for {job.wildcards.job.partition('-')[0]}"
+        return label, SECONDS_TO_START + sum(run_set.seconds for run_set in sets)
     label = " ".join([job.name.replace("_", " "), *job.wildcards])
     return label, SECONDS_TO_START + SECONDS_BY_RULE.get(job.name, 0.0)
 

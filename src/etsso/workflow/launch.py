@@ -184,6 +184,11 @@ def _announce(study: Study, layers: Layers, wanted: list[str]) -> None:
             lines += announce.plan(study, list(study.swept()), layers, "sensitivity")
         except SettingsError as error:
             sys.exit(f"The sensitivity study does not suit these settings:\n{error}")
+    if "claim" in wanted:
+        try:
+            lines += announce.claim(study)
+        except SettingsError as error:
+            sys.exit(f"The study of the claim cannot run with these settings:\n{error}")
     for line in lines:
         print(line, flush=True)
 
@@ -193,6 +198,8 @@ def _conclude(study: Study, built: list[str]) -> None:
 
     outdir = Path(str(study.outdir)).resolve()
     experiments = targets.experiments_behind(study, built)
+    if "claim" in built:
+        print(headline.claim(outdir))
     for line in headline.lines(outdir, experiments, targets.include_report(built)):
         print(line)
 

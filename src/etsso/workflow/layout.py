@@ -6,10 +6,12 @@ Times of files would not do, since a copy or a checkout changes them.
 
 import sys
 from collections.abc import Iterable
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from etsso.core.validation import SettingsError
+from etsso.paper.claim import plan as claim_plan
 from etsso.paper.contents import FILES, ITEMS, needs, subjects
 from etsso.study import files
 from etsso.study.digest import digest
@@ -110,6 +112,11 @@ class Layout:
     def job(self, marker: str) -> Job | None:
         """The job behind a marker that `simulations` gave. A single raw file has none."""
         return self._jobs.get(marker)
+
+    @cached_property
+    def claim_jobs(self) -> dict[str, list[claim_plan.RunSet]]:
+        """The jobs of the study of the paper's claim. They too are planned only on request."""
+        return claim_plan.jobs(self.study.claim_design())
 
     def tidy(self, names: Iterable[str], part: str = "experiments") -> list[str]:
         """The tidy tables of some experiments."""

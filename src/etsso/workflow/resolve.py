@@ -1,4 +1,4 @@
-"""From config/paper.yaml and the user's layers to one checked study with an output folder."""
+"""From our settings and the user's layers to one checked study with an output folder."""
 
 import json
 import os
@@ -25,13 +25,13 @@ def resolve(
     or else to runs/<name>.
 
     Args:
-        root: The folder that holds config/paper.yaml.
+        root: The folder that holds config/paper.yaml and config/claim.yaml.
         layers: The user's settings, in the order in which they apply.
         name: The folder under runs/ for altered settings that name none.
         workdir: The folder to which `outdir` is relative. By default it is `root`.
     """
     workdir = workdir or root
-    paper = syntax.read(root / "config/paper.yaml")
+    paper = syntax.read(root / "config/paper.yaml") | syntax.read(root / "config/claim.yaml")
     study = build([paper, *layers])
     named = None if study.outdir is None else (workdir / _expanded(study.outdir)).resolve()
     in_place = named == root.resolve()

@@ -118,6 +118,21 @@ def report(folder: str) -> None:
 
 
 @step
+def claim(folder: str, job: str | None = None) -> None:
+    """Make the runs of one job. Without one, make the tables and the figures."""
+    from etsso.paper.claim import plan, runs
+
+    design = started.study(folder).claim_design()
+    if job is None:
+        from etsso.paper.claim import outputs
+
+        outputs.gather(Path(folder), design)
+        outputs.draw(Path(folder), design)
+    else:
+        runs.make(Path(folder, f"results/claim/{job}.csv"), plan.jobs(design)[job], design)
+
+
+@step
 def sensitivity(folder: str) -> None:
     from etsso.paper.studies import sensitivity
 

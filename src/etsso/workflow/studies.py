@@ -35,6 +35,10 @@ def swept_settings(study: Study) -> dict[str, Any]:
 
 
 STUDIES = {
+    "claim": FurtherStudy(
+        settings=lambda study: [study.claim, results_version("qml")],
+        outputs=("claim", "parts", "when"),
+    ),
     "sensitivity": FurtherStudy(
         settings=swept_settings,
         outputs=("sensitivity", "effects", "claims"),

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-from etsso.core.validation import validate
+from etsso.core.validation import SettingsError, validate
 from etsso.paper import readings
 from etsso.paper.claim.settings import Bed, Cause, Claim
+from etsso.study.case import PAPER_METHODS
 from etsso.study.digest import digest
 from etsso.study.drawn import Factors, draw_design
 from etsso.study.plan import SECONDS_PER_REPLICATION, SECONDS_PER_RUN
@@ -49,7 +50,10 @@ class RunSet:
 
 def checked(settings: Settings) -> Experiment:
     """Refuse settings that cannot run."""
-    return validate(Experiment, settings, ("claim",)).altered({}, ("claim",))
+    experiment = validate(Experiment, settings, ("claim",)).altered({}, ("claim",))
+    if len(experiment.methods) != 1 or experiment.methods[0] not in PAPER_METHODS:
+        raise SettingsError("claim: each of its methods needs `methods: qml` or `methods: q`")
+    return experiment
 
 
 def pairs(claim: Claim) -> Iterator[RunSet]:
@@ -136,6 +140,20 @@ def when(claim: Claim) -> Iterator[RunSet]:
 
 
 QUESTIONS = {"claim": pairs, "parts": parts, "causes": causes, "when": when}
+
+
+def check(claim: Claim) -> None:
+    """Refuse bad settings before the first run. Each level of a factor is tried once."""
+    for question, make_sets in QUESTIONS.items():
+        seen: set[tuple] = set()
+        for run_set in make_sets(claim):
+            labels = {(run_set.labels.get("experiment"), *item) for item in run_set.labels.items()}
+            if not labels <= seen:
+                seen |= labels
+                for settings in run_set.methods.values():
+                    checked(settings)
+        if not seen:
+            raise SettingsError(f"claim: these settings leave no runs for '{question}'")
 
 
 def jobs(claim: Claim) -> dict[str, list[RunSet]]:

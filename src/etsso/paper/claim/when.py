@@ -1,4 +1,4 @@
-"""The table and the figure `when`: a map over the weight of the tail and the misleading distance."""
+"""The table and the figure `when`: a map over the tail and the misleading distance."""
 
 from typing import Any
 

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
-from scipy.special import stdtrit
 
 from etsso.display import style
 from etsso.paper import readings
 from etsso.paper.show import captions
 from etsso.study.drawn import Design
-from etsso.study.metrics import UPPER_TAIL, Estimate
+from etsso.study.metrics import Estimate
+from etsso.study.regression import MainEffects
 from etsso.study.sweep import Sweep
 
 LEAST_GAP = 1e-3  # a logarithm cannot take a gap of zero, and the threshold lies ten times higher
@@ -42,35 +42,15 @@ def main_effects(
         occurs. The interval is Student's at 95%. An effect that the rows cannot tell from the
         others is NaN, and there are no rows if the observations are too few.
     """
-    choices = choices.reindex(columns=list(levels))
-    contrasts = [
-        (factor, level, names[0])
-        for factor, names in levels.items()
-        for level in names[1:]
-        if (choices[factor] == level).any()
-    ]
-    indicators = [choices[factor] == level for factor, level, _ in contrasts]
-    x = np.column_stack([*indicators, np.ones(len(choices))]).astype(float)
+    columns = ["choice", "level", "against", "effect", "low", "high"]
+    if choices.empty:
+        return pd.DataFrame(columns=columns)
+    model = MainEffects(choices, outcome, levels)
     rows = []
-    if len(x) > x.shape[1]:
-        slopes = least_squares(x, np.asarray(outcome, dtype=float))[:-1]
-        rows = [(*contrast, *slope) for contrast, slope in zip(contrasts, slopes, strict=True)]
-    return pd.DataFrame(rows, columns=["choice", "level", "against", "effect", "low", "high"])
-
-
-def least_squares(x: np.ndarray, y: np.ndarray) -> list[Estimate]:
-    """The coefficient of each column of `x`, with its 95% interval."""
-    inverse = np.linalg.pinv(x)
-    coefficients = inverse @ y
-    freedom = len(x) - np.linalg.matrix_rank(x)
-    residual_sd = np.sqrt(np.sum((y - x @ coefficients) ** 2) / freedom)
-    half_widths = stdtrit(freedom, UPPER_TAIL) * residual_sd * np.linalg.norm(inverse, axis=1)
-    identified = np.isclose(np.diag(inverse @ x), 1)
-    coefficients = np.where(identified, coefficients, np.nan)
-    return [
-        Estimate(value, value - half_width, value + half_width)
-        for value, half_width in zip(coefficients, half_widths, strict=True)
-    ]
+    if len(choices) > len(model.terms) + 1:
+        for factor, level in model.terms:
+            rows.append((factor, level, levels[factor][0], *model.effect(factor, level)))
+    return pd.DataFrame(rows, columns=columns)
 
 
 def effects(runs: dict[str, pd.DataFrame], sweeps: dict[str, Sweep]) -> pd.DataFrame:
