@@ -38,7 +38,7 @@ AREAS = {
         [f"qml/test_{name}.py" for name in FAST_QML_TESTS],
     ),
     "estimators": Area(
-        ["*/estimators.py", "*/risk.py", "estimators/*.py"],
+        ["core/estimation/estimators.py", "core/estimation/risk.py"],
         ["core/test_estimates_by_hand.py", "core/test_estimators.py"],
     ),
     "aggregation": Area(

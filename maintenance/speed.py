@@ -21,7 +21,7 @@ import pandas as pd
 
 import etsso
 from etsso.core.arrays import Array
-from etsso.core.space import latin_hypercube
+from etsso.core.domain.space import latin_hypercube
 from etsso.display import tabular
 from etsso.model import CoKriging
 from etsso.paper.outputs import Outputs

@@ -7,7 +7,7 @@ from etsso.core.version import __version__ as __version__
 from etsso.released import aliases, checkpoints
 
 if TYPE_CHECKING:
-    from etsso.core.estimators import sectioning as sectioning
+    from etsso.core.estimation.estimators import sectioning as sectioning
     from etsso.core.validation import SettingsError as SettingsError
     from etsso.model import CoKriging as CoKriging
     from etsso.qml.allocation import ocba as ocba
@@ -31,7 +31,7 @@ _MODULES = {
     "qml.allocation": ["ocba"],
     "running.checkpoint": ["CheckpointError"],
     "running.driver": ["maximize", "minimize", "run"],
-    "core.estimators": ["sectioning"],
+    "core.estimation.estimators": ["sectioning"],
     "model": ["CoKriging"],
     "running.optimizer": ["Optimizer", "Request", "SimulationError"],
     "running.plots": ["plot_convergence", "plot_model"],

@@ -5,11 +5,11 @@ import pytest
 from scipy.stats import gamma
 
 import etsso
-from etsso.core import risk
 from etsso.core.design import Design
-from etsso.core.difference import difference
-from etsso.core.estimators import TailTally, quantile_interval, tail_means
-from etsso.core.risk import CVaR, Quantile, measure_of, tail_shape
+from etsso.core.estimation import risk
+from etsso.core.estimation.difference import difference
+from etsso.core.estimation.estimators import TailTally, quantile_interval, tail_means
+from etsso.core.estimation.risk import CVaR, Quantile, measure_of, tail_shape
 
 
 def test_losses_beyond_the_last_section_count_only_in_the_quantiles():

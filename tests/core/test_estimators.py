@@ -4,7 +4,7 @@ from scipy import stats
 
 import etsso
 from etsso.core.design import Design
-from etsso.core.estimators import Tally, quantile_interval, quantiles, ranks
+from etsso.core.estimation.estimators import Tally, quantile_interval, quantiles, ranks
 from etsso.qml.allocation import allocate
 from etsso.qml.levels import accurate_depth
 

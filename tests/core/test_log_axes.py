@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import etsso
-from etsso.core.space import Space
+from etsso.core.domain.space import Space
 
 pytestmark = pytest.mark.filterwarnings("ignore::etsso.EstimateWarning")
 RATE = (1e-7, 1)

@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 import etsso
-from etsso.core import linear
+from etsso.core.domain import linear
 from etsso.running.settings import Settings
 
 pytestmark = pytest.mark.filterwarnings("ignore::etsso.EstimateWarning")

@@ -5,8 +5,8 @@ import pytest
 from scipy.stats.mstats import hdquantiles
 
 from etsso.core.design import Design
-from etsso.core.difference import difference
-from etsso.core.risk import CVaR, Quantile, tail_shape
+from etsso.core.estimation.difference import difference
+from etsso.core.estimation.risk import CVaR, Quantile, tail_shape
 
 LEVEL = 0.9
 EXPONENTIAL = {Quantile: np.log(10), CVaR: 1 + np.log(10)}

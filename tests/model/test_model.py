@@ -5,7 +5,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel
 
 from etsso import CoKriging, sectioning
-from etsso.core.space import latin_hypercube
+from etsso.core.domain.space import latin_hypercube
 from etsso.model.fixed import FixedSurface
 from etsso.model.kernel import factorise, invert_factored
 from etsso.model.likelihood import objective

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import binomtest
 
 import etsso
-from etsso.core.risk import CVaR, Quantile
+from etsso.core.estimation.risk import CVaR, Quantile
 from etsso.plus.cloud import Cloud
 from etsso.plus.race import handicapped
 from etsso.problems.applied import PROBLEMS

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import LinearConstraint
 
 import etsso
-from etsso.core.space import Space
+from etsso.core.domain.space import Space
 from etsso.qml.candidates import CandidateSearch, draw_candidates
 from etsso.qml.improvement import log_expected_improvement
 

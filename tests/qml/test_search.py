@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import norm
 
 from etsso import CoKriging
-from etsso.core.space import Space
+from etsso.core.domain.space import Space
 from etsso.qml.ascent import climb
 from etsso.qml.grid import Grid
 from etsso.qml.improvement import log_expected_improvement, spatial_sd

@@ -8,7 +8,7 @@ import pytest
 
 import etsso
 from etsso import simopt
-from etsso.core.constraints import Constraint
+from etsso.core.domain.constraints import Constraint
 
 POINTS = np.linspace(0, 1, 500)[:, None]
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from etsso.core.risk import CVaR
+from etsso.core.estimation.risk import CVaR
 from etsso.paper.show import captions
 from etsso.problems.breakdown import Breakdown
 from etsso.problems.paper import NOISES, problem

@@ -1,3 +1,7 @@
-"""What every method shares: array types, estimators, risk measures, the design, the search space
-and validation.
+"""What every method shares.
+
+estimation/  estimators and risk measures
+domain/      the search space
+design       the simulations made so far
+settings     the settings of every method, with `validation`
 """

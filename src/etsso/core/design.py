@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from etsso.core.arrays import Array, Counts
-from etsso.core.estimators import Tally
-from etsso.core.space import Space
+from etsso.core.domain.space import Space
+from etsso.core.estimation.estimators import Tally
 
 
 class Order(NamedTuple):

@@ -10,9 +10,9 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from etsso.core.arrays import Mask
-from etsso.core.constraints import Constraints
-from etsso.core.risk import Measure, measure_of, mirrored
-from etsso.core.space import Space, box
+from etsso.core.domain.constraints import Constraints
+from etsso.core.domain.space import Space, box
+from etsso.core.estimation.risk import Measure, measure_of, mirrored
 from etsso.core.validation import Caseless, Strict, Whole
 
 MAX_DIMENSION = 50

@@ -12,7 +12,7 @@ threshold near the target z a point's place, in the cloud's own standard deviati
 import numpy as np
 
 from etsso.core.arrays import Array
-from etsso.core.risk import Measure
+from etsso.core.estimation.risk import Measure
 
 # losses above the lower level: times as many as above the target, and at least
 LOWER, LOWER_LEAST = 4, 3

@@ -13,7 +13,7 @@ from scipy.linalg import cho_solve, solve_triangular
 from scipy.spatial.distance import cdist
 
 from etsso.core.arrays import Array
-from etsso.core.space import Space
+from etsso.core.domain.space import Space
 from etsso.model import cholesky
 from etsso.model.kernel import decay
 from etsso.plus.gap import Gap

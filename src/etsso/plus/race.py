@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from etsso.core.arrays import Array
-from etsso.core.risk import Measure
+from etsso.core.estimation.risk import Measure
 from etsso.plus.progress import Orders, Points, Run
 from etsso.plus.scores import blurred
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from etsso.core.arrays import Array
 from etsso.core.design import Design
-from etsso.core.risk import Measure
+from etsso.core.estimation.risk import Measure
 from etsso.plus.blocks import Blocks
 from etsso.plus.gap import Gap, fit_gap
 from etsso.plus.settings import PlusRunSettings

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from etsso.core.arrays import Array
-from etsso.core.estimators import quantiles
+from etsso.core.estimation.estimators import quantiles
 from etsso.problems.protocol import Box
 
 SHARES = ["AAPL", "JNJ", "JPM", "KO", "WMT", "XOM"]

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from etsso.core.arrays import Array
-from etsso.core.constraints import Constraint
-from etsso.core.rows import linear_rows
+from etsso.core.domain.constraints import Constraint
+from etsso.core.domain.rows import linear_rows
 from etsso.core.validation import SettingsError, nearest
 
 # SimOpt leaves these unbounded above. The limits lie well beyond the optima at the default factors.

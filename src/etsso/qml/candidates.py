@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from etsso.core.arrays import Array
-from etsso.core.space import Space
+from etsso.core.domain.space import Space
 from etsso.model import CoKriging
 from etsso.model.fixed import FixedSurface
 from etsso.qml.grid import Grid

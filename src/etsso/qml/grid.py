@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from etsso.core.arrays import Array
-from etsso.core.space import Space
+from etsso.core.domain.space import Space
 
 SMALL = 2500  # a grid with no more points than this is searched whole
 WALKS = 4  # a larger one is searched from so many of the best points

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from etsso.core.arrays import Array
-from etsso.core.rows import Rows
-from etsso.core.space import Space, box
+from etsso.core.domain.rows import Rows
+from etsso.core.domain.space import Space, box
 from etsso.running.checkpoint.snapshot import Snapshot
 from etsso.running.settings import Settings
 

@@ -10,7 +10,7 @@ from etsso.running.checkpoint import migration
 if TYPE_CHECKING:
     from sqlite3 import Connection
 
-    from etsso.core.space import Space
+    from etsso.core.domain.space import Space
     from etsso.running.checkpoint.snapshot import Snapshot
     from etsso.running.settings import Settings
 

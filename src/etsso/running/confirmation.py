@@ -4,7 +4,7 @@ import numpy as np
 
 from etsso.core.arrays import Array
 from etsso.core.design import Order
-from etsso.core.difference import Difference, difference
+from etsso.core.estimation.difference import Difference, difference
 from etsso.running.ledger import LOST, Ledger
 from etsso.running.settings import Settings
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from etsso.core.arrays import Array
-from etsso.core.estimators import LEAST_TAIL
-from etsso.core.risk import CVaR, Measure, tail_shape
-from etsso.core.space import Space
+from etsso.core.domain.space import Space
+from etsso.core.estimation.estimators import LEAST_TAIL
+from etsso.core.estimation.risk import CVaR, Measure, tail_shape
 from etsso.qml.settings import LOG_SCALE
 from etsso.running.settings import Settings
 

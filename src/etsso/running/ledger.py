@@ -9,8 +9,8 @@ import numpy as np
 
 from etsso.core.arrays import Array, Counts
 from etsso.core.design import Design, Order, Replay
+from etsso.core.domain.space import Space
 from etsso.core.settings import MAX_BUDGET
-from etsso.core.space import Space
 from etsso.running import streams
 
 # In an answer, a failed replication is NaN if it is to be drawn again, or else one of these.

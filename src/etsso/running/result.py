@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from etsso.core.arrays import Array
-from etsso.core.constraints import UNSTORED
-from etsso.core.difference import Difference
+from etsso.core.domain.constraints import UNSTORED
+from etsso.core.estimation.difference import Difference
 from etsso.running import confirmation, diagnostics, doubts
 from etsso.running.ledger import Batch
 from etsso.running.settings import Settings

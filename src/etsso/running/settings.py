@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, ClassVar, Literal
 
-from etsso.core.estimators import LEAST_TAIL
+from etsso.core.estimation.estimators import LEAST_TAIL
 from etsso.core.validation import Caseless
 from etsso.plus.settings import PlusOptions, PlusRunSettings
 from etsso.qml.settings import QmlOptions, QmlSettings

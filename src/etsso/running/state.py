@@ -10,7 +10,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from etsso.core.arrays import Array
-from etsso.core.space import Space
+from etsso.core.domain.space import Space
 from etsso.running import confirmation, streams
 from etsso.running.ledger import Ledger
 from etsso.running.methods import METHODS

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from etsso.core.risk import Measure, measure_of
+from etsso.core.estimation.risk import Measure, measure_of
 from etsso.core.settings import MAX_DIMENSION, Bounds, Budget, Level, Positive
 from etsso.core.validation import Caseless, Listed, Whole, validate
 from etsso.problems import families

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
 from etsso.core.arrays import Array
-from etsso.core.estimators import quantile_interval
+from etsso.core.estimation.estimators import quantile_interval
 
 UPPER_TAIL = 0.975  # of a two-sided 95% interval
 Z = 1.959964  # the normal quantile there

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from etsso.core.arrays import Array
-from etsso.core.space import Space
+from etsso.core.domain.space import Space
 from etsso.qml.improvement import log_expected_improvement
 from etsso.running.optimizer import Optimizer
 from etsso.running.result import Result

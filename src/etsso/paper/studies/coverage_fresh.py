@@ -10,8 +10,8 @@ import pandas as pd
 from scipy.special import ndtr
 
 from etsso.core.arrays import Array
-from etsso.core.difference import difference
-from etsso.core.risk import MEASURES, CVaR
+from etsso.core.estimation.difference import difference
+from etsso.core.estimation.risk import MEASURES, CVaR
 from etsso.paper.show.render import publish
 from etsso.problems.noises import NOISES, Noise
 from etsso.running.doubts import of_tail

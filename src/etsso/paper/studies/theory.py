@@ -10,8 +10,8 @@ import pandas as pd
 from scipy.special import ndtri
 
 from etsso.core.arrays import Array
-from etsso.core.estimators import sectioning
-from etsso.core.space import latin_hypercube
+from etsso.core.domain.space import latin_hypercube
+from etsso.core.estimation.estimators import sectioning
 from etsso.model import CoKriging, cholesky, correlation
 from etsso.model.system import Parameters
 from etsso.paper.settings import Theory

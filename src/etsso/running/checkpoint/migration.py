@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 if TYPE_CHECKING:
     from sqlite3 import Connection
 
-    from etsso.core.space import Space
+    from etsso.core.domain.space import Space
     from etsso.running.checkpoint.snapshot import Snapshot
     from etsso.running.settings import Settings
 

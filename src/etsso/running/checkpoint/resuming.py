@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from etsso.core.arrays import Array
-from etsso.core.constraints import UNSTORED
-from etsso.core.region import LEEWAY
-from etsso.core.space import Space
+from etsso.core.domain.constraints import UNSTORED
+from etsso.core.domain.region import LEEWAY
+from etsso.core.domain.space import Space
 from etsso.core.validation import SettingsError, validate
 from etsso.running.checkpoint import CheckpointError, migration
 from etsso.running.checkpoint.file import File, reporting_damage

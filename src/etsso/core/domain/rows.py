@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from etsso.core.arrays import Array, Mask
-from etsso.core.constraints import Constraint
+from etsso.core.domain.constraints import Constraint
 from etsso.core.validation import SettingsError
 
 EPSILON = np.finfo(float).eps

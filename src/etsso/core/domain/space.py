@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from etsso.core.arrays import Array
-from etsso.core.constraints import Constraint
-from etsso.core.region import LEEWAY, Region
+from etsso.core.domain.constraints import Constraint
+from etsso.core.domain.region import LEEWAY, Region
 from etsso.core.validation import SettingsError
 
 ON_GRID = 1e-14  # in the cube: the rounding of the way there and back

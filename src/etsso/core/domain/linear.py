@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from etsso.core.arrays import Array, Mask
-from etsso.core.rows import ROUNDING, Rows
+from etsso.core.domain.rows import ROUNDING, Rows
 from etsso.core.validation import SettingsError
 
 # of a scaled row and of the box: more than HiGHS can be wrong by, so that nothing is cut off

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from etsso.core.arrays import Array
-from etsso.core.risk import Measure
+from etsso.core.estimation.risk import Measure
 
 RESAMPLES = 200
 AT_ONCE = 10**6  # resampled losses in memory

@@ -3,7 +3,7 @@
 import numpy as np
 
 from etsso.core.arrays import Array, Mask
-from etsso.core.rows import Rows
+from etsso.core.domain.rows import Rows
 
 # of the box: how far inside an inequality a moved point lands, so that rounding keeps it there
 MARGIN = 1e-9

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import betainc, betaincinv, gammaincinv
 
 from etsso.core.arrays import Array
-from etsso.core.estimators import (
+from etsso.core.estimation.estimators import (
     LEAST_TAIL,
     TailTally,
     Tally,

@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 from scipy.optimize import differential_evolution
 from scipy.spatial import KDTree
 
-from etsso.core import linear
 from etsso.core.arrays import Array, Mask
-from etsso.core.constraints import Constraint
-from etsso.core.moves import moved, projected
-from etsso.core.rows import Rows, linear_rows
+from etsso.core.domain import linear
+from etsso.core.domain.constraints import Constraint
+from etsso.core.domain.moves import moved, projected
+from etsso.core.domain.rows import Rows, linear_rows
 from etsso.core.validation import SettingsError
 
 LISTED = 20_000  # whole-number points that are checked one by one

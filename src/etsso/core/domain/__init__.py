@@ -1,0 +1,1 @@
+"""The search space: a box, perhaps with whole numbers, logarithmic axes and constraints."""

@@ -1,0 +1,1 @@
+"""From the losses at a point to quantiles, the CVaR, their noise and their intervals."""
