@@ -125,12 +125,6 @@ sensitivity:  # ./reproduce sensitivity: the reconstruction with one choice chan
         <<: *undone
         printed B_k: {budget_rule: printed}
         G from the global optimum: {g_optimum: global}
-        r_0 by cross-validation: {cross_validate: true}
-    sizes:
-      experiments: [ackley, rastrigin, levy]
-      macroreps: 12
-      first_run: 1000
-      sweep: {r0: [1000, 4000]}
 
 noiseless:  # ./reproduce noiseless
   runs: 12  # for each problem, on the quantile and on its logarithm

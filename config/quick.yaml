@@ -13,7 +13,6 @@ sensitivity:
   sweeps:
     table4: {macroreps: 2}
     table6: {macroreps: 2}
-    sizes: {macroreps: 2, sweep: {r0: [200, 600]}}
 claim:
   experiments:
     section62:

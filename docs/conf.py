@@ -1,4 +1,7 @@
-"""Sphinx's settings for `scripts/site`. The source folder is the checkout, so links work in the repository too."""
+"""Sphinx's settings for `scripts/site`.
+
+The source folder is the checkout, so links work in the repository too.
+"""
 
 import re
 import shutil

@@ -1,1 +1,1 @@
-"""Tools that keep the checkout's committed files current. They are not installed; run them from its root."""
+"""Tools that keep the checkout's committed files current. Run them from its root."""

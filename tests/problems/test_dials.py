@@ -41,7 +41,7 @@ def test_the_tail_is_normal_or_lognormal():
 
 
 def test_reshaping_moves_the_losses_and_keeps_their_noise():
-    # At 0.2, Experiment 1 has the variance 1, so its 0.95 quantile is 1.6449 - 0.2533 above the 0.6.
+    # At 0.2, Experiment 1 has the variance 1, so the two quantiles are 1.6449 - 0.2533 apart.
     original = losses(problem("experiment1"), [0.2])
     moved = losses(Reshaped(0.6, "experiment1", shape=0.95), [0.2])
     np.testing.assert_allclose(moved - original, 1.3915, atol=1e-4)

@@ -1,7 +1,14 @@
-"""The functions that give the benchmark's rules their inputs."""
+"""The functions that give rules their inputs."""
 
 from etsso.benchmark.experiments import REPORTED, TUNING
 from etsso.benchmark.settings import benchmark_path
+
+
+def claim_if_requested(wildcards):
+    """The pages show the study of the claim, so they wait for it if it is being made."""
+    if "claim" in workflow.dag_settings.targets:
+        return rules.claim.output
+    return []
 
 
 def benchmark_stamp(wildcards):

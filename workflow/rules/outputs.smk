@@ -114,6 +114,7 @@ rule notebooks:
     input:
         rules.settings.output,
         layout.tidy(layout.study.run),
+        claim_if_requested,
     output:
         [path(f"results/notebooks/{name}.html") for name in NOTEBOOKS],
     params:
@@ -134,6 +135,7 @@ rule page:
         rules.settings.output,
         rules.figures_and_tables.output,
         rules.notebooks.output,
+        claim_if_requested,
     output:
         path("results/report.html"),
     params:

@@ -136,3 +136,9 @@ sweeps:
       flat, squared: {noise_power: 2}
       flat, squared, θ 0.005 to 0.2, σ² at most 10:
         {noise_power: 2, theta_bounds: [0.005, 0.2], sigma2_bounds: [0.000001, 10]}
+
+  sizes:
+    experiments: [ackley, rastrigin, levy]
+    macroreps: 12
+    first_run: 1000
+    sweep: {r0: [1000, 4000]}

@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from etsso.display import tabular
+from etsso.paper.claim.outputs import ClaimOutputs
 from etsso.paper.outputs import Outputs
 from etsso.paper.show import captions, finding
 from etsso.study import agreement
@@ -24,7 +25,7 @@ def lines(outdir: Path, names: list[str], with_report: bool) -> list[str]:
         text += ["", _numbers(outputs).to_string(index=False), captions.SUCCESS, ""]
         if with_report and _has_the_papers_settings(outdir):
             text += [f"{heading} {sentence}" for heading, sentence in finding.sentences(outputs)]
-            text.append("")
+            text += [ClaimOutputs.of(outdir).note, ""]
         standing = agreement.compare(outputs, Outputs.reference())
         if standing.verdict:
             text.append(standing.summary())

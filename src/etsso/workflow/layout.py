@@ -158,7 +158,8 @@ class Layout:
 
     def notebook_stamp(self) -> str:
         notebooks = sorted(files.PROJECT.glob("workflow/notebooks/*.ipynb"))
-        return self.code_stamp(digest(None, notebooks))
+        claim = sorted(Path(self.outdir).glob("paper_tables/claim.csv"))  # which they show
+        return self.code_stamp(digest(None, [*notebooks, *claim]))
 
     def study_stamp(self, name: str) -> str:
         """For slow measurements: a further study's own settings, and the results versions."""

@@ -17,8 +17,8 @@ from etsso.study import files
 ITEMS = ("claim", "parts", "when")
 NUMBERS = {"seed", "budget", "distance", "ratio"}  # columns, beside the measures
 NOT_RERUN = (
-    "This study was not rerun here. These are the committed outputs, and ./reproduce claim makes "
-    "them again."
+    "The study of the paper's claim was not rerun here, so its committed outputs are shown. "
+    "./reproduce claim makes them again."
 )
 
 

@@ -51,8 +51,8 @@ def _by_choice(pairs: pd.DataFrame, bed: Bed, claim: Claim) -> Iterator[dict[str
     """A row for each level of each factor that varies among these pairs."""
     offered = {"problem": bed.problems} | bed.factors
     levels = {}
-    for factor, names in offered.items():
-        drawn = [name for name in names if (pairs[factor] == name).any()]
+    for factor, possible in offered.items():
+        drawn = [name for name in possible if (pairs[factor] == name).any()]
         if len(drawn) > 1:
             levels[factor] = drawn
     model = MainEffects(pairs, np.log(pairs["ratio"]), levels)

@@ -10,6 +10,7 @@ from jinja2 import Environment
 from markupsafe import Markup
 
 from etsso.display import tabular
+from etsso.paper.claim.outputs import ClaimOutputs
 from etsso.paper.contents import ITEMS
 from etsso.paper.outputs import Outputs
 from etsso.paper.show import captions, finding, verdicts
@@ -81,8 +82,24 @@ def _section(outputs: Outputs, item: str) -> dict[str, str]:
     if "table" in ITEMS[item].kind:
         section["table"] = _html(outputs.table(item))
     if "figure" in ITEMS[item].kind:
-        section["image"] = base64.b64encode(outputs.figure(item).read_bytes()).decode()
+        section["image"] = _encoded(outputs.figure(item))
     return section
+
+
+def _encoded(picture: Path) -> str:
+    return base64.b64encode(picture.read_bytes()).decode()
+
+
+def _claim_study(outputs: Outputs) -> dict[str, Any] | None:
+    """The study of the paper's claim, in a report that compares the paper's methods."""
+    if "finding" not in outputs.captions:
+        return None
+    study = ClaimOutputs.of(outputs.folder)
+    sections = [
+        {"caption": item.caption, "image": _encoded(item.figure), "numbers": _html(item.table)}
+        for item in study.items()
+    ]
+    return {"note": study.note, "sections": sections}
 
 
 def _claims(outputs: Outputs) -> dict[str, pd.DataFrame]:
@@ -118,6 +135,7 @@ def report(output: str, outdir: str, notebooks: list[str]) -> None:
         opening=[_section(outputs, item) for item in OPENING if item in outputs.captions],
         agreement=standing.summary() if standing.verdict else None,
         sections=[_section(outputs, item) for item in body],
+        claim=_claim_study(outputs),
         notebooks=notebooks,
         tally=_html(_tally(claims)),
         note=outputs.captions["comparison"],
