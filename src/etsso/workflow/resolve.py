@@ -78,13 +78,19 @@ def _usable(outdir: str, workdir: Path) -> str:
     return outdir
 
 
-def anchor(layer: Any, folders: list[Path]) -> Any:
+def anchor(layer: dict[str, Any], folders: list[Path]) -> dict[str, Any]:
     """Make the paths of the user's functions absolute, by the first folder that has the file."""
+    # The study of the claim has no such functions, and its `methods` are no list.
+    others = {key: value for key, value in layer.items() if key != "claim"}
+    return layer | _anchored(others, folders)
+
+
+def _anchored(layer: Any, folders: list[Path]) -> Any:
     if isinstance(layer, list):
-        return [anchor(item, folders) for item in layer]
+        return [_anchored(item, folders) for item in layer]
     if not isinstance(layer, dict):
         return layer
-    layer = {key: anchor(value, folders) for key, value in layer.items()}
+    layer = {key: _anchored(value, folders) for key, value in layer.items()}
     for key in FUNCTION_KEYS:
         if isinstance(layer.get(key), str):
             layer[key] = _located(layer[key], folders)
