@@ -5,13 +5,14 @@ import zipfile
 from importlib import import_module
 from operator import attrgetter
 
+import numpy as np
 import pytest
 from conftest import ROOT
 
 from etsso.paper.contents import subjects
 from etsso.paper.outputs import Outputs
 from etsso.paper.show import render
-from etsso.study import agreement, syntax
+from etsso.study import agreement, raw, syntax
 from etsso.workflow.resolve import resolve
 
 DATA = ROOT / "tests/data"
@@ -128,3 +129,17 @@ def test_the_second_releases_quick_settings_run_their_own_sweeps():
     }
     drawn = study.swept()["levy"].readings()
     assert (len(drawn), {reading.candidate_set for reading in drawn.values()}) == (4, {None})
+
+
+def test_an_output_folder_of_the_third_release_opens_and_gives_its_tables_again(tmp_path):
+    with zipfile.ZipFile(DATA / "format3-outputs.zip") as archive:
+        archive.extractall(tmp_path)
+    outputs = Outputs(tmp_path)
+    assert (len(outputs.names), len(outputs.frame("runs")), len(outputs.captions)) == (5, 40, 14)
+    assert outputs.settings("experiment2").initial_design == "latin"
+    for item in ("table4", "table6"):
+        table, _ = render.build(tmp_path, item, subjects(outputs.study)[item], {})
+        stored = outputs.table(item).select_dtypes("number")
+        np.testing.assert_allclose(table[stored.columns].astype(float), stored, rtol=1e-6)
+    spent = [raw.read(path)[1]["runs"]["replications"] for path in tmp_path.rglob("*-*.zip")]
+    assert np.concatenate(spent).tolist() == [10_000] * 8
