@@ -20,6 +20,10 @@ NOT_RERUN = (
     "The study of the paper's claim was not rerun here, so its committed outputs are shown. "
     "./reproduce claim makes them again."
 )
+MISSING = (
+    "The study of the paper's claim was not rerun here, and its committed outputs are missing. "
+    "./reproduce claim makes them again, and git can restore figures/ and paper_tables/."
+)
 
 
 def read_runs(path: Path) -> pd.DataFrame:
@@ -94,15 +98,23 @@ class ClaimOutputs:
     @classmethod
     def of(cls, folder: str | Path) -> "ClaimOutputs":
         """Those of an output folder if the study was run there, and otherwise the committed."""
-        folder = Path(folder)
-        captions = [folder / f"results/captions/{item}.txt" for item in ITEMS]
-        if all(path.exists() for path in captions) and (folder / "figures/claim.png").exists():
-            return cls(folder, rerun=True)
-        return cls(files.PROJECT, rerun=False)
+        own = cls(Path(folder), rerun=True)
+        return own if own.exists else cls(files.PROJECT, rerun=False)
+
+    @property
+    def exists(self) -> bool:
+        """Whether all its files are there. A user may have deleted even the committed ones."""
+        paths = [self.folder / f"paper_tables/{name}_runs.csv" for name in plan.QUESTIONS]
+        for name in ITEMS:
+            paths += [self.folder / f"paper_tables/{name}.csv", self._figure(name)]
+            paths.append(self._caption(name))
+        return all(path.exists() for path in paths)
 
     @property
     def note(self) -> str:
         """For the reader, if the study was not rerun."""
+        if not self.exists:
+            return MISSING
         return "" if self.rerun else NOT_RERUN
 
     def runs(self, question: str = "claim") -> pd.DataFrame:
@@ -114,7 +126,15 @@ class ClaimOutputs:
         return Outputs(self.folder, []).table(item)
 
     def items(self) -> Iterator[Item]:
-        captions = (self.folder if self.rerun else REFERENCE) / "results/captions"
+        """Each of the three tables with its figure, or nothing if they are missing."""
+        if not self.exists:
+            return
         for name in ITEMS:
-            caption = (captions / f"{name}.txt").read_text(encoding="utf-8")
-            yield Item(name, self.table(name), self.folder / f"figures/{name}.png", caption)
+            caption = self._caption(name).read_text(encoding="utf-8")
+            yield Item(name, self.table(name), self._figure(name), caption)
+
+    def _figure(self, name: str) -> Path:
+        return self.folder / f"figures/{name}.png"
+
+    def _caption(self, name: str) -> Path:
+        return (self.folder if self.rerun else REFERENCE) / f"results/captions/{name}.txt"
