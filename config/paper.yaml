@@ -102,7 +102,7 @@ sensitivity:  # ./reproduce sensitivity: the reconstruction with one choice chan
   sweeps:
     table4:
       experiments: [experiment2]
-      macroreps: 1000
+      macroreps: 500
       first_run: 1000  # the reconstruction was chosen on runs with lower numbers
       variants:
         <<: &undone
@@ -115,7 +115,6 @@ sensitivity:  # ./reproduce sensitivity: the reconstruction with one choice chan
         rounded B_k: {budget_rule: rounded}
         θ at least 0.05: {theta_bounds: [0.05, 20]}
         two sections: {sections: 2}
-        Latin with five sections: {initial_design: latin, sections: 5}
         Latin with two sections: {initial_design: latin, sections: 2}
     table6:
       experiments: [ackley, rastrigin, levy]
