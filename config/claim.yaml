@@ -159,7 +159,10 @@ claim:
   # low or the target quantile, with the noise of either or with none. Every search adds equally
   # many points. Its outcome is taken at the best point that it has visited, by the target quantile.
   causes:
-    settings: {methods: q, budget_rule: fixed}
+    settings:
+      methods: q
+      budget_rule: fixed
+      initial_design: latin  # from an even design, all searches without noise would be one run
     methods:
       low shape without noise: {shape: low, noise: none}
       target shape without noise: {shape: target, noise: none}
