@@ -1,7 +1,7 @@
-# conda env create -f environment.yml && conda activate etsso && etsso reproduce
-# A test keeps this list equal to pyproject.toml's. The file has not been run under conda.
+# In a checkout: micromamba create -f environment.yml, or conda env create -f environment.yml.
+# A test keeps this list equal to pyproject.toml's, and scripts/test-conda runs the workflow in it.
 name: etsso
-channels: [conda-forge, bioconda]
+channels: [conda-forge, nodefaults]
 dependencies:
   - python>=3.11
   - numpy>=2.0
@@ -11,13 +11,17 @@ dependencies:
   - threadpoolctl>=3.5
   - tqdm>=4.66
   - typing-extensions>=4.12
-  - matplotlib>=3.9
-  - snakemake>=9.27
+  - matplotlib-base>=3.9
   - ruamel.yaml>=0.18
   - filelock>=3.15
   - jinja2>=3.1
   - nbconvert>=7.16
   - ipykernel>=6.29
+  - ipywidgets>=8.1
+  - simpy>=4.1
   - jupyterlab>=4.2
+  - immutables  # Snakemake needs it, and pip would need a C compiler for it
   - pip
-  - pip: ["-e ."]
+  - pip:
+      - snakemake>=9.27  # conda-forge does not have it
+      - -e .
