@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import subprocess
 import sys
 import zipfile
@@ -13,6 +14,7 @@ from filelock import FileLock
 from hatchling.builders.wheel import WheelBuilder
 from project import Project, rules_in
 
+from etsso import SettingsError
 from etsso.paper.outputs import Outputs
 from etsso.study import files, syntax
 from etsso.study.versions import RESULTS_VERSIONS
@@ -59,11 +61,25 @@ def test_the_quick_configuration_has_one_simulation_job_for_each_experiment(proj
     assert counts["simulate"] == 5
 
 
-def test_what_is_asked_for_beside_the_report_is_drawn_only_once(project):
-    targets = ["all", "table4", "compare", "runs/altered/figures/figure1.png"]
-    rules = project.planned(*targets, *SMALL)
+@pytest.mark.parametrize(
+    "targets",
+    [
+        ["all", "figure4"],
+        ["table4", "compare", "runs/quick/figures/figure1.png", "page"],
+        ["figure4", "runs/quick/results/report.html"],
+        ["--forcerun", "runs/quick/figures/figure4.png"],
+    ],
+)
+def test_what_is_asked_for_beside_the_report_is_drawn_only_once(project, targets):
+    rules = rules_in(project.snakemake("-n", *targets, "--configfile", "config/quick.yaml"))
     assert "figures_and_tables" in rules
     assert rules.isdisjoint({"figure", "table"})
+
+
+@pytest.mark.parametrize("target", [["figure1"], ["--target-jobs", "figure:item=figure1"]])
+def test_plain_snakemake_and_a_clusters_job_draw_a_figure_alone(project, target):
+    plan = project.snakemake("-n", *target, "--configfile", "config/quick.yaml")
+    assert rules_in(plan) - {"settings"} == {"figure"}
 
 
 @pytest.mark.parametrize(
@@ -212,6 +228,21 @@ def test_wrong_settings_give_no_traceback():
     assert done.stderr.splitlines()[1:] == [
         "experiments.levy.bugdet: unknown setting. Did you mean 'budget'?"
     ]
+
+
+@pytest.mark.parametrize("prefix", ["", "defaults.", "experiments.experiment2."])
+def test_whoever_asks_for_a_reading_is_told_how_to_run_it(prefix):
+    def readings(assignments):
+        study, _ = resolve(ROOT, syntax.assignments(assignments))
+        names = ["experiment2"] if "experiment2" in prefix else study.run
+        return {label for name in names for label in study.experiments[name].readings()}
+
+    with pytest.raises(SettingsError) as refusal:
+        readings([f"{prefix}reading=printed"])
+    assert "spread" not in str(refusal.value)
+    printed, reconstructed = re.findall(r"--config (.*)", str(refusal.value))
+    assert readings(shlex.split(printed)) == {"printed"}
+    assert readings(shlex.split(reconstructed)) == {"main"}
 
 
 def test_a_step_on_a_folder_that_was_never_started_says_so(tmp_path):

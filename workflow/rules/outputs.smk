@@ -39,7 +39,7 @@ rule figures_and_tables:
 rule figure:
     """A single figure, from only the experiments that it shows."""
     input:
-        lambda wildcards: layout.tidy_for(wildcards.item),
+        tidy_tables_if_drawn_alone,
     output:
         path("figures/{item}.pdf"),
         report(path("figures/{item}.png"), category="Figures", labels={"figure": "{item}"}),
@@ -80,15 +80,8 @@ use rule figure as sweep_outputs with:
         item="sweep",
 
 
-# Two rules can make each file. The report always takes the job that draws them all, and any other
-# target must then take that job too.
-if layout.draw_together:
-
-    ruleorder: figures_and_tables > figure > table > sweep_outputs
-
-else:
-
-    ruleorder: figure > table > sweep_outputs > figures_and_tables
+# Two rules can make each file. The first stands aside if the report is among the targets.
+ruleorder: figure > table > sweep_outputs > figures_and_tables
 
 
 # The targets figure4, table6 and so on.

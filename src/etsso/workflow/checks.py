@@ -18,8 +18,19 @@ def refuse_unknown(values: dict[str, Any], known: list[str], prefix: str) -> Non
     """Name each key of `values` that is not `known`, after `prefix`, with the nearest that is."""
     unknown = [key for key in values if key not in known]
     if unknown:
-        faults = [f"{prefix}{key}: unknown setting. {nearest(key, known)}" for key in unknown]
+        faults = [f"{prefix}{key}: unknown setting. {_hint(key, known, prefix)}" for key in unknown]
         raise SettingsError("\n".join(faults))
+
+
+def _hint(key: str, known: list[str], prefix: str) -> str:
+    if str(key).lower() not in ("reading", "readings") or prefix.startswith("sensitivity"):
+        return nearest(key, known)
+    variants = f"{prefix}variants"
+    return (
+        "An experiment runs all its readings, unless you switch some off.\n"
+        f"  The printed reading alone: --config {variants}.main=null {variants}.sd=null\n"
+        f'  The reconstructed reading alone: --config "{variants}={{}}"'
+    )
 
 
 def check_study(study: Study, defaults: dict[str, Any]) -> None:

@@ -8,7 +8,9 @@ from typing import NoReturn
 
 
 def start(root: Path, workdir: Path, arguments: list[str]) -> NoReturn:
-    """Replace this process by JupyterLab."""
+    """Run JupyterLab in this process, and exit when it does."""
+    from jupyterlab.labapp import main  # only the extra `lab` has it
+
     folder = workdir
     if arguments and not arguments[0].startswith("-"):
         folder = Path(arguments[0]).resolve()
@@ -16,8 +18,9 @@ def start(root: Path, workdir: Path, arguments: list[str]) -> NoReturn:
     if not folder.is_dir():
         sys.exit(f"There is no folder {folder}.")
     notebooks = _notebooks(root, workdir)
-    command = [sys.executable, "-m", "jupyterlab", "--notebook-dir", str(notebooks), *arguments]
-    os.execve(sys.executable, command, os.environ | {"ETSSO_OUTDIR": str(folder)})
+    os.environ["ETSSO_OUTDIR"] = str(folder)
+    main(["--notebook-dir", str(notebooks), *arguments])
+    sys.exit(0)
 
 
 def _notebooks(root: Path, workdir: Path) -> Path:

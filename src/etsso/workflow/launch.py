@@ -19,7 +19,7 @@ from etsso.study import files, syntax
 from etsso.study.digest import digest
 from etsso.workflow import announce, interrupt, lab, stale, targets
 from etsso.workflow.layers import Layers
-from etsso.workflow.layout import DRAW_TOGETHER, WORKERS
+from etsso.workflow.layout import WORKERS
 from etsso.workflow.resolve import anchor, resolve
 from etsso.workflow.studies import STUDIES
 from etsso.workflow.targets import TARGETS
@@ -127,11 +127,7 @@ def _snakemake(
         parser, options = cli.parse_args([*ours, *arguments])
         options.targets = [*options.targets, *more_targets]
         wanted = options.targets or ["all"]
-        options.config = [
-            *(options.config or []),
-            f"{WORKERS}={_workers(options)}",
-            f"{DRAW_TOGETHER}={targets.include_report(wanted)}",
-        ]
+        options.config = [*(options.config or []), f"{WORKERS}={_workers(options)}"]
         if _builds(options) or options.dryrun:
             _announce(study, layers, wanted)
         if not _builds(options):

@@ -21,9 +21,8 @@ from etsso.workflow import studies
 from etsso.workflow.parts import experiments_of
 from etsso.workflow.resolve import anchor, resolve
 
-# The launcher adds these two keys to Snakemake's config, as a Snakefile cannot see the command.
+# The launcher adds this key to Snakemake's config, as a Snakefile cannot see the command.
 WORKERS = "workers"  # how many jobs may run at once
-DRAW_TOGETHER = "draw_together"  # whether the report is among the targets
 TIDY_FILES = [
     "settings.json",
     "runs.csv",
@@ -50,7 +49,6 @@ class Layout:
         folders = [*(path.parent for path in paths), Path.cwd(), Path(root)]
         layer = anchor(dict(config), folders)
         self.workers = int(layer.pop(WORKERS, 1))
-        self.draw_together = layer.pop(DRAW_TOGETHER, False)
         try:
             self.study, self.reference = resolve(
                 Path(root), [layer], files.run_name(paths), Path.cwd()
@@ -77,8 +75,8 @@ class Layout:
         return sys.executable
 
     def path(self, *parts: str) -> str:
-        """A path within the output folder."""
-        return str(Path(self.outdir, *parts))
+        """A path within the output folder, with the forward slashes by which Snakemake matches."""
+        return Path(self.outdir, *parts).as_posix()
 
     def plan(self, part: str) -> Plan:
         """The raw files of a part, such as "experiments".
@@ -107,7 +105,7 @@ class Layout:
         if marker not in self._jobs and not job.finished(self.raw_folder):
             (self.raw_folder / marker).unlink(missing_ok=True)  # someone has deleted a raw file
         self._jobs[marker] = job
-        return str(self.raw_folder / marker)
+        return self.path("results/raw", marker)
 
     def job(self, marker: str) -> Job | None:
         """The job behind a marker that `simulations` gave. A single raw file has none."""

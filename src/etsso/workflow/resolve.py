@@ -64,7 +64,7 @@ def _expanded(outdir: str) -> str:
     unset = re.match(r"\$\{?(\w+)\}?(/|$)", expanded)
     if unset:
         raise SettingsError(f"outdir: the environment variable {unset[1]} is not set")
-    return str(Path(expanded))
+    return Path(expanded).as_posix()
 
 
 def _usable(outdir: str, workdir: Path) -> str:

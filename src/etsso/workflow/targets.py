@@ -1,5 +1,7 @@
 """The names that `etsso reproduce` can be asked to build, and the experiments behind them."""
 
+from pathlib import Path
+
 from etsso.paper.contents import ITEMS, needs
 from etsso.paper.settings import Study
 from etsso.workflow.studies import STUDIES
@@ -9,7 +11,7 @@ TARGETS = {*WITH_REPORT, *ITEMS, *STUDIES, "benchmark", "settings", "compare"}
 
 
 def include_report(targets: list[str]) -> bool:
-    return not WITH_REPORT.isdisjoint(targets)
+    return any(target in WITH_REPORT or Path(target).name == "report.html" for target in targets)
 
 
 def experiments_behind(study: Study, targets: list[str]) -> list[str]:
