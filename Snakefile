@@ -8,12 +8,15 @@ its docstring names the code that does the work. The data flow one way:
     show         figures/, paper_tables/
 
 For example, Table 4's share of true selections is the mean of the column `selected` in
-results/experiments/experiment2/runs.csv. From the table back to the simulator, in src/etsso/:
+results/experiments/experiment2/runs.csv, where the reconstruction is the reading `main`. Our own
+copy of results/ lies in reference/. From the table back to the simulator, in src/etsso/:
 
-    paper/show/beside.py   table4_paper     takes that mean, and `table4` in tables.py the count
+    paper/show/beside.py   cells            takes that mean, and `table4` in tables.py the count
     study/aggregate.py     true_selection   says whether an answer is near the true minimiser
     study/simulate.py      one_run          gives a method the simulator and a seed
-    qml/algorithm.py                        is the method, Algorithm 1
+    study/methods.py                        hands both to `etsso.minimize`
+    running/methods.py     METHODS          finds the class of "qml" or "q"
+    qml/algorithm.py                        is that class, Algorithm 1
     problems/paper.py                       is the simulator of Experiment 2
 """
 

@@ -49,6 +49,10 @@ AREAS = {
         [f"paper/show/{name}.py" for name in ("verdicts", "comparison", "tables", "beside")],
         [f"paper/test_{name}.py" for name in ("verdicts", "comparison", "tables", "beside")],
     ),
+    "claim": Area(
+        ["paper/claim/runs.py", "paper/claim/statistics.py", "study/regression.py"],
+        ["claim/*.py", "study/test_regression.py"],
+    ),
 }
 
 

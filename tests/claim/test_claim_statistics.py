@@ -71,17 +71,20 @@ def made_up_pairs(planted):
     pairs["ratio"] = np.exp(planted(pairs) + rng.normal(0, 0.5, len(pairs)))
     pairs["outcome_q"] = rng.lognormal(3, 1, len(pairs))
     pairs["outcome_qml"] = pairs["ratio"] * pairs["outcome_q"]
-    measures = {"reaches_qml": 1.0, "reaches_q": 0.0, "G_qml": 0.9, "G_q": 0.4, "S_qml": 700.0}
-    return readings.table(pairs.assign(S_q=np.nan, **measures), DESIGN).set_index(
-        ["choice", "level"]
-    )
+    measures = {"reaches_qml": 1.0, "reaches_q": 0.0, "G_qml": 0.9, "S_qml": 700.0, "S_q": np.nan}
+    pairs["G_q"] = np.where(pairs["problem"] == "levy", -5, 0.4)  # the median is 0.4
+    return pairs.assign(**measures)
+
+
+def made_up_table(planted):
+    return readings.table(made_up_pairs(planted), DESIGN).set_index(["choice", "level"])
 
 
 def test_a_planted_effect_is_traced_to_its_factor_and_not_to_those_drawn_with_it():
     def planted(pairs):
         return np.log(0.25) * (pairs["B_k"] != "printed") + np.log(3) * (pairs["kind"] == "changed")
 
-    table = made_up_pairs(planted)
+    table = made_up_table(planted)
     assert set(table.query("`moves the effect` == 'yes'").index.get_level_values(0)) == {"B_k"}
     assert table.loc[("B_k", "flat"), "adjusted ratio"] == pytest.approx(0.25, rel=0.15)
     assert table.loc[("B_k", "printed"), "adjusted ratio"] == pytest.approx(1, rel=0.1)
@@ -98,8 +101,23 @@ def test_a_planted_effect_is_traced_to_its_factor_and_not_to_those_drawn_with_it
     assert beside == pytest.approx([100, 0.9, 700, 0, 0.4, np.nan], nan_ok=True)
 
 
+def test_the_figure_shows_a_choice_apart_from_those_drawn_with_it():
+    def planted(pairs):
+        return np.log(0.25) * (pairs["B_k"] != "printed") + np.log(2) * (
+            pairs["EI"] != "on the box"
+        )
+
+    pairs = made_up_pairs(planted)
+    _, averages = readings.figure(pairs, readings.table(pairs, DESIGN), DESIGN).axes
+    labels = [label.get_text() for label in averages.get_yticklabels()]
+    marks = [line for line in averages.lines if line.get_marker() == "o"]
+    drawn = {labels[round(mark.get_ydata()[0])]: mark.get_xdata()[0] for mark in marks}
+    # Unadjusted, the candidates' factor of 2 would be cancelled by the B_k that comes with them.
+    assert drawn["EI: on 2,500 candidates"] / drawn["EI: on the box"] == pytest.approx(2, rel=0.15)
+
+
 def test_without_an_effect_no_factor_is_blamed():
-    table = made_up_pairs(lambda pairs: 0)
+    table = made_up_table(lambda pairs: 0)
     assert table.loc[("readings", "literal and amended"), "verdict"] == "no effect"
     assert set(table["moves the effect"].dropna()) == {"no"}
     assert table["p of the choice"].median() == 1  # Holm's correction
@@ -155,6 +173,9 @@ def test_each_cell_of_the_map_has_its_own_ratios():
         ((0, 0), "0.25"),
         ((1, 0), "2.0"),
     ]
+    (image,) = panel.images
+    ((helped, harmed),) = image.to_rgba(image.get_array())
+    assert helped[2] > helped[0] and harmed[0] > harmed[2]  # blue and red, as the caption says
 
 
 def test_a_pair_has_one_row_and_its_levels_stay_text(tmp_path):

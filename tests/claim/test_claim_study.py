@@ -9,6 +9,7 @@ from conftest import ROOT
 from etsso import SettingsError
 from etsso.paper import readings as text
 from etsso.paper.claim import outputs, plan, readings, runs
+from etsso.problems.paper import problem
 from etsso.workflow.resolve import resolve
 
 
@@ -67,6 +68,41 @@ def test_the_causes_cross_shape_with_noise_and_are_judged_by_the_target():
         "target shape with target noise": (0.99, 0.99),
     }
     assert (run_set.judged_on["problem"], run_set.judged_on["quantile"]) == ("ackley", 0.99)
+    assert {settings["budget"] for settings in run_set.methods.values()} == {200_000}
+
+
+def test_a_search_on_the_low_shape_is_judged_by_its_best_visited_point_on_the_target():
+    # Without noise, the search finds and answers with the 0.6 quantile's minimiser, 0.746, where
+    # the target's regret is 0.815. Among 41 even points, 0.25 is nearly the target's, 0.2587.
+    bed = {"problems": ["experiment1"], "cause_sets": 2, "cause_budget": 900}
+    causes = {"settings": {"initial_design": "even", "initial_points": 41}}
+    claim = design(experiments={"section62": None, "experiment2": bed}, causes=causes)
+    run_set = next(plan.causes(claim))
+    row = runs.measured(run_set, "low shape without noise", claim)
+    true = problem("experiment1")
+    at_a_quarter = true.quantile([0.25], 0.95) + 3.364
+    assert 0 < at_a_quarter < 0.2
+    assert row["final_regret"] == pytest.approx(at_a_quarter, abs=0.001)
+
+
+def test_without_noise_each_seed_still_has_its_own_design():
+    for run_set in plan.causes(DESIGN):
+        assert {settings["initial_design"] for settings in run_set.methods.values()} == {"latin"}
+
+
+def test_each_cell_of_the_map_runs_the_problem_that_it_names():
+    tails = {
+        "normal": {"tail": 0},
+        "σ = 0.8": {"tail": 0.8},
+        "σ = 1.6": {"tail": 1.6},
+        "σ = 2.4": {"tail": 2.4},
+        "σ = 1.6 everywhere": {"tail": 1.6, "growth": 0},
+    }
+    for run_set in plan.when(DESIGN):
+        cell = run_set.labels
+        for settings in run_set.methods.values():
+            assert settings["parameters"] == tails[cell["tail"]] | {"distance": cell["distance"]}
+            assert settings["budget"] == cell["budget"]
 
 
 def test_the_parts_are_the_methods_that_their_names_say():

@@ -40,6 +40,14 @@ def test_the_tail_is_normal_or_lognormal():
     assert (high - middle) / (middle - low) == pytest.approx(np.exp(1.6), rel=0.02)
 
 
+@pytest.mark.parametrize(("growth", "sigma"), [(0, 0.8), (1, 1.6)])
+def test_the_tail_grows_away_from_the_optimum(growth, sigma):
+    at_r_1 = [0.3 + np.sqrt(37 / 300)] * 4
+    sample = losses(Dials(0.99, tail=0.8, growth=growth), at_r_1)
+    low, middle, high = np.quantile(sample, [0.15866, 0.5, 0.84134])
+    assert (high - middle) / (middle - low) == pytest.approx(np.exp(sigma), rel=0.02)
+
+
 def test_reshaping_moves_the_losses_and_keeps_their_noise():
     # At 0.2, Experiment 1 has the variance 1, so the two quantiles are 1.6449 - 0.2533 apart.
     original = losses(problem("experiment1"), [0.2])

@@ -17,8 +17,9 @@ CAUSES = "Shape or noise?"
 CAPTION = (
     "Which part does the work? Each ratio is one method's regret over another's on shared seeds, "
     "averaged geometrically over the budget and the pairs. Less than 1 means that the part helps, "
-    "and bars are 95% intervals. For the last question, a search on one level is given the shape "
-    "and the noise of either quantile, and it is judged by the best point that it has visited."
+    "and bars are 95% intervals. The reading is the reconstruction, with EI maximised over the "
+    "whole box. For the last question, a search on one level is given the shape and the noise of "
+    "either quantile, and it is judged by the best point that it has visited."
 )
 
 Contrasts = dict[str, tuple[str, str]]

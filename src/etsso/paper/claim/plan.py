@@ -1,7 +1,8 @@
 """The sets of runs that the study asks for, and the jobs that make them.
 
 A set is a few methods on one problem and one seed, so they share their initial design and its
-losses. A pair is a set of eTSSO-QML and eTSSO-Q under one reading.
+first losses. Only cross-validation lets each method add to those for itself. A pair is a set of
+eTSSO-QML and eTSSO-Q under one reading.
 """
 
 from collections.abc import Iterator

@@ -28,9 +28,10 @@ CAPTION = (
     "Does searching low quantiles first help? Each pair of runs has its own random reading of the "
     "paper. A ratio is eTSSO-QML's regret over eTSSO-Q's, averaged geometrically over the budget "
     "and the pairs, so less than 1 favours the paper. Bars are 95% intervals. Literal readings "
-    "keep every rule of the text, amended ones replace some, and the changed method models "
-    "logarithms in both methods. The figure shows the choices that move the effect, adjusted for "
-    "all other choices, and without the changed method."
+    "keep the text's rules, with OCBA either as printed or in its standard form. Amended ones "
+    "replace some rules, and the changed method models logarithms in both methods. The figure "
+    "shows the choices that move the effect, adjusted for all other choices, and without the "
+    "changed method."
 )
 
 

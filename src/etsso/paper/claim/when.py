@@ -18,7 +18,8 @@ CAPTION = (
     "over eTSSO-Q's, averaged geometrically over the budget and the pairs. Blue is better and red "
     "is worse. A number is bold if its 95% interval excludes 1. The tail is lognormal, with the "
     "given σ at the optimum and a larger one elsewhere, unless it says 'everywhere'. The distance "
-    "lies between the minimisers of the 0.6 and the target quantile, as a share of each side."
+    "lies between the minimisers of the 0.6 and the target quantile, as a share of each side. The "
+    "reading is the reconstruction, with EI maximised over the whole box."
 )
 
 
