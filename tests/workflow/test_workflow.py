@@ -15,6 +15,7 @@ from hatchling.builders.wheel import WheelBuilder
 from project import Project, rules_in
 
 from etsso import SettingsError
+from etsso.paper.claim.outputs import ClaimOutputs
 from etsso.paper.outputs import Outputs
 from etsso.study import files, syntax
 from etsso.study.versions import RESULTS_VERSIONS
@@ -196,6 +197,19 @@ def test_the_wheel_builds_a_target_in_an_empty_folder_and_only_changes_rerun_it(
         assert project.planned(*arguments) == {"simulate", "aggregate", *cheap}
     next(folder.glob("results/raw/**/*.zip")).unlink()
     assert project.planned(*arguments) == {"simulate", "aggregate", *cheap}
+
+
+def test_the_wheel_has_the_files_of_the_source_the_workflow_and_its_examples(tmp_path):
+    def held(folder):
+        paths = [path.relative_to(folder) for path in folder.rglob("*") if path.is_file()]
+        return {path for path in paths if path.suffix != ".pyc"}
+
+    package = install_wheel(tmp_path)
+    assert held(ROOT / "src/etsso") <= held(package)
+    for folder in ("workflow", "config", "reference", "examples"):
+        assert held(ROOT / folder) == held(package / "project" / folder)
+    committed = ClaimOutputs(ROOT, rerun=False)
+    assert ClaimOutputs(package / "project", rerun=False).exists == committed.exists
 
 
 def install_wheel(folder):
