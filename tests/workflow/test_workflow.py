@@ -7,6 +7,8 @@ import subprocess
 import sys
 import zipfile
 from collections import Counter
+from pathlib import PureWindowsPath
+from types import SimpleNamespace
 
 import pytest
 from conftest import ROOT
@@ -19,7 +21,7 @@ from etsso.paper.claim.outputs import ClaimOutputs
 from etsso.paper.outputs import Outputs
 from etsso.study import files, syntax
 from etsso.study.versions import RESULTS_VERSIONS
-from etsso.workflow import stale, steps, studies
+from etsso.workflow import lab, stale, steps, studies
 from etsso.workflow.layout import Layout
 from etsso.workflow.resolve import resolve
 from maintenance import graph
@@ -220,6 +222,25 @@ def install_wheel(folder):
         assert all(name.startswith("etsso") for name in archive.namelist())
         assert not any("maintenance" in name for name in archive.namelist())
     return folder / "my site/etsso"
+
+
+def test_snakemake_gets_forward_slashes_even_where_paths_have_backslashes(monkeypatch):
+    layout = Layout(str(ROOT), {"run": "experiment2", "macroreps": 1})
+    monkeypatch.setattr("etsso.workflow.layout.Path", PureWindowsPath)
+    (marker,) = layout.simulations("experiments", "experiment2")
+    assert marker.startswith("runs/altered/results/raw/experiment2/")
+    assert "runs/altered/figures/figure1.png" in layout.files_of("figure1")
+
+
+def test_lab_starts_on_a_copy_of_the_notebooks_and_is_told_the_folder(tmp_path, monkeypatch):
+    calls = []
+    monkeypatch.setitem(sys.modules, "jupyterlab.labapp", SimpleNamespace(main=calls.append))
+    monkeypatch.setenv("ETSSO_OUTDIR", "elsewhere")
+    with pytest.raises(SystemExit, match="0"):
+        lab.start(ROOT, tmp_path, [str(ROOT / "reference"), "--no-browser"])
+    assert calls == [["--notebook-dir", str(tmp_path / "notebooks"), "--no-browser"]]
+    assert os.environ["ETSSO_OUTDIR"] == str((ROOT / "reference").resolve())
+    assert (tmp_path / "notebooks/tour.ipynb").exists()
 
 
 def test_a_second_run_on_a_folder_is_refused(project):
