@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from etsso.running.optimizer import SimulationError as SimulationError
     from etsso.running.plots import plot_convergence as plot_convergence
     from etsso.running.plots import plot_model as plot_model
+    from etsso.running.replication import each as each
     from etsso.running.result import EstimateWarning as EstimateWarning
     from etsso.running.result import Result as Result
 
@@ -35,6 +36,7 @@ _MODULES = {
     "model": ["CoKriging"],
     "running.optimizer": ["Optimizer", "Request", "SimulationError"],
     "running.plots": ["plot_convergence", "plot_model"],
+    "running.replication": ["each"],
     "running.result": ["EstimateWarning", "Result"],
     "core.validation": ["SettingsError"],
 }

@@ -6,6 +6,7 @@ They are threads, processes, and a Dask cluster on loopback.
 import ctypes
 import multiprocessing
 import os
+import random
 import signal
 import sys
 import threading
@@ -22,10 +23,12 @@ from distributed import Client, LocalCluster
 
 import etsso
 from etsso.running import remote
+from examples import clinic
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 # Dask's workers then need not import the tests.
 cloudpickle.register_pickle_by_value(sys.modules[__name__])
+cloudpickle.register_pickle_by_value(clinic)
 
 ARGUMENTS = ([(-1, 1), (0, 2)], 0.9, 120)
 BAD = [0.25, 1.5]  # the x at which a simulator dies or hangs
@@ -134,6 +137,19 @@ def test_promise_workers_give_the_serial_result(executor, seed, method):
         "max_request": rng.integers(4, 12),
     }
     run = partial(solve, partial(raising, list(ERRORS)[seed]), method, x0=[-0.5, 1], **options)
+    assert run(executor=executor) == run()
+
+
+@etsso.each
+def global_day(x, scale=1):
+    first = random.random()
+    time.sleep(0)  # another thread's turn
+    return x.sum() + scale * first + np.random.random()  # noqa: NPY002
+
+
+@pytest.mark.parametrize("model", [partial(global_day, scale=2), etsso.each(clinic.day)])
+def test_models_on_the_global_generators_give_the_serial_result(executor, model):
+    run = partial(etsso.minimize, model, [(1, 4), (1, 4)], 0.8, 60, "q", r0=10, max_request=5)
     assert run(executor=executor) == run()
 
 
@@ -284,7 +300,7 @@ def spread(simulator, x, n, rng):
 @pytest.mark.parametrize(
     ("simulator", "max_request", "repeats"),
     [
-        (from_global_state, 1, True),
+        (from_global_state, 1, False),
         (from_a_modules_generator, 5, True),
         (from_a_modules_generator, None, True),
         (reseeding, 5, False),

@@ -13,6 +13,7 @@ from etsso.core.arrays import Mask
 from etsso.core.domain.constraints import Constraints
 from etsso.core.domain.space import Space, box
 from etsso.core.estimation.risk import Measure, measure_of, mirrored
+from etsso.core.names import by_position
 from etsso.core.validation import Caseless, Strict, Whole
 
 MAX_DIMENSION = 50
@@ -111,13 +112,15 @@ class RunSettings(CommonOptions):
     budget: Budget
     seed: Annotated[Whole, Field(ge=0)]
     maximize: bool = False
+    names: tuple[str, ...] = ()  # of the coordinates, if the bounds were given by name
 
     @model_validator(mode="before")
     @classmethod
-    def _accept_scipy_bounds(cls, given: Any) -> Any:
-        """scipy spreads a single pair of bounds over all the coordinates of x0."""
+    def _accept_other_bounds(cls, given: Any) -> Any:
+        """They may have names. scipy spreads a single pair over all the coordinates of x0."""
         if not isinstance(given, dict):
             return given
+        given = by_position(given)
         bounds, x0 = given.get("bounds", ()), given.get("x0", ())
         if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
             pairs = np.column_stack(
@@ -165,27 +168,35 @@ class RunSettings(CommonOptions):
     @model_validator(mode="after")
     def _coordinates_agree(self) -> Self:
         d = len(self.bounds)
+        if self.names and not len(self.names) == len(set(self.names)) == d:
+            raise ValueError(f"names: give a different one for each of the {d} coordinates")
         for name in ("integrality", "log_axes"):
             if len(getattr(self, name)) not in (0, 1, d):
                 raise ValueError(f"{name}: give one value, or one for each of the {d} coordinates")
         for j in np.flatnonzero(self.logarithmic & (np.array(self.bounds)[:, 0] <= 0)):
             raise ValueError(
-                f"bounds.{j}: {self.bounds[j]} must be positive, "
-                "since log_axes makes it logarithmic"
+                f"{self._bound(j)} must be positive, since log_axes makes it logarithmic"
             )
         if self.x0 and d > 1 and len(self.x0[0]) != d:
             raise ValueError(f"x0: a point needs {d} coordinates, not {len(self.x0[0])}")
         low, high, _ = box(self.bounds, self.integrality)
         for j in np.flatnonzero(low > high):
-            raise ValueError(
-                f"bounds.{j}: {self.bounds[j]} holds no whole number, which integrality asks for"
-            )
+            raise ValueError(f"{self._bound(j)} holds no whole number, which integrality asks for")
         if self.initial_design == "even" and self.dimension > 1:
             raise ValueError(
                 f"initial_design: even is for one dimension, and this box has {self.dimension}; "
                 "use latin, or give your own points as x0"
             )
         return self
+
+    def _bound(self, j: np.intp) -> str:
+        """How an error about one pair of bounds begins."""
+        return f"bounds.{self.names[j] if self.names else j}: {self.bounds[j]}"
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """The names of the coordinates, which by default are x1, x2 and so on."""
+        return self.names or tuple(f"x{j + 1}" for j in range(len(self.bounds)))
 
     @property
     def starts(self) -> int:

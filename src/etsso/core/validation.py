@@ -1,7 +1,7 @@
 """Strict settings models, and errors that say what to change."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from difflib import get_close_matches
 from typing import Annotated, Any, TypeVar, get_args
 
@@ -120,5 +120,15 @@ def validate(model: type[Model], values: Any, where: tuple[str, ...] = ()) -> Mo
             message = f"{value!r} has a comma; write numbers like 0.95 or 1000"
         else:
             message = "is required" if kind == "missing" else f"{error['msg']}, not {value!r}"
-        lines.append(": ".join(filter(None, [".".join(map(str, (*where, *path))), message])))
+        place = ".".join(map(str, (*where, *_as_given(path, values))))
+        lines.append(": ".join(filter(None, [place, message])))
     raise SettingsError("\n".join(lines))
+
+
+def _as_given(path: tuple, values: Any) -> tuple:
+    """Where entries were given by name and read by position, the path has the name again."""
+    if len(path) < 2 or not isinstance(path[1], int) or not isinstance(values, Mapping):
+        return path
+    if path[0] != "bounds" or not isinstance(values.get("bounds"), Mapping):
+        return path
+    return path[0], list(values["bounds"])[path[1]], *path[2:]

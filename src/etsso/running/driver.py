@@ -4,19 +4,19 @@ import os
 import time
 import warnings
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import closing, nullcontext, suppress
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from etsso.core.validation import SettingsError
+from etsso.running import generators
 from etsso.running.calls import OverrunError, describe
 from etsso.running.checkpoint import CheckpointError
 from etsso.running.checkpoint.file import locate
 from etsso.running.losses import UnusableLossesError, all_failed
-from etsso.running.optimizer import DEFAULT_METHOD, Optimizer, Seed, SimulationError
+from etsso.running.optimizer import DEFAULT_METHOD, GivenBounds, Optimizer, Seed, SimulationError
 from etsso.running.request import Request, Simulator
 from etsso.running.result import EstimateWarning, Result
 from etsso.running.workers import Outcome, Outcomes, WorkerDiedError, Workers
@@ -29,7 +29,7 @@ Callback = Callable[[Result], object]
 
 def minimize(
     simulate: Simulator,
-    bounds: ArrayLike,
+    bounds: GivenBounds,
     quantile: float,
     budget: float,
     method: str = DEFAULT_METHOD,
@@ -47,7 +47,8 @@ def minimize(
     Args:
         simulate: A function that returns n independent losses at x, drawn from the numpy
             Generator rng.
-        bounds: A pair (low, high) for each coordinate, or scipy's `Bounds`.
+        bounds: A pair (low, high) for each coordinate, in a list or by name in a dictionary, or
+            scipy's `Bounds`.
         quantile: The target level, between 0 and 1.
         budget: The most replications to spend.
         method: "qml+" for our method, or "qml" or "q" for the paper's.
@@ -96,7 +97,7 @@ def minimize(
 
 def maximize(
     simulate: Simulator,
-    bounds: ArrayLike,
+    bounds: GivenBounds,
     quantile: float,
     budget: float,
     *args: Any,
@@ -107,7 +108,8 @@ def maximize(
     Args:
         simulate: A function that returns n independent gains at x, drawn from the numpy
             Generator rng.
-        bounds: A pair (low, high) for each coordinate, or scipy's `Bounds`.
+        bounds: A pair (low, high) for each coordinate, in a list or by name in a dictionary, or
+            scipy's `Bounds`.
         quantile: The target level. For the profit on a bad day it is a low one, such as 0.05.
         budget: The most replications to spend.
         *args: `method` and `seed`, as for `minimize`.
@@ -155,7 +157,8 @@ def run(
         try:
             saver.save()  # an unwritable path should fail before any simulation is paid for
             optimizer.check_region()
-            _loop(optimizer, workers, saver, callback, progress)
+            with generators.borrowed() if workers.are_local else nullcontext():
+                _loop(optimizer, workers, saver, callback, progress)
             saver.save()
             return optimizer.result()
         except BaseException as error:
@@ -183,7 +186,8 @@ def _loop(
             with closing(workers.outcomes(optimizer.requests())) as outcomes:
                 _step(optimizer, outcomes, workers.executor is None, saver, bar)
             if callback and optimizer.iteration > iteration:
-                reply = callback(optimizer.result(warn=False))
+                with generators.given_back():
+                    reply = callback(optimizer.result(warn=False))
                 if reply in (True,):  # or numpy's True, but not just anything truthy
                     return
 

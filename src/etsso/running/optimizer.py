@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self
 
@@ -23,7 +23,8 @@ from etsso.running.settings import ADJUSTABLE, Settings
 from etsso.running.state import RunState
 
 DEFAULT_METHOD = "qml+"
-Seed = int | np.random.Generator | np.random.SeedSequence | None
+GivenBounds = ArrayLike | Mapping[str, ArrayLike]
+Seed = int | np.random.Generator | np.random.SeedSequence | np.random.RandomState | None
 
 
 class SimulationError(ValueError, RuntimeError):
@@ -39,7 +40,8 @@ class Optimizer:
     `result`.
 
     Args:
-        bounds: A pair (low, high) for each coordinate, or scipy's `Bounds`.
+        bounds: A pair (low, high) for each coordinate, in a list or by name in a dictionary, or
+            scipy's `Bounds`.
         quantile: The target level, between 0 and 1.
         budget: The most replications to spend.
         method: "qml+" for our method, or "qml" or "q" for the paper's.
@@ -52,7 +54,7 @@ class Optimizer:
 
     def __init__(
         self,
-        bounds: ArrayLike,
+        bounds: GivenBounds,
         quantile: float,
         budget: float,
         method: str = DEFAULT_METHOD,
@@ -310,6 +312,8 @@ class Optimizer:
 def _seed_number(seed: Any) -> Any:
     if seed is None:
         return np.random.SeedSequence().entropy
-    if isinstance(seed, np.random.Generator | np.random.SeedSequence | np.random.RandomState):
+    if isinstance(seed, np.random.RandomState):  # which `default_rng` takes only from numpy 2.2
+        return int.from_bytes(seed.bytes(8))
+    if isinstance(seed, np.random.Generator | np.random.SeedSequence):
         return int.from_bytes(np.random.default_rng(seed).bytes(8))
     return seed

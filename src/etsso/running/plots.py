@@ -6,6 +6,7 @@ import numpy as np
 
 from etsso.core.arrays import Array
 from etsso.core.design import Design
+from etsso.core.names import position
 from etsso.model import CoKriging
 from etsso.plus.blocks import Blocks
 from etsso.plus.gap import fit_gap
@@ -46,7 +47,7 @@ def plot_convergence(result: Result, ax: Any = None) -> Any:
     return ax
 
 
-def plot_model(result: Result, coordinate: int = 0, ax: Any = None) -> Any:
+def plot_model(result: Result, coordinate: int | str = 0, ax: Any = None) -> Any:
     """Draw the quantile or CVaR along one coordinate through the answer, with a 95% band.
 
     A one-level model is fitted afresh to the estimates at the design points, so the picture
@@ -54,13 +55,15 @@ def plot_model(result: Result, coordinate: int = 0, ax: Any = None) -> Any:
 
     Args:
         result: The result of a run.
-        coordinate: The coordinate that varies, counted from 0. It must not be held fixed.
+        coordinate: The coordinate that varies, by name or counted from 0. It must not be fixed.
         ax: The matplotlib axes to draw on. By default, a new figure is made.
 
     Returns:
         The axes.
     """
     settings = result.settings
+    if isinstance(coordinate, str):
+        coordinate = position(coordinate, settings.labels, "coordinate")
     if not 0 <= coordinate < len(result.x) or np.ptp(settings.bounds[coordinate]) == 0:
         raise ValueError(
             f"coordinate {coordinate} is held fixed, or is not one of 0 to {len(result.x) - 1}"
@@ -84,7 +87,7 @@ def plot_model(result: Result, coordinate: int = 0, ax: Any = None) -> Any:
     if settings.dimension == 1:
         ax.plot(points[:, coordinate], y, ".", color="grey", label="estimates")
     ax.plot(result.x[coordinate], result.fun, "*", color="black", markersize=12, label="answer")
-    ax.set_xlabel(f"x{coordinate + 1}")
+    ax.set_xlabel(settings.labels[coordinate], parse_math=False)
     ax.set_ylabel(settings.objective)
     ax.set_xscale("log" if logarithmic else "linear")
     ax.legend()

@@ -6,7 +6,6 @@ import signal
 import sys
 import threading
 import traceback
-import zlib
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass
@@ -17,13 +16,13 @@ import numpy as np
 
 from etsso.core.arrays import Array
 from etsso.running.calls import message_of, outcome, within
+from etsso.running.generators import Seeded
 from etsso.running.losses import UnusableLossesError, read
 from etsso.running.request import Request, Simulator
 from etsso.running.sharing import Turns
 
 GRACE = 5.0  # seconds beyond the time limit, after which a stuck process ends itself
 LONGEST_ALARM = 10**8  # seconds; some systems refuse more
-TURNS: dict[str, Turns] = {}  # of this process, by run
 
 
 @dataclass(frozen=True)
@@ -46,14 +45,12 @@ class Report:
 
     losses: np.ndarray | None = None
     error: BaseException | None = None
-    # Checksums of np.random's state before and after the call, if the call changed it.
-    global_draws: tuple[int, int] | None = None
 
     def __reduce__(self) -> tuple:
         """An exception that fails to unpickle would break the pool or hang the client."""
         error = self.error
         if error is None:
-            return Report, (self.losses, None, self.global_draws)
+            return Report, (self.losses,)
         pickled = b""
         with suppress(Exception):
             pickled = sys.modules.get("cloudpickle", pickle).dumps(error)
@@ -74,25 +71,37 @@ def _report_of_error(pickled: bytes, name: str, base: type, message: str, trace:
     return Report(error=error)
 
 
+class Station:
+    """What one process keeps for all its calls of a run."""
+
+    def __init__(self, job: Job, lazily: bool = False) -> None:
+        self.job = job
+        self.thread = threading.local()  # each has its own copy of the job
+        self.simulate = Seeded(self._call, lazily)
+        self.turns = Turns()
+
+    def _call(self, x: Array, n: int, rng: np.random.Generator) -> Any:
+        return _within_timeout(getattr(self.thread, "job", self.job), x, n, rng)
+
+
+STATIONS: dict[tuple[str, int], Station] = {}  # by run and process, since a fork copies them
+
+
 def attempt(job: Job, request: Request) -> Report:
     """The task that an executor gets for each request."""
-    turns = TURNS.setdefault(job.run, Turns())
-    before = _global_state(job)
+    station = STATIONS.setdefault((job.run, os.getpid()), Station(job))
+    station.thread.job = job
     try:
-        report = turns.take(partial(_work, job, request))
+        return station.turns.take(partial(_work, station, request))
     except BaseException as error:  # sys.exit ends the run, as it does without workers
         return Report(error=error)
-    after = _global_state(job)
-    if after != before:
-        report.global_draws = (before, after)
-    return report
 
 
-def _work(job: Job, request: Request, returned: list[Any]) -> Report:
+def _work(station: Station, request: Request, returned: list[Any]) -> Report:
     """Simulate a request, and leave in `returned` the very object that the simulator returned."""
 
     def simulate(x: Array, n: int, rng: np.random.Generator) -> Any:
-        returned[:] = [_within_timeout(job, x, n, rng)]
+        returned[:] = [station.simulate(x, n, rng)]
         return returned[0]
 
     unused = deepcopy(request)  # a task that is run again must find its stream at the start
@@ -123,10 +132,3 @@ def _within_timeout(job: Job, x: Array, n: int, rng: np.random.Generator) -> Any
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, handler)
-
-
-def _global_state(job: Job) -> int:
-    """A checksum of np.random's global state, which forks copy. Threads share it, and give 0."""
-    if not job.in_other_process:
-        return 0
-    return zlib.crc32(pickle.dumps(np.random.get_state(legacy=False)))  # noqa: NPY002

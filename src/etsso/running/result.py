@@ -1,6 +1,7 @@
 """What a run returns, with an interval that allows for picking the best of many noisy points."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -10,6 +11,7 @@ import numpy as np
 from etsso.core.arrays import Array
 from etsso.core.domain.constraints import UNSTORED
 from etsso.core.estimation.difference import Difference
+from etsso.core.names import column_names
 from etsso.running import confirmation, diagnostics, doubts
 from etsso.running.ledger import Batch
 from etsso.running.settings import Settings
@@ -60,6 +62,11 @@ class Result:
     _history: list[dict[str, Any]]
     _run_doubts: tuple[str, ...]  # those that concern the settings and the simulator
 
+    @property
+    def named(self) -> dict[str, float]:
+        """The answer by the names of the bounds, or else by x1, x2 and so on."""
+        return dict(zip(self.settings.labels, self.x.tolist(), strict=True))
+
     @cached_property
     def fun(self) -> float:
         """The estimated quantile or CVaR at the answer."""
@@ -105,22 +112,22 @@ class Result:
                 frame[column] = (1 - frame[column]).round(12)
             if "estimate" in frame:
                 frame["estimate"] *= -1
-        return frame.assign(**self._coordinates(frame["best"].to_numpy(dtype=int)))
+        for name, column in self._coordinates(frame["best"].to_numpy(dtype=int), frame).items():
+            frame[name] = column
+        return frame
 
     @cached_property
     def design(self) -> "pd.DataFrame":
         """A row for each design point, with its replications and its raw estimate."""
         added = {batch.point: batch.iteration for batch in self._batches if batch.start == 0}
         points = sorted(added)
-        return _frame(
-            {
-                "point": points,
-                **self._coordinates(points),
-                "iteration": [added[point] for point in points],
-                "replications": [len(self._losses[point]) for point in points],
-                "estimate": [self._estimate(self._samples[point]) for point in points],
-            }
-        )
+        columns = {
+            "iteration": [added[point] for point in points],
+            "replications": [len(self._losses[point]) for point in points],
+            "estimate": [self._estimate(self._samples[point]) for point in points],
+        }
+        coordinates = self._coordinates(points, ["point", *columns])
+        return _frame({"point": points} | coordinates | columns)
 
     @cached_property
     def allocations(self) -> "pd.DataFrame":
@@ -151,8 +158,9 @@ class Result:
             return np.nan
         return self.settings.sign * self.settings.measure.estimate(sample)
 
-    def _coordinates(self, rows: Any) -> dict[str, Array]:
-        return {f"x{j + 1}": column for j, column in enumerate(self.points[rows].T)}
+    def _coordinates(self, rows: Any, other_columns: Iterable[str]) -> dict[str, Any]:
+        names = column_names(self.settings.labels, other_columns)
+        return dict(zip(names, self.points[rows].T, strict=True))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Result) and self._identity() == other._identity()
@@ -161,11 +169,16 @@ class Result:
         points = self.points.tolist()
         return self.fun, self.interval, self.settings, points, self._batches, self._history
 
+    def _answer_in_words(self) -> str:
+        if self.settings.names:
+            return ", ".join(f"{name} = {value:.6g}" for name, value in self.named.items())
+        return "[" + ", ".join(f"{value:.6g}" for value in self.x) + "]"
+
     def __repr__(self) -> str:
         settings = self.settings
         low, high = self.interval
         rows = [
-            ("x", "[" + ", ".join(f"{value:.6g}" for value in self.x) + "]"),
+            ("x", self._answer_in_words()),
             ("fun", f"{self.fun:.6g}, 95% interval {low:.6g} to {high:.6g}"),
         ]
         if self.improvement:

@@ -2,10 +2,8 @@
 
 import os
 import uuid
-import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
-from functools import partial
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from itertools import chain, islice
 from numbers import Real
 from queue import Empty, SimpleQueue
@@ -15,15 +13,12 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from etsso.core.validation import SettingsError
-from etsso.running.calls import outcome, within
-from etsso.running.remote import GRACE, TURNS, Job, Report, attempt
-from etsso.running.repeats import REPEATED
+from etsso.running.calls import outcome
+from etsso.running.remote import GRACE, STATIONS, Job, Report, Station, attempt
 from etsso.running.request import Request, Simulator
-from etsso.running.result import EstimateWarning
 
 IDLE = 0.5  # seconds without an answer, after which the caller may save those that it has
 IN_FLIGHT = 5000  # requests that an executor holds at a time, as each costs kilobytes
-COMPARED_CALLS = 1000  # whose use of np.random's global state is compared
 NAMED_POINTS = 8  # that an error lists, if the number of workers is unknown
 
 Outcome = ArrayLike | Exception
@@ -52,10 +47,11 @@ class Workers:
         self.job = Job(simulate, _as_seconds(timeout), uuid.uuid4().hex, os.getpid())
         self.idle = idle
         self.replacement: ProcessPoolExecutor | None = None  # of a pool that broke
-        self.global_draws = _GlobalDraws()
+        self.are_local = executor is None or isinstance(executor, ThreadPoolExecutor)
+        self.station = STATIONS[self.job.run, self.job.pid] = Station(self.job, self.are_local)
 
     def close(self) -> None:
-        TURNS.pop(self.job.run, None)
+        STATIONS.pop((self.job.run, self.job.pid), None)
         if self.replacement:
             self.replacement.shutdown(wait=False)
 
@@ -69,11 +65,8 @@ class Workers:
         return self._surviving_deaths(iter(requests))
 
     def _serially(self, requests: Iterable[Request]) -> Outcomes:
-        simulate = self.job.simulate
-        if self.job.timeout:
-            simulate = partial(within, self.job.timeout, simulate)
         for request in requests:
-            yield request, outcome(simulate, request)
+            yield request, outcome(self.station.simulate, request)
 
     def _surviving_deaths(self, queue: Iterator[Request]) -> Outcomes:
         """A worker's death takes other requests with it, so each suspect gets a turn alone."""
@@ -138,8 +131,6 @@ class Workers:
     def _unpack(self, request: Request, report: Report) -> tuple[Request, Any]:
         if report.error is not None and not isinstance(report.error, Exception):
             raise report.error  # such as SystemExit
-        if report.global_draws:
-            self.global_draws.compare(request, report.global_draws)
         if report.error is not None:
             return request, report.error
         return request, report.losses
@@ -169,25 +160,6 @@ class Workers:
                 "that a new process can import the simulator; carrying on needs a new pool."
             )
             raise error
-
-
-class _GlobalDraws:
-    """Warns once if calls with different streams drew the same numbers from np.random.
-
-    A simulator that seeds np.random from its rng repeats draws only where the stream is the same.
-    """
-
-    def __init__(self) -> None:
-        self.streams: dict[tuple[int, int], int] = {}  # by what a call drew
-        self.warned = False
-
-    def compare(self, request: Request, draws: tuple[int, int]) -> None:
-        if self.warned or len(self.streams) >= COMPARED_CALLS:
-            return
-        stream = request.rng.bit_generator.state["state"]["state"]
-        if self.streams.setdefault(draws, stream) != stream:
-            self.warned = True
-            warnings.warn(REPEATED, EstimateWarning, stacklevel=3)
 
 
 def _as_executor(executor: Any) -> Any:

@@ -23,7 +23,7 @@ def snapshot_of(run: RunState) -> Snapshot:
     history = state.pop("history")
     inside, outside = run.border
     head = {
-        "settings": run.settings.model_dump(),
+        "settings": run.settings.model_dump(exclude=None if run.settings.names else {"names"}),
         "state": state,
         "unit": ledger.unit,
         "step": ledger.step,
@@ -66,13 +66,14 @@ def resume(run: RunState, file: File, any_seed: bool) -> RunState:
     snapshot = file.read()
     settings = _stored_settings(snapshot, run.settings.constraints, file.path)
     _check_settings(run.settings, settings, any_seed and not ours.answers, file.path)
-    resumed = _restore(snapshot, settings, space, file.path)
+    names = {"names": run.settings.names or settings.names}
+    resumed = _restore(snapshot, settings.model_copy(update=names), space, file.path)
     theirs = snapshot_of(resumed)
     if ours.answers and ours.continues(theirs):
         # A save appends to what the file holds, so that must come first.
         answers = theirs.answers | ours.answers
         ours = replace(ours, answers=answers, inside=theirs.inside, outside=theirs.outside)
-        resumed = _restore(ours, run.settings, space, file.path)
+        resumed = _restore(ours, run.settings.model_copy(update=names), space, file.path)
     elif ours.answers and not theirs.continues(ours):
         raise CheckpointError(
             f"{file.path} holds other losses than this optimiser; load it, or use another path"
@@ -124,6 +125,8 @@ def _check_settings(wanted: Settings, stored: Settings, any_seed: bool, path: Pa
     may_differ = set(ADJUSTABLE)
     if any_seed:
         may_differ.add("seed")
+    if not (wanted.names and stored.names):  # other names may mean another order
+        may_differ.add("names")
     if wanted.budget < stored.budget:
         may_differ.remove("budget")
     asked = wanted.model_dump()
