@@ -36,7 +36,7 @@ html_static_path, html_css_files = ["static"], ["site.css"]
 html_show_copyright = html_copy_source = False
 
 NOTEBOOKS = [
-    *(f"workflow/notebooks/{name}" for name in ("tour", "one_run", "curves")),
+    *(f"workflow/notebooks/{name}" for name in ("tour", "one_run", "questions")),
     "examples/inventory",
 ]
 CONTENTS = {

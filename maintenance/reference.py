@@ -10,7 +10,6 @@ import tempfile
 from pathlib import Path
 
 import nbformat
-from nbconvert.preprocessors import ExecutePreprocessor
 
 from etsso.paper.claim import plan as claim_plan
 from etsso.paper.contents import subjects
@@ -19,6 +18,7 @@ from etsso.paper.settings import Study
 from etsso.study import files
 from etsso.study.files import PROJECT, slug
 from etsso.study.loader import STUDY
+from etsso.workflow.notebooks import fill_with_stills
 from maintenance import excerpts, graph
 
 # Comparisons read `runs`, which is kept exactly. The long tables serve plots and thresholds.
@@ -60,8 +60,7 @@ def refresh_notebooks() -> None:
         folder.mkdir(parents=True)
         for path in PROJECT.glob("workflow/notebooks/*.ipynb"):
             notebook = nbformat.read(path, as_version=4)
-            executor = ExecutePreprocessor(timeout=600, record_timing=False)
-            executor.preprocess(notebook, {"metadata": {"path": str(folder)}})
+            fill_with_stills(notebook, folder)
             nbformat.write(notebook, path)
 
 

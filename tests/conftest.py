@@ -9,6 +9,7 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 ROOT = Path(__file__).parents[1]
+collect_ignore = ["browser"]  # scripts/test-browser runs these
 
 
 @pytest.fixture(params=["qml", "q", "qml+"])

@@ -50,7 +50,10 @@ def test_links_lead_to_files_and_headings():
 def test_the_manuals_python_runs(tmp_path):
     pages = [
         "README.md",
-        *(f"docs/{name}.md" for name in ("library", "running", "formats", "configuration")),
+        *(
+            f"docs/{name}.md"
+            for name in ("library", "running", "formats", "configuration", "outputs")
+        ),
     ]
     output = python(
         "\n".join(code for language, code in blocks(*pages) if language == "python"), tmp_path

@@ -36,6 +36,8 @@ def test_experiment_1():
         "r0": 50,
         "budgets": [sum(row) for row in zip(*TABLE_3.values(), strict=True)][1:],
         "lower_iterations": 2,
+        "points": list(TABLE_3),
+        "allocations": [list(row) for row in zip(*TABLE_3.values(), strict=True)],
     }
 
 
@@ -46,6 +48,7 @@ def test_experiment_2():
         "selected": {"qml": 91, "q": 70},
         "error": {"qml": 7.373, "q": 17.98},
         "iterations": {method: len(points) for method, points in TABLE_5.items()},
+        "points": TABLE_5,
         "lower_iterations": 4,
     }
 

@@ -1,7 +1,7 @@
 """From the tidy tables to figures, tables and pages.
 
-Each figure or table is made by the function of its name in paper/show/. ITEMS in
-paper/contents.py says in which file.
+Each figure or table is made by the function of its name in paper/show/, and the animation in
+paper/explore/. ITEMS in paper/contents.py says in which file.
 """
 
 FIGURES = [name for name, item in ITEMS.items() if item.kind == "figure"]
@@ -22,6 +22,7 @@ rule figures_and_tables:
             report(path(f"paper_tables/{item}.csv"), category="Tables", labels={"table": item})
             for item in layout.tables
         ],
+        [path(f"figures/{item}.gif") for item in layout.items if item == "animation"],
         expand(path("paper_tables/{item}.{suffix}"), item=layout.tables, suffix=["md", "tex"]),
         expand(path("results/captions/{item}.txt"), item=layout.items),
     params:
@@ -80,8 +81,16 @@ use rule figure as sweep_outputs with:
         item="sweep",
 
 
+use rule figure as animated_figure with:
+    output:
+        path("figures/{item}.gif"),
+        path("results/captions/{item}.txt"),
+    wildcard_constraints:
+        item="animation",
+
+
 # Two rules can make each file. The first stands aside if the report is among the targets.
-ruleorder: figure > table > sweep_outputs > figures_and_tables
+ruleorder: figure > table > sweep_outputs > animated_figure > figures_and_tables
 
 
 # The targets figure4, table6 and so on.

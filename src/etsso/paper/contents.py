@@ -4,13 +4,14 @@ from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
 from etsso.paper.settings import Study
+from etsso.study.case import PAPER_METHODS
 from etsso.study.methods import Method, method_of
 
 
 class Item(NamedTuple):
-    """A figure or a table."""
+    """A figure, a table or the animation."""
 
-    kind: Literal["figure", "table", "table and figure"]
+    kind: Literal["figure", "table", "table and figure", "animation"]
     function: str  # it returns the item and its caption
     reads: Literal["settings", "runs", "runs and the paper"] = "runs"
 
@@ -24,6 +25,7 @@ ITEMS = {
     "figure2": Item("figure", "etsso.paper.show.figures:figure2", "settings"),
     "table3": Item("table", "etsso.paper.show.tables:table3"),
     "figure3": Item("figure", "etsso.paper.show.figures:figure3", "settings"),
+    "animation": Item("animation", "etsso.paper.explore.animation:animation"),
     "table4_paper": Item("table", "etsso.paper.show.beside:table4_paper", "runs and the paper"),
     "table4": Item("table", "etsso.paper.show.tables:table4"),
     "table5": Item("table", "etsso.paper.show.tables:table5"),
@@ -37,6 +39,7 @@ ITEMS = {
 FILES = {
     "figure": ("figures", ("pdf", "png")),
     "table": ("paper_tables", ("csv", "md", "tex")),
+    "animation": ("figures", ("gif",)),
 }
 PRINTED = "printed"  # the reading that follows the text
 
@@ -56,6 +59,13 @@ def needs(study: Study) -> dict[str, list[str]]:
     def those(names: list[str], test: Callable[[Method], bool]) -> list[str]:
         return [name for name in names if any(map(test, methods(name)))]
 
+    def has_a_pair(name: str) -> bool:
+        """Under its first reading. A sweep has many pairs that could be called typical."""
+        if experiments[name].sweep:
+            return False
+        first_reading = next(iter(experiments[name].readings().values()))
+        return set(PAPER_METHODS) <= set(first_reading.methods)
+
     papers = _of_the_paper(study)
     first = [name for name in papers if name == "experiment1"]
     second = [name for name in papers if name == "experiment2"]
@@ -72,6 +82,7 @@ def needs(study: Study) -> dict[str, list[str]]:
         "sweep": swept,
         "finding": compared,
         "table3": those(first, lambda method: method.keeps_all_points),
+        "animation": [name for name in second if has_a_pair(name)],
         "table4_paper": [name for name in compared if name in second],
         "table4": second,
         "table5": second,

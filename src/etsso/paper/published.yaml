@@ -7,12 +7,24 @@ experiment1:
   r0: 50
   budgets: [50, 50, 102, 99, 104, 302]  # the sums of Table 3's rows; each iteration adds one point
   lower_iterations: 2
+  points: [0.085, 0.2008, 0.3923, 0.5924, 0.7057, 0.9689, 0.721, 0.259, 0.737, 0.748, 0.76, 0.264]
+  allocations:  # Table 3, with a row for each iteration
+    - [50, 50, 50, 50, 50, 50, 0, 0, 0, 0, 0, 0]
+    - [0, 0, 0, 0, 0, 0, 50, 0, 0, 0, 0, 0]
+    - [0, 0, 0, 0, 0, 0, 0, 50, 0, 0, 0, 0]
+    - [0, 0, 0, 0, 1, 0, 14, 17, 70, 0, 0, 0]
+    - [1, 1, 0, 0, 4, 0, 7, 5, 11, 70, 0, 0]
+    - [1, 1, 0, 0, 5, 0, 6, 5, 10, 12, 64, 0]
+    - [0, 5, 1, 1, 18, 1, 24, 26, 30, 37, 49, 110]
 experiment2:  # Table 4
   optimum: 0.765
   runs: 100
   selected: {qml: 91, q: 70}
   error: {qml: 7.373, q: 17.98}
   iterations: {qml: 9, q: 7}  # Table 5
+  points:
+    qml: [0.674, 0.295, 0.111, 0.895, 0.987, 0.709, 0.731, 0.732, 0.74]
+    q: [0.7, 0.5, 0.3, 0.166, 0.108, 0.873, 0.151]
   lower_iterations: 4
 ackley:  # Table 6: percentages, mean S_0.99, and the corner that the minimiser is said to approach
   runs: 40

@@ -148,6 +148,12 @@ def compare(ours: Loader, theirs: Loader) -> Agreement:
     tests = [
         (key, samples) for key in shared for samples in measures(our_groups[key], their_groups[key])
     ]
+    unmatched = [", ".join(key) for key in our_groups if key not in their_groups]
+    return Agreement(tested(tests), unmatched, _changes(ours, theirs, shared))
+
+
+def tested(tests: list[tuple[Any, Samples]]) -> pd.DataFrame:
+    """A row for each pair of samples, which comes with its experiment, reading and method."""
     p_values = np.array([p_value(samples) for _, samples in tests])
     rows = []
     for (key, samples), p, corrected in zip(tests, p_values, holm(p_values), strict=True):
@@ -156,8 +162,7 @@ def compare(ours: Loader, theirs: Loader) -> Agreement:
         sizes = len(samples.ours), len(samples.theirs)
         values = _centres(samples)
         rows.append((*key, samples.measure, *sizes, *values, p, corrected, verdict, difference))
-    unmatched = [", ".join(key) for key in our_groups if key not in their_groups]
-    return Agreement(pd.DataFrame(rows, columns=COLUMNS), unmatched, _changes(ours, theirs, shared))
+    return pd.DataFrame(rows, columns=COLUMNS)
 
 
 def grouped(loader: Loader) -> dict[Any, pd.DataFrame]:

@@ -67,7 +67,7 @@ class Observer:
         x = self.space.from_unit(unit)
 
         mean, variance, spatial_variance = self.method.model.predict(unit)
-        incumbent = self._means(design.x).min()
+        incumbent = self.method.model.fitted.min()  # the design has the next point already
         log_ei = log_expected_improvement(mean, np.sqrt(spatial_variance) + LEAST_SD, incumbent)[0]
         mean, variance = self.method.surrogate.in_loss_units(mean, variance)
         return pd.DataFrame(

@@ -19,6 +19,7 @@ def start(root: Path, workdir: Path, arguments: list[str]) -> NoReturn:
         sys.exit(f"There is no folder {folder}.")
     notebooks = _notebooks(root, workdir)
     os.environ["ETSSO_OUTDIR"] = str(folder)
+    os.environ["ETSSO_WORKDIR"] = str(workdir)
     main(["--notebook-dir", str(notebooks), *arguments])
     sys.exit(0)
 
@@ -29,6 +30,8 @@ def _notebooks(root: Path, workdir: Path) -> Path:
     if workdir == root:
         return shipped
     copy = workdir / "notebooks"
-    if not copy.exists():
-        shutil.copytree(shipped, copy)
+    copy.mkdir(exist_ok=True)
+    for notebook in shipped.glob("*.ipynb"):
+        if not (copy / notebook.name).exists():  # a copy may hold the user's edits
+            shutil.copy(notebook, copy)
     return copy

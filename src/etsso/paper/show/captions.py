@@ -175,7 +175,7 @@ def g_note(readings: Readings) -> list[str]:
 
 
 def alterations(study: Study, reference: Study) -> list[str]:
-    """How a study departs from the paper's settings, with a line for each experiment."""
+    """How a study departs from our default settings, with a line for each experiment."""
     lines = []
     if study.seed != reference.seed:
         lines.append(f"Master seed {study.seed}, not {reference.seed}.")

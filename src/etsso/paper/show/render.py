@@ -34,10 +34,12 @@ def build(
 
 
 def publish(outdir: str, item: str, content: Any, caption: str) -> None:
-    """Write a table, a figure or a tuple of both, and the caption."""
+    """Write a table, a figure, a tuple of both or the bytes of a GIF, and the caption."""
     for part in content if isinstance(content, tuple) else [content]:
         if isinstance(part, pd.DataFrame):
             tabular.save(part, Path(outdir, "paper_tables", item), caption)
+        elif isinstance(part, bytes):
+            files.write(Path(outdir, "figures", f"{item}.gif"), part)
         else:
             style.save(part, Path(outdir, "figures", item))
     files.write(Path(outdir, "results/captions", f"{item}.txt"), caption)

@@ -2,9 +2,11 @@
 
 import base64
 import json
+import math
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from jinja2 import Environment
 from markupsafe import Markup
@@ -13,7 +15,7 @@ from etsso.display import tabular
 from etsso.paper.claim.outputs import ClaimOutputs
 from etsso.paper.contents import ITEMS
 from etsso.paper.outputs import Outputs
-from etsso.paper.show import captions, finding, verdicts
+from etsso.paper.show import captions, finding, one_run_tables, verdicts
 from etsso.running.settings import Options
 from etsso.study import agreement, files
 from etsso.study.case import PROBLEM_KEYS
@@ -21,6 +23,9 @@ from etsso.study.methods import method_of
 
 TEMPLATE = Path(__file__).with_name("report.html.jinja")
 OPENING = ("sweep", "answers", "finding")  # these stand above the navigation
+LABEL_COLUMNS = 2  # of Tables 3 and 5, before those of the points
+POINTS_A_BLOCK = 16
+MANY_COLUMNS = 11  # a table with so many is set smaller
 CLASSES = {verdicts.HOLDS: "holds", verdicts.FAILS: "fails"}  # of the template's style sheet
 
 
@@ -29,6 +34,8 @@ def _html(table: pd.DataFrame) -> Markup:
     text = tabular.hypertext(table)
     for verdict, name in CLASSES.items():
         text = text.replace(f"<td>{verdict}<", f'<td class="{name}">{verdict}<')
+    if table.shape[1] >= MANY_COLUMNS:
+        text = text.replace("<table>", '<table class="dense">')
     return Markup(text)
 
 
@@ -77,17 +84,34 @@ def _settings(outputs: Outputs) -> pd.DataFrame:
     return table.map(text).rename_axis("setting").reset_index()
 
 
+def _in_blocks(table: pd.DataFrame) -> Markup:
+    """A table with a column for each point, cut into blocks that fit the page."""
+    labels = list(range(LABEL_COLUMNS))
+    points = np.arange(LABEL_COLUMNS, table.shape[1])
+    blocks = np.array_split(points, max(math.ceil(len(points) / POINTS_A_BLOCK), 1))
+    return Markup("").join(_html(table.iloc[:, [*labels, *block]]) for block in blocks)
+
+
 def _section(outputs: Outputs, item: str) -> dict[str, str]:
-    section = {"caption": outputs.captions[item]}
-    if "table" in ITEMS[item].kind:
+    section = {"name": item, "caption": outputs.captions[item]}
+    kind = ITEMS[item].kind
+    if item in one_run_tables.TABLES:
+        section["table"] = _in_blocks(outputs.table(item))
+        theirs, section["their_caption"] = one_run_tables.TABLES[item]()
+        section["their_table"] = _in_blocks(theirs)
+    elif "table" in kind:
         section["table"] = _html(outputs.table(item))
-    if "figure" in ITEMS[item].kind:
+    if "figure" in kind:
         section["image"] = _encoded(outputs.figure(item))
+    if kind == "animation":
+        section["image"] = _encoded(outputs.figure(item).with_suffix(".gif"))
     return section
 
 
 def _encoded(picture: Path) -> str:
-    return base64.b64encode(picture.read_bytes()).decode()
+    """The picture as an address that holds it."""
+    content = base64.b64encode(picture.read_bytes()).decode()
+    return f"data:image/{picture.suffix.lstrip('.')};base64,{content}"
 
 
 def _claim_study(outputs: Outputs) -> dict[str, Any] | None:
