@@ -162,6 +162,7 @@ def test_the_rules_change_the_tables_and_a_cell_leads_to_its_worst_run(lab, page
 
     before = table6.locator("table").first.inner_text()
     drag(page, slider(table6, "Threshold on G"), 0)
+    expect(table6).to_contain_text("reaches 0.5,")
     expect(table6.locator("table").first).not_to_have_text(before, use_inner_text=True)
     screenshot(table6, "table6")
 

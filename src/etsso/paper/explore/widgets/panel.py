@@ -30,6 +30,7 @@ STYLE = """<style>
 .etsso .warning { border-left: 4px solid #e69f00; background: #e69f0026; padding: 0.3em 0.7em; }
 .etsso label { display: inline-block; margin: 0.15em 1.2em 0.15em 0; font-size: 0.9em; }
 .etsso input { vertical-align: middle; }
+.etsso select:disabled, .etsso button:disabled { color: inherit; opacity: 0.8; }
 </style>"""
 
 

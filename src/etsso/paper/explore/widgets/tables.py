@@ -55,6 +55,10 @@ class CellTable(Panel):
     def judge(self, outputs: Outputs) -> pd.DataFrame:
         """The runs under the present rules. A ValueError says why there are none."""
 
+    @abstractmethod
+    def rule(self) -> str:
+        """What a run must do to succeed."""
+
     def view(self) -> View:
         self.open.disabled = True
         outputs = self.folder.outputs
@@ -67,7 +71,8 @@ class CellTable(Panel):
 
         listed = runs.head(RUNS_LISTED).drop(columns="stored success")
         listed["success"] = listed["success"].map({True: "yes", False: "no"})
-        above = panel.table(cells.table(outputs, self._judged))
+        rule = f"Now a run succeeds if {self.rule()}, within {self.budget.label} of its budget."
+        above = panel.paragraph(rule) + panel.table(cells.table(outputs, self._judged))
         if self.budget.value < 1:
             above += panel.paragraph(CUT_SHORT)
         below = panel.paragraph(
@@ -101,6 +106,9 @@ class Table4(CellTable):
         self.radius = panel.slider("Radius", {"0": 0}, 0)
         super().__init__(outputs, [self.radius, self.experiment])
 
+    def rule(self) -> str:
+        return f"it ends nearer than {self.radius.label} to the true minimiser"
+
     def judge(self, outputs: Outputs) -> pd.DataFrame:
         names = cells.with_selections(outputs)
         if not names:
@@ -127,6 +135,9 @@ class Table6(CellTable):
         self.from_optimum = dropdown("Measure G")
         offer(self.from_optimum, {"as stored": False, "from the global optimum": True})
         super().__init__(outputs, [self.threshold, self.from_optimum])
+
+    def rule(self) -> str:
+        return f"G, measured {self.from_optimum.label}, reaches {self.threshold.label}"
 
     def judge(self, outputs: Outputs) -> pd.DataFrame:
         names = cells.for_table6(outputs)
