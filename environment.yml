@@ -14,6 +14,7 @@ dependencies:
   - matplotlib-base>=3.9
   - ruamel.yaml>=0.18
   - filelock>=3.15
+  - greenlet>=3.0
   - jinja2>=3.1
   - nbconvert>=7.16
   - ipykernel>=6.29
