@@ -70,7 +70,6 @@ experiments:
     initial_points: 6
     initial_design: even  # Table 5's first points are the midpoints of 0, 0.2, ..., 1
     macroreps: 1000
-    selection_radius: 0.035
     prediction_points: 1000
     variants:
       printed: {<<: *printed, initial_design: latin}

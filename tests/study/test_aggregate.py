@@ -9,6 +9,7 @@ from pytest import approx
 
 from etsso.study import aggregate, raw
 from etsso.study.settings import Experiment
+from etsso.study.subject import Subject
 
 NAN = np.nan
 OWN = {"simulator": "a.py:f", "bounds": [(0, 1)], "quantile": 0.9, "budget": 100}
@@ -178,6 +179,28 @@ def test_a_true_selection_ends_within_the_radius_of_the_minimiser():
     assert found["x1"].tolist() == [last for _, last in paths]
     wider = measured(*runs, **settings, selection_radius=0.04)["runs"]
     assert wider["selected"].tolist() == [True, True, True, True, True, False]
+
+
+@pytest.mark.parametrize(
+    ("settings", "radius"),
+    [
+        ({}, 0.035),
+        ({"bounds": [0, 5000]}, 175),
+        ({"bounds": [0, 5000], "selection_radius": 0.035}, 0.035),
+    ],
+)
+def test_the_radius_follows_the_bounds_unless_it_is_given(settings, radius):
+    settings = {"problem": "experiment1", "quantile": 0.9, "budget": 999} | settings
+    (x,) = Subject.of(Experiment(**settings)).true_optimum().x
+    answers = [x + 0.99 * radius, x + 1.01 * radius]
+    runs = [run([3], [0], [10], number=i, x=answer) for i, answer in enumerate(answers)]
+    assert measured(*runs, **settings)["runs"]["selected"].tolist() == [True, False]
+
+
+def test_the_radius_that_earlier_releases_stored_is_todays():
+    for problem in ("experiment2", "ackley"):
+        settings = {"problem": problem, "quantile": 0.9, "budget": 999}
+        assert Experiment(**settings, selection_radius=0.035) == Experiment(**settings)
 
 
 def test_an_answer_at_the_very_radius_is_no_true_selection():

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from etsso.study import peers
-from etsso.study.meter import BudgetSpent, Meter
+from etsso.study.following import follow
+from etsso.study.meter import BudgetSpent, Meter, MethodError
 from etsso.study.methods import method_of
 from etsso.study.settings import Experiment
 
@@ -38,6 +39,17 @@ def test_a_request_beyond_the_budget_ends_the_run_and_costs_nothing():
     assert meter.spent == 60
 
 
+@pytest.mark.parametrize(
+    ("asked", "bound"),
+    [(np.exp(np.log(0.1)), 0.1), (np.float32(0.1), 0.1), (0.3 - 0.2 - 0.1, 0)],
+)
+def test_a_bound_that_is_missed_by_rounding_is_the_bound(asked, bound):
+    meter = Meter(case_of(bounds=[0, 0.1]), ramp)
+    assert meter.losses([asked], 1, RNG).tolist() == [bound]
+    with pytest.raises(MethodError, match="outside the box"):
+        meter.losses([0.100001], 1, RNG)
+
+
 def test_a_gain_is_negated_and_its_level_mirrored():
     meter = Meter(case_of(maximize=True, quantile=0.2), ramp)
     assert meter.losses([2], 2, RNG).tolist() == [-2, -3]
@@ -65,7 +77,7 @@ def test_each_answer_is_dated_by_the_replications_spent_before_it():
         yield [1]
 
     meter = Meter(case_of(), ramp)
-    tables = meter.tables(meter.follow(search, seed=0))
+    tables = meter.tables(follow(search, meter, seed=0))
     history = tables["history"]
     assert history["replications"].tolist() == [10, 35, 65, 100]
     assert history["x1"].tolist() == [1, 2, 1, 1]

@@ -61,12 +61,60 @@ def test_a_method_is_ended_at_the_budget_whatever_it_catches(own):
     assert tables["design"]["replications"].tolist() == [300] * 3
 
 
+SPEND = ["while True:", "    try: simulate([0.5], 300)", "    except: pass"]
+
+
+@pytest.mark.parametrize(
+    ("lines", "answer"),
+    [
+        (["yield [0.1]", "simulate([0.2], 9)", "return [0.2]"], 0.2),
+        (["yield [0.1]", "return [0.2]"], 0.2),
+        (["return 0.2"], 0.2),
+        (["import scipy.optimize", "return scipy.optimize.OptimizeResult(x=[0.2])"], 0.2),
+        (["yield [0.1]", "return True"], 0.1),
+        (["try:", "    while True: simulate([0.5], 300)", "except: return [0.2]"], 0.2),
+        (["yield [0.1]", *SPEND], 0.1),
+        (["yield [0.1]", "while True:", " try:", *(f"  {s}" for s in SPEND), " except: pass"], 0.1),
+        (["while True:", "    try: yield [0.1]; simulate([0.5], 300)", "    except: pass"], 0.1),
+        (["try: yield [0.1]; simulate([0.5], 2000)", "finally:", *(f" {s}" for s in SPEND)], 0.1),
+    ],
+)
+def test_a_run_ends_and_has_the_last_answer_however_that_is_given(own, lines, answer):
+    tables = one_run(WAVE, own(*lines), 0, 0)
+    assert tables["history"]["x1"].iloc[-1] == answer
+    assert tables["runs"]["replications"][0] <= 1000
+    assert tables["runs"]["doubts"].isna().all()
+
+
+@pytest.mark.parametrize(
+    ("lines", "doubt"),
+    [
+        (["return [0.2], 5"], "returned ([0.2], 5), which is no point"),
+        (["try: simulate([2], 5)", "except Exception: pass"], "went on after an error: asked for"),
+    ],
+)
+def test_what_a_method_gets_away_with_is_among_the_doubts(own, lines, doubt):
+    tables = one_run(WAVE, own("yield [0.1]", *lines), 0, 0)
+    assert tables["history"]["x1"].iloc[-1] == 0.1
+    assert doubt in tables["runs"]["doubts"][0]
+
+
+def test_a_bare_except_does_not_swallow_ctrl_c(own):
+    def interrupted(x, n, rng):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        methods.method_of(own("yield [0.1]", *SPEND)).solve(WAVE, interrupted, 0)
+
+
 @pytest.mark.parametrize(
     ("lines", "cause"),
     [
         (["yield 1 / 0"], "raised ZeroDivisionError"),
         (["yield exit(0)"], "raised SystemExit"),
-        (["return [0.5]"], "yielded nothing: it must `yield`"),
+        (["simulate([0.5], 5)"], "yielded nothing in 5 of"),
+        (["return [0.5], 1.2"], r"returned \(\[0.5\], 1.2\), which is no point"),
+        (["while True:", "    try: simulate([2], 5)", "    except: pass"], "outside the box"),
         (["simulate([0.5], 2000)", "yield [0.5]"], "yielded nothing in 0 of its 1,000"),
         (["yield [1.5]"], r"yielded \[1.5\], which is outside the box"),
         (["yield [float('nan')]"], "outside the box"),

@@ -21,6 +21,16 @@ def test_a_run_that_starts_at_the_optimum_has_g_of_one_while_it_stays_there(opti
     assert metrics.gap_closed([optimum, optimum + 1], optimum, optimum).tolist() == [1, 0]
 
 
+def test_an_infinite_loss_closes_no_gap_and_opens_none():
+    assert metrics.gap_closed([np.inf], np.inf, np.inf).tolist() == [0]
+    assert metrics.gap_closed([np.inf, 9, 2], np.inf, 2).tolist() == [0, 0, 1]
+    assert metrics.gap_closed([np.inf], 12, 2).tolist() == [-np.inf]
+
+
+def test_an_answer_without_a_score_has_no_g():
+    assert np.isnan(metrics.gap_closed([np.nan, 2], [2, np.nan], 2)).all()
+
+
 def test_rounding_opens_no_gap_but_a_small_gap_counts():
     rounded = 5e6 * (1 + 1e-14)
     assert metrics.gap_closed([rounded], rounded, 5e6).tolist() == [1]

@@ -71,6 +71,16 @@ def test_a_setting_reruns_the_methods_that_it_reaches(changes, rerun):
     assert changed(before, folders(Experiment(**values | changes))) == rerun
 
 
+def test_names_and_the_way_of_calling_rerun_nothing_unless_they_can_change_a_result():
+    def key(**changes):
+        return folders(Experiment(**LARGE | {"bounds": [[0, 1], [0, 2]]} | changes))
+
+    assert key(bounds={"a": [0, 1], "b": [0, 2]}) == key()
+    assert key(bounds={"b": [0, 2], "a": [0, 1]}) != key()
+    assert key(timeout=5, executor="cluster.py:start") == key()
+    assert key(timeout=5, on_failure="worst") != key(on_failure="worst")
+
+
 def test_the_master_seed_is_part_of_the_key():
     experiment = Experiment(**SMALL)
     assert changed(folders(experiment, seed=0), folders(experiment, seed=1)) == {"qml", "q"}
@@ -163,7 +173,7 @@ def test_a_job_of_other_settings_is_refused():
 
 
 def test_simulators_of_two_folders_never_share_a_job(tmp_path):
-    """Both import a package `parts`, and a process can hold only one of that name."""
+    """Both import a package `parts`, and a simulator's own workers would keep the first."""
     simulators = [write_project(tmp_path / name).simulator for name in ("a", "b")]
     values = {"bounds": [0, 1], "quantile": 0.9, "budget": 500, "macroreps": 9}
     plan = Plan({"e": Experiment(**values, sweep={"simulator": simulators})}, 0)

@@ -3,11 +3,24 @@
 import numpy as np
 import pytest
 
+from etsso.study.calls import SimulatorError
 from etsso.study.settings import Experiment
-from etsso.study.subject import SimulatorError, Subject
+from etsso.study.subject import Subject
 
 OWN_CODE = """
+import random, time
 import numpy as np
+
+def day(x, width=1):
+    return x[0] + width * random.random()
+
+def slow_in_bulk(x, n, rng):
+    while n > 1 or x[0] > 0:
+        time.sleep(0.01)
+    return [7]
+
+def wide(x, level, width):
+    return x[0] + width * level
 
 def ramp(x, n, rng):
     return x[0] + np.arange(1, n + 1)
@@ -86,6 +99,26 @@ def test_all_points_are_scored_on_the_same_stream(subject):
 )
 def test_failures_count_in_a_score_as_in_a_run(subject, settings, score):
     assert subject("half_fail", score_replications=100, **settings).score(POINTS[:1]) == [score]
+
+
+def test_a_model_that_draws_from_the_global_generator_is_scored_on_one_stream(subject):
+    scores = subject("day", each=True, parameters={"width": 10}).score(POINTS)
+    assert np.diff(scores) == pytest.approx([3], abs=1e-12)
+    assert scores[0] == pytest.approx(9, abs=0.5)
+
+
+@pytest.mark.parametrize(("truth", "score"), [("wide", 4 * 0.9), ("uniform", 10 * 0.9)])
+def test_a_true_quantile_gets_the_parameters_that_it_takes(subject, truth, score):
+    scored = subject("day", truth, each=True, parameters={"width": 4})
+    assert scored.score(POINTS[:1]) == pytest.approx([score])
+
+
+def test_a_score_fails_by_the_time_limit_only_if_single_replications_overrun(subject):
+    limits = {"timeout": 0.2, "score_replications": 3}
+    assert subject("slow_in_bulk", **limits).score(POINTS[:1]) == [7]
+    assert subject("slow_in_bulk", **limits, on_failure="worst").score(POINTS[1:]) == [np.inf]
+    with pytest.raises(SimulatorError, match=r"x = \[3.0\] .* timeout of 0.2"):
+        subject("slow_in_bulk", **limits).score(POINTS[1:])
 
 
 def test_a_failure_that_is_not_allowed_names_the_point(subject):

@@ -9,9 +9,12 @@ import pytest
 from etsso.running.optimizer import Optimizer
 from etsso.running.settings import Options
 from etsso.study import raw, simulate
+from etsso.study.aggregate import measure
 from etsso.study.own import load_function
 from etsso.study.plan import Plan
+from etsso.study.scoring import most_replications
 from etsso.study.settings import Experiment
+from etsso.study.subject import Subject
 
 Z95 = 1.6448536  # the 0.95 quantile of the standard normal distribution
 SMALL = {
@@ -103,7 +106,7 @@ def test_methods_and_readings_share_the_seed_the_initial_design_and_its_estimate
 
 
 def test_the_two_methods_of_a_pair_see_the_same_initial_losses(tmp_path, model):
-    calls = load_function(f"{model}:noisy").__globals__["CALLS"]
+    calls = load_function(f"{model}:noisy").__wrapped__.__globals__["CALLS"]
     seen = {}
     for method in ("qml", "q"):
         calls.clear()
@@ -205,6 +208,33 @@ def test_without_a_formula_evenly_spaced_answers_are_scored_and_the_last_is_amon
     # The answers come after 20, 40, ..., 100 replications, so the marks 0, 50 and 100 fall on the
     # first, third and fifth. The 0.9 quantile of 1, ..., 15 is the 13th, as ⌊0.9 × 15⌋ = 13.
     assert scores.to_dict() == {5: 513, 3: 313, 1: 113}
+
+
+def test_with_one_scored_answer_g_is_that_of_the_last(tmp_path, model):
+    settings = {"scored_answers": 1, "score_replications": 10, "start_points": 1, "optimum": 9}
+    experiment = own(model, "ladder", bounds=[1, 9], **settings)
+    tables = only(tmp_path, experiment)
+    labelled = {name: table.assign(reading="", method="") for name, table in tables.items()}
+    run = measure(labelled, experiment)["runs"].iloc[0]
+    # A score is 100 x + 9, and the last answer is x = 1.
+    assert run["true"] == 109
+    assert run["start"] > 109
+    assert run["G"] == pytest.approx((run["start"] - 109) / (run["start"] - 9))
+
+
+@pytest.mark.parametrize("method", ["q", "qml+", "random", "walk"])
+def test_every_call_keeps_to_max_request_and_the_cost_to_its_bound(tmp_path, model, method):
+    entry = f"{model}:walk" if method == "walk" else method
+    settings = {"max_request": 7, "scored_answers": 2, "start_points": 3, "score_replications": 30}
+    experiment = own(model, "noisy", methods=entry, budget=400, **settings)
+    only(tmp_path, experiment)
+    calls = load_function(f"{model}:noisy").__wrapped__.__globals__["CALLS"]
+    assert max(len(losses) for _, losses in calls) == 7
+    # Two answers, three starts and the fresh estimate.
+    assert most_replications(Subject.of(experiment)) == (2 + 3 + 1) * 30
+    assert sum(len(losses) for _, losses in calls) <= 400 + 180
+    fresh = np.concatenate([losses for _, losses in calls[-5:]])
+    assert len(set(fresh)) == 30
 
 
 def test_fresh_describes_the_last_answer(tmp_path, model):

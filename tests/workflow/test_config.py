@@ -132,7 +132,7 @@ def test_nested_values_on_the_command_line(item):
         ("run: levy ackley", "run: [levy, ackley]"),
         ("run: all", "{}"),
         ("experiments: {levy: {bounds: [-5, 5]}}", "experiments: {levy: {bounds: [[-5, 5]]}}"),
-        ("sweep: {r0: '10, 20'}", "sweep: {r0: ['10', '20']}"),
+        ("sweep: {r0: '10, 20'}", "sweep: {r0: [10, 20]}"),
         ("methods: Fixed NM qml+", "methods: [fixed nm, qml+]"),
         ("noise: Gaussian", "defaults: {noise: normal}"),
         ("noise: log-normal", "defaults: {noise: lognormal}"),

@@ -119,7 +119,7 @@ def check_report(folder):
 
 def test_ctrl_c_says_how_to_carry_on_and_blames_no_job(project):
     project.write({"calls": "1\n" * 9})
-    command = project.start("table6", *MINE)
+    command = project.start("table6", *MINE, real_jobs=True)
     command.signal_when(lambda: len(calls(project)) >= 10, signal.SIGINT)
     output = command.output(code=1)
     assert output.endswith("the same command carries on.\n")
@@ -131,7 +131,7 @@ def test_a_failure_is_shown_and_a_forced_rerun_keeps_none_of_its_losses(project)
     """The fault is in a data file, which no digest of code can see."""
     project.write({"model.py": FAULTY, "shift": "-50"})
     marker = re.search(r"output: (.*done)", project.reproduce("-n", *MINE))[1]
-    output = project.reproduce(marker, *MINE, code=1)
+    output = project.reproduce(marker, *MINE, code=1, real_jobs=True)
     assert "ZeroDivisionError: division by zero" in output
     assert 'model.py", line' in output
     assert f"working folder, {project.root}" in output

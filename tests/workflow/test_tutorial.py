@@ -14,7 +14,7 @@ from etsso.workflow.notebooks import NOTEBOOKS
 
 ONE_RUN = ["--config", "macroreps=1"]
 MINE = ["--configfile", "mine.yaml", *ONE_RUN]
-METHODS = ["eTSSO-QML", "optimiser.py:search"]
+METHODS = ["eTSSO-QML", "eTSSO-QML+", "optimiser.py:search"]
 BUDGETS = [1000, 3000]
 
 
@@ -54,7 +54,9 @@ def follow(project):
 
 
 def check_terminal(output, folder):
-    assert "3000: eTSSO-QML and optimiser.py:search, 1 run of 3,000 replications" in output
+    assert (
+        "3000: eTSSO-QML, eTSSO-QML+ and optimiser.py:search, 1 run of 3,000 replications" in output
+    )
     assert re.search(r"(\d+) of \1 jobs done", output)
     assert "\r" not in output
     assert output.index("median regret") < output.index("Outputs are in")
@@ -69,24 +71,26 @@ def check_sweep(outputs):
     figure, _ = progress.figure4(outputs)
     for axes, budget in zip(figure.axes, BUDGETS, strict=True):
         assert axes.get_xlim()[1] == budget
-        assert [line.get_xdata()[-1] for line in axes.lines[:2]] == [budget, budget]
+        assert [line.get_xdata()[-1] for line in axes.lines[:3]] == 3 * [budget]
     for method in outputs.methods:
         picture = inspection.iteration(outputs, "news", -1, method)
         assert "no model" in picture.texts[0].get_text()
 
 
 def check_changes(project, folder):
-    """An edit of the optimiser reruns only its runs, and new settings remove what they outdate."""
+    """An edit of the optimiser reruns only its runs, and new settings set the outputs aside."""
     source = (project.root / "optimiser.py").read_text()
     project.write({"optimiser.py": source.replace("simulate(x, 100)", "simulate(x, 50)")})
     plan = project.reproduce("-n", *MINE)
-    assert plan.count("rule simulate:") == len(BUDGETS)  # of four jobs
+    assert plan.count("rule simulate:") == len(BUDGETS)  # of six jobs
     assert (folder / "figures/sweep.png").exists()  # a dry run removes nothing
     project.write({"optimiser.py": source})
 
     raw_files = {path: path.stat().st_mtime for path in folder.glob("results/raw/**/*.zip")}
-    assert "Removed" in project.reproduce("table6", *MINE, "sweep.budget=[1000]")
-    patterns = ("figures/*", "paper_tables/*", "results/**/*.html")
+    output = project.reproduce("table6", *MINE, "sweep.budget=[1000]")
+    assert "kept in runs/mine/results/earlier/1" in output
+    assert (folder / "results/earlier/1/results/report.html").exists()
+    patterns = ("figures/*", "paper_tables/*", "results/*.html", "results/notebooks/*")
     left = {path.stem for pattern in patterns for path in folder.glob(pattern)}
     assert left == {"table6", "settings"}
     assert set(Outputs(folder).frame("runs")["reading"]) == {"budget = 1000"}

@@ -13,6 +13,7 @@ from etsso.benchmark.settings import INDEPENDENT, OURS, Benchmark
 from etsso.core.validation import validate
 from etsso.study.methods import batch_size
 from etsso.study.settings import MAIN, Experiment
+from etsso.study.subject import Subject
 
 # The parts, whose tidy tables lie in these folders under results/.
 TUNING = "benchmark_tuning"
@@ -145,7 +146,10 @@ def experiment(benchmark: Benchmark, problem: str, trials: list[Trial]) -> Exper
         "score_replications": entry.score_replications or benchmark.score_replications,
         "variants": {MAIN: None} | {trial.reading: trial.changes for trial in trials},
     }
-    return validate(Experiment, keys, ("problems", problem))
+    checked = validate(Experiment, keys, ("problems", problem))
+    if Subject.of(checked).cheap_truth:
+        return checked
+    return checked.model_copy(update={"start_points": 0})  # G is not worth the scores of x_0
 
 
 def tuning_part(benchmark: Benchmark) -> tuple[dict[str, Experiment], int]:

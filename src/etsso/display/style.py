@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import textwrap
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,7 +10,11 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.collections import Collection
+from matplotlib.container import Container
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import EngFormatter
 
@@ -24,6 +29,8 @@ COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 LINES = ["-", "--", "-.", ":"]
 MARKERS = "os^Dv"
 OUR_METHODS = ("qml", "q", "qml+")  # they look the same in every figure
+LABELLED = (Line2D, Patch, Collection, Container)  # what a legend can show
+UNLABELLED = re.compile(r"(_(child|container|collection|line)\d+|_nolegend_)?")  # by matplotlib
 STYLE: Any = {
     "font.size": 8,
     "axes.titlesize": 8.5,
@@ -124,13 +131,19 @@ def stripes(axes: Any, rows: int) -> None:
 
 def legend(figure: Figure, columns: int = 4) -> None:
     """One legend below all panels."""
+    # matplotlib would leave out every label that begins with an underscore, as a user's may.
     entries: dict[str, Any] = {}
     for axes in figure.axes:
-        handles, labels = axes.get_legend_handles_labels()
-        entries.update(zip(labels, handles, strict=True))
+        for artist in [*axes.get_children(), *axes.containers]:
+            label = artist.get_label() if isinstance(artist, LABELLED) else None
+            if not UNLABELLED.fullmatch(str(label or "")):
+                entries[str(label)] = artist
     if len(entries) > 4 and sum(map(len, entries)) > LEGEND_WIDTH:
         columns = min(columns, 3)
-    figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
+    blanks = [""] * len(entries)
+    box = figure.legend(entries.values(), blanks, loc="outside lower center", ncols=columns)
+    for text, label in zip(box.get_texts(), entries, strict=True):
+        text.set_text(label)
 
 
 def save(figure: Figure, stem: Path) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from etsso.study import files
+from etsso.study import cells, files
 from etsso.study.loader import DASH
 
 LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
@@ -19,6 +19,8 @@ LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
     "[": "{[}",
+    "*": "{*}",
+    "\n": " ",
     "≥": r"$\geq$",
     "≤": r"$\leq$",
     "×": r"$\times$",
@@ -27,7 +29,12 @@ LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "²": r"$^2$",
     DASH: "--",
 }
-MARKDOWN_SPECIAL = re.compile(r"([\\|*$<`]|(?<!\w)_|_(?!\w))")  # an underscore in a word is safe
+MARKDOWN_SPECIAL = re.compile(
+    r"([\\|*$<`~]"
+    r"|(?<!\w)_|_(?!\w)"  # an underscore in a word is safe
+    r"|(?<=\])\("  # of a link
+    r"|&(?=#?\w+;))"
+)
 ROWS_A_PAGE = 40
 
 
@@ -59,7 +66,7 @@ def _by_column(table: pd.DataFrame, numbers: str, words: str) -> list[str]:
 
 
 def _escape_markdown(text: str) -> str:
-    return MARKDOWN_SPECIAL.sub(r"\\\1", text)
+    return MARKDOWN_SPECIAL.sub(r"\\\1", " ".join(text.splitlines()))
 
 
 def markdown(table: pd.DataFrame) -> str:
@@ -109,7 +116,7 @@ def hypertext(table: pd.DataFrame) -> str:
 
 def save(table: pd.DataFrame, stem: Path, caption: str) -> None:
     """Write the table as CSV, Markdown and LaTeX."""
-    csv = table.to_csv(index=False, float_format="%.7g", na_rep=DASH)
+    csv = cells.to_csv(table, float_format="%.7g", na_rep=DASH)
     files.write(stem.with_suffix(".csv"), csv)
     files.write(stem.with_suffix(".md"), f"{_escape_markdown(caption)}\n\n{markdown(table)}")
     files.write(stem.with_suffix(".tex"), latex(table, caption))

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from etsso.core.settings import MAX_POINTS, Levels
 from etsso.core.validation import Strict, validate
 from etsso.paper.claim.settings import Claim
-from etsso.study.case import Count
+from etsso.study.case import Case, Count
 from etsso.study.settings import Experiment, Names, Seed
 from etsso.study.sweep import Sensitivity
 
@@ -50,6 +50,8 @@ class Noiseless(Strict):
 
 class Study(Strict):
     """A whole configuration."""
+
+    model_config = Case.model_config  # the outermost model says how infinity is stored
 
     outdir: Annotated[str, BeforeValidator(_as_text)] | None = None
     seed: Seed

@@ -63,6 +63,11 @@ class Result:
     _run_doubts: tuple[str, ...]  # those that concern the settings and the simulator
 
     @property
+    def run_doubts(self) -> tuple[str, ...]:
+        """Those of the `doubts` that concern the settings and the simulator, and not the sample."""
+        return self._run_doubts
+
+    @property
     def named(self) -> dict[str, float]:
         """The answer by the names of the bounds, or else by x1, x2 and so on."""
         return dict(zip(self.settings.labels, self.x.tolist(), strict=True))

@@ -5,6 +5,7 @@ Each measure is a function that gives a value for each run. docs/formats.md list
 """
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +13,26 @@ import numpy as np
 import pandas as pd
 
 from etsso.core.arrays import Array
+from etsso.core.names import column_names
 from etsso.qml.candidates import draw_candidates
-from etsso.study import files, raw
-from etsso.study.methods import method_of
+from etsso.study import cells, files, raw
+from etsso.study.methods import IMPROVEMENT, method_of
 from etsso.study.metrics import RUN, first_reach, gap_closed
 from etsso.study.settings import Experiment
 from etsso.study.subject import Subject
 
 DETAILS = ("allocations", "trace")  # long tables, which are kept for the first run only
 COORDINATES = r"^x\d+$"
+# Readers look for these, and a reading's own tables may lack them.
+OCCASIONAL_COLUMNS = {
+    "experiment",
+    "selected",
+    "level",
+    "tolerance",
+    "budget",
+    "fresh",
+    *IMPROVEMENT,
+}
 
 
 def true_selection(answer: pd.Series, minimiser: float, radius: float) -> pd.Series:
@@ -29,8 +41,9 @@ def true_selection(answer: pd.Series, minimiser: float, radius: float) -> pd.Ser
 
 
 def regret(true: pd.Series, optimum: float, sign: int) -> pd.Series:
-    """By how much a true quantile is worse than the optimum."""
-    return sign * true - sign * optimum
+    """By how much a true quantile is worse than the optimum. An infinite loss is infinitely so."""
+    losses = sign * true
+    return (losses - sign * optimum).mask(losses == np.inf, np.inf)
 
 
 def visited_regret(design: pd.DataFrame, optimum: float, sign: int) -> pd.Series:
@@ -166,7 +179,7 @@ def measure(
     runs["reaches"] = reaches(history, threshold)
     runs["reaches_optimum"] = reaches(_with_g(history, runs, "optimum", experiment), threshold)
     if minimiser is not None and len(minimiser) == 1:
-        runs["selected"] = true_selection(runs["x1"], minimiser[0], experiment.selection_radius)
+        runs["selected"] = true_selection(runs["x1"], minimiser[0], experiment.radius)
     return tables | {"runs": runs.reset_index(), "history": history}
 
 
@@ -185,7 +198,19 @@ def collect(
                 table = table[table["run"] == experiment.first_run]
             tables[name] = table.assign(**labels)[[*labels, *table]]
         parts.append(tables)
-    return origin, measure(raw.concatenate(parts), experiment, stand_in)
+    tables = measure(raw.concatenate(parts), experiment, stand_in)
+    return origin, {name: with_names(table, experiment) for name, table in tables.items()}
+
+
+def with_names(table: pd.DataFrame, experiment: Experiment) -> pd.DataFrame:
+    """A tidy table, with its coordinates once more under the names of the bounds."""
+    like_coordinates = [name for name in experiment.names if re.search(COORDINATES, name)]
+    headings = column_names(experiment.names, [*table, *OCCASIONAL_COLUMNS, *like_coordinates])
+    named = table.copy()
+    for number, (name, heading) in enumerate(zip(experiment.names, headings, strict=True), 1):
+        if f"x{number}" in table and name != f"x{number}":
+            named[heading] = table[f"x{number}"]
+    return named
 
 
 def aggregate(output: str, raw_folder: str, summary: dict[str, Any]) -> None:
@@ -210,5 +235,5 @@ def aggregate(output: str, raw_folder: str, summary: dict[str, Any]) -> None:
     for name in DETAILS:  # not every method has them
         tables.setdefault(name, pd.DataFrame(columns=[*RUN, "iteration"]))
     for name, table in tables.items():
-        files.write(Path(output).with_name(f"{name}.csv"), table.to_csv(index=False))
+        files.write(Path(output).with_name(f"{name}.csv"), cells.to_csv(table))
     files.write(Path(output), json.dumps(summary | origin, indent=1))

@@ -91,7 +91,7 @@ def _groups(plan: Plan, name: str) -> list[list[RawFile]]:
     """An experiment's files, in groups that may share a process.
 
     Code from two of the user's folders is kept apart where it can be. Each folder may have a module
-    of the same name, and Python would import only the first.
+    of the same name, and the workers that a simulator keeps would import only the first.
     """
     planned = [file for files in plan.raw_files[name].values() for file in files]
     groups = defaultdict(list)
@@ -102,6 +102,8 @@ def _groups(plan: Plan, name: str) -> list[list[RawFile]]:
 
 
 def _job_count(files: list[RawFile], workers: int, experiments: int) -> int:
+    if all(file.case.executor for file in files):  # it has workers of its own, and is started once
+        return 1
     seconds = sum(file.seconds for file in files)
     usual = math.ceil(seconds / USUAL_JOB_SECONDS)
     if files[0].own_functions:

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from etsso.study import cells
 from etsso.study.files import slug
 from etsso.study.methods import method_of
 from etsso.study.settings import MAIN, Experiment
@@ -119,11 +120,14 @@ class Loader:
             name: Its file's name in paper_tables/, such as "table6" or "comparison".
         """
         path = self.folder / "paper_tables" / f"{name}.csv"
-        text = dict.fromkeys(TEXT_COLUMNS, str)
-        table = pd.read_csv(path, na_values=[DASH], keep_default_na=False, dtype=text)
         # Table 3's headings are numbers and may repeat, which pandas would rename.
-        headings = pd.read_csv(path, header=None, nrows=1, dtype=str).iloc[0]
-        return table.set_axis(headings.tolist(), axis=1)
+        first_row = pd.read_csv(path, header=None, nrows=1, dtype=str, keep_default_na=False)
+        headings = first_row.iloc[0].tolist()
+        swept = headings[1 : headings.index("method")] if name == "sweep" else []
+        text = dict.fromkeys([*TEXT_COLUMNS, *swept], str)
+        table = pd.read_csv(path, na_values=[DASH], keep_default_na=False, dtype=text)
+        table[swept] = table[swept].apply(_as_numbers_if_plain)
+        return cells.as_typed(table.set_axis(headings, axis=1))
 
     def _summary(self, name: str) -> dict[str, Any]:
         return json.loads(self._path(name, "settings.json").read_bytes())
@@ -138,7 +142,9 @@ class Loader:
         compressed = self._path(name, f"{table}.csv.xz")  # as in the reference
         if compressed.exists() and not path.exists():
             path = compressed
-        frame = pd.read_csv(path, converters={"reading": str, "modelled": str})
+        text = {"reading": str, "modelled": str}
+        frame = pd.read_csv(path, dtype=text, keep_default_na=False, na_values=[""])
+        frame = cells.as_typed(frame.fillna(dict.fromkeys(text, "")))
         frame.insert(0, "experiment", name)
         if table == "runs" and "g_target" not in frame:
             # Release 0.1 measured G from the global optimum alone.
@@ -147,6 +153,13 @@ class Loader:
 
     def _path(self, name: str, file: str) -> Path:
         return self.folder / "results" / self._part / slug(name) / file
+
+
+def _as_numbers_if_plain(values: pd.Series) -> pd.Series:
+    """Swept values stay text if a table would show their numbers otherwise, as with 007."""
+    numbers = pd.to_numeric(values, errors="coerce")
+    shown = [f"{number:.0f}" if number % 1 == 0 else f"{number:.4g}" for number in numbers]
+    return numbers if ((values == shown) | values.isna()).all() else values
 
 
 def _readings_run(summary: dict[str, Any]) -> dict[str, Experiment]:

@@ -3,14 +3,22 @@
 A value may therefore be of any type here. A wrong one is passed on, and validation names the fault.
 """
 
+import os
+import re
+from collections.abc import Iterable
 from itertools import product
 from typing import Any
 
 import numpy as np
 
-from etsso.study.case import DEFINING_KEYS
+from etsso.study.case import DEFINING_KEYS, Case
 
 Keys = dict[str, Any]
+
+PARAMETER = "parameters."  # in a sweep, this heads the key of one of them
+# A parameter of such a name keeps that heading in labels and tables.
+TAKEN_NAMES = {*Case.model_fields, "experiment", "method", "runs", "macroreps", "threshold"}
+ABSOLUTE_FUNCTION = re.compile(r"(/|\w:\\).*\.py:\w+")
 
 
 def merge(base: Any, top: Any) -> Any:
@@ -28,7 +36,7 @@ def overlay(experiment: Keys, changes: Keys) -> Keys:
     merged = merge(_still_inherited(experiment, changes), changes)
 
     inherits_grid = experiment.get("grid") and "grid" not in changes
-    if inherits_grid and "bounds" in changes and _too_coarse(merged["grid"], changes["bounds"]):
+    if inherits_grid and "bounds" in changes and _too_coarse(merged["grid"], merged["bounds"]):
         merged["grid"] = None
 
     inherits_levels = experiment.get("levels") and "levels" not in changes
@@ -40,6 +48,8 @@ def overlay(experiment: Keys, changes: Keys) -> Keys:
 
 def _too_coarse(grid: Any, bounds: Any) -> bool:
     """Whether a step of the grid is longer than a side of the box."""
+    if isinstance(bounds, dict):
+        bounds = list(bounds.values())
     try:
         sides = np.ptp(np.array(bounds, dtype=float), axis=-1)
         return bool(sides.min() < np.max(grid))
@@ -101,22 +111,75 @@ def _same(a: Any, b: Any) -> bool:
     return a == b
 
 
+def as_changes(values: Keys) -> Keys:
+    """One value for each key of a sweep, as a configuration file would give them."""
+    changes: Keys = {}
+    for key, value in values.items():
+        if key.startswith(PARAMETER):
+            changes = merge(changes, {"parameters": {key.removeprefix(PARAMETER): value}})
+        else:
+            changes = merge(changes, {key: value})
+    return changes
+
+
 def combinations(sweep: dict[str, list[Any]]) -> dict[str, Keys]:
-    """Every combination of a sweep's values, under a name such as "r0 = 10"."""
+    """The changes of every combination of a sweep's values, under a name such as "r0 = 10"."""
+    return {name: as_changes(values) for name, (values, _) in _combined(sweep).items()}
+
+
+def labels(sweep: dict[str, list[Any]]) -> dict[str, dict[str, str]]:
+    """For each of those names, its keys and values as a reader sees them."""
+    return {name: shown for name, (_, shown) in _combined(sweep).items()}
+
+
+def _combined(sweep: dict[str, list[Any]]) -> dict[str, tuple[Keys, dict[str, str]]]:
     if not sweep:
         return {}
+    choices = [zip(values, spelled_apart(values), strict=True) for values in sweep.values()]
     named = {}
-    for values in product(*sweep.values()):
-        changes = dict(zip(sweep, values, strict=True))
-        name = ", ".join(f"{key} = {spelled(value)}" for key, value in changes.items())
-        named[name] = changes
+    for chosen in product(*choices):
+        values, texts = zip(*chosen, strict=True)
+        shown = dict(zip(map(heading, sweep), texts, strict=True))
+        name = ", ".join(f"{key} = {text}" for key, text in shown.items())
+        named[name] = (dict(zip(sweep, values, strict=True)), shown)
     return named
+
+
+def heading(key: str) -> str:
+    """A swept key for readers."""
+    name = key.removeprefix(PARAMETER)
+    return key if name in TAKEN_NAMES else name
+
+
+def spelled_apart(values: list[Any]) -> list[str]:
+    """Each value as text. The user's functions keep only the part of their paths that differs."""
+    texts = [spelled(value) for value in values]
+    folders = [os.path.dirname(reference) for reference in _functions_in(values)]
+    if not folders:
+        return texts
+    shared = os.path.join(os.path.commonpath(folders), "")
+    return [re.sub(rf"(^|(?<=[ \[])){re.escape(shared)}", "", text) for text in texts]
+
+
+def _functions_in(values: Iterable[Any]) -> list[str]:
+    found = []
+    for value in values:
+        if isinstance(value, str) and ABSOLUTE_FUNCTION.fullmatch(value):
+            found.append(value)
+        elif isinstance(value, dict):
+            found += _functions_in(value.values())
+        elif isinstance(value, list | tuple):
+            found += _functions_in(value)
+    return found
 
 
 def spelled(value: Any) -> str:
     """A setting's value, about as one would type it."""
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(spelled, value))}]"
+    if isinstance(value, dict):
+        items = [f"{key}: {spelled(item)}" for key, item in value.items()]
+        return f"{{{', '.join(items)}}}"
     if value is None:
         return "null"
     if isinstance(value, bool):

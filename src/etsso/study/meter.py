@@ -1,9 +1,6 @@
 """Running an optimiser that is not ours: counting its replications, and recording its answers."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
-from functools import partial
-from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -12,12 +9,13 @@ import pandas as pd
 from etsso.core.arrays import Array
 from etsso.running.request import Simulator
 from etsso.study import raw
+from etsso.study.calls import Caller
 from etsso.study.case import Case
 from etsso.study.peers import Trace
-from etsso.study.subject import tolerated
 
-IDLE_ANSWERS = 100_000  # so many in a row without a replication mean a loop that will never end
-UNREPORTED = ("estimate", "low", "high", "initial_mse", "doubts")  # only our methods give these
+# A point may miss a bound by this share of the bounds' size, which is enough for single precision.
+ROUNDING = 1e-7
+UNREPORTED = ("estimate", "low", "high", "initial_mse")  # only our methods give these
 
 
 class MethodError(Exception):
@@ -39,6 +37,7 @@ class Meter:
         level: The level of the risk of the losses, which is mirrored for a maximisation.
         spent: The replications so far.
         ended: Whether the method has asked for more than were left.
+        doubt: Something that the method did which its author should know of, or None.
     """
 
     def __init__(self, case: Case, simulate: Simulator) -> None:
@@ -47,7 +46,8 @@ class Meter:
         self.level = case.measure.level
         self.spent = 0
         self.ended = False
-        self._simulate = simulate
+        self.doubt: str | None = None
+        self._caller = Caller(simulate, case)
         self._spent_at: Counter[bytes] = Counter()
         settings = case.library("q")  # these include any constraints that the problem brings
         restricted = settings.constraints or any(settings.integrality)
@@ -63,10 +63,12 @@ class Meter:
         if len(point) != len(low):
             coordinates = "1 coordinate" if len(low) == 1 else f"{len(low)} coordinates"
             raise MethodError(f"{verb} {x!r}, but a point has {coordinates}")
-        if not ((low <= point) & (point <= high)).all():
+        slack = ROUNDING * np.maximum(np.abs(low), np.abs(high))
+        if not ((low - slack <= point) & (point <= high + slack)).all():
             raise MethodError(
                 f"{verb} {point.tolist()}, which is outside the box {self.bounds.tolist()}"
             )
+        point = point.clip(low, high)
         space = self._restricted_space
         if space is None:
             return point
@@ -89,44 +91,12 @@ class Meter:
         self.spent += n
         self._spent_at[point.tobytes()] += n
 
-        losses = self.case.sign * tolerated(self._simulate, point, n, rng, self.case.on_failure)
+        (outputs,) = self._caller.outputs([(point, n, rng)])
+        losses = self.case.sign * outputs
         failed = np.isnan(losses)
         if self.case.on_failure == "redraw" and not failed.all():
             return np.resize(losses[~failed], n)
         return np.where(failed, np.inf, losses)
-
-    def follow(self, search: Callable, seed: int) -> Trace:
-        """Run a user's `search` until it ends or the budget does."""
-        answers: dict[int, Array] = {}  # by the replications spent
-        idle = 0
-        try:
-            for x in self._started(search, seed):
-                idle = idle + 1 if self.spent in answers else 0
-                answers[self.spent] = self.point(x, "yielded")
-                if self.ended:
-                    break
-                if idle > IDLE_ANSWERS:
-                    raise MethodError(f"yielded {IDLE_ANSWERS:,} times in a row without simulating")
-        except BudgetSpent:
-            pass
-        return list(answers.items())
-
-    def _started(self, search: Callable, seed: int) -> Iterator[Any]:
-        """A search without the argument `risk` gets the quantile that stands in for the risk."""
-        if "risk" in signature(search).parameters:
-            search = partial(search, risk=self.case.risk)
-            level = self.level
-        else:
-            level = self.case.measure.equivalent_level
-        simulator_rng, search_rng = np.random.default_rng(seed).spawn(2)
-
-        def simulate(x: Any, n: Any) -> Array:
-            return self.losses(x, n, simulator_rng)
-
-        answers = search(simulate, self.bounds.copy(), level, self.case.budget, search_rng)
-        if not isinstance(answers, Iterator):
-            raise MethodError("yielded nothing: it must `yield` its answer, where it now returns")
-        return answers
 
     def tables(self, trace: Trace) -> raw.Tables:
         """The run in the form of ours.
@@ -139,6 +109,8 @@ class Meter:
             if self.ended:
                 message += "; it then asked for more than were left, which ends a run,"
                 message += " so yield earlier"
+            if self.doubt:
+                message += f". {self.doubt}"
             raise MethodError(message)
         spent_at_last, last_answer = trace[-1]
         if spent_at_last < budget:
@@ -158,4 +130,7 @@ class Meter:
         design["replications"] = [self._spent_at[x.tobytes()] for x in distinct_points]
 
         summary = {"replications": self.spent} | dict.fromkeys(UNREPORTED, np.nan)
-        return {"runs": pd.DataFrame([summary]), "history": history, "design": design}
+        runs = pd.DataFrame([summary]).assign(doubts=self.doubt or np.nan)
+        if self.doubt:
+            runs["own_doubts"] = self.doubt
+        return {"runs": runs, "history": history, "design": design}

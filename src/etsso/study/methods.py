@@ -22,10 +22,11 @@ from etsso.running.optimizer import Optimizer
 from etsso.running.request import Simulator
 from etsso.running.result import EstimateWarning, Result
 from etsso.study import peers, raw
+from etsso.study.calls import SimulatorError
 from etsso.study.case import Case
+from etsso.study.following import follow
 from etsso.study.meter import Meter, MethodError
 from etsso.study.own import load_function
-from etsso.study.subject import SimulatorError
 from etsso.study.trace import Observer
 
 # eTSSO-Q has one level, so readings that differ only in these share its runs.
@@ -41,7 +42,7 @@ MULTI_LEVEL_ONLY = {
     "penalty",
     "rho_bounds",
 }
-PROBLEM_OPTIONS = frozenset({"risk", "integrality", "constraints", "on_failure"})
+PROBLEM_OPTIONS = frozenset({"risk", "integrality", "constraints", "on_failure", "max_request"})
 PEER_OPTIONS = PROBLEM_OPTIONS | {"r0", "log_axes"}
 QML_OPTIONS = frozenset(QmlOptions.model_fields)
 PLUS_OPTIONS = frozenset(PlusOptions.model_fields)
@@ -98,6 +99,7 @@ class Method(ABC):
         seed: int,
         checkpoint: Path | None = None,
         slice_at: int | None = None,
+        executor: Any = None,
     ) -> raw.Tables:
         """One run, as the tables `runs`, `history` and `design`, and any others that it has.
 
@@ -107,6 +109,7 @@ class Method(ABC):
             seed: The run's own seed.
             checkpoint: A file for its progress, if it can keep one.
             slice_at: The coordinate along which its model is traced, if it has one.
+            executor: Where it calls the simulator, if it can ask for several calls at once.
         """
 
 
@@ -128,6 +131,7 @@ class Library(Method):
         seed: int,
         checkpoint: Path | None = None,
         slice_at: int | None = None,
+        executor: Any = None,
     ) -> raw.Tables:
         arguments = case.arguments(self.name, seed)
         if checkpoint and checkpoint.exists():
@@ -136,13 +140,22 @@ class Library(Method):
             optimizer = Optimizer(**arguments)
         observer = self.observer(case, optimizer, slice_at)
         with warnings.catch_warnings(category=EstimateWarning, action="ignore"):  # see `doubts`
-            result = run(optimizer, simulate, checkpoint=checkpoint, callback=observer)
+            result = run(
+                optimizer,
+                simulate,
+                checkpoint=checkpoint,
+                executor=executor,
+                timeout=case.timeout,
+                callback=observer,
+            )
         tables = {
             "runs": _summary(result, initial_mse=observer.error if observer else np.nan),
             "history": result.history,
             "design": result.design,
             "allocations": result.allocations,
         }
+        if case.simulator:
+            tables["runs"]["own_doubts"] = "; ".join(result.run_doubts)
         if observer and observer.frames:
             tables["trace"] = pd.concat(observer.frames)
         return tables
@@ -214,6 +227,7 @@ class Outside(Method):
         seed: int,
         checkpoint: Path | None = None,
         slice_at: int | None = None,
+        executor: Any = None,
     ) -> raw.Tables:
         meter = Meter(case, simulate)
         try:
@@ -282,13 +296,15 @@ class Peer(Outside):
 
 
 class Own(Outside):
-    """A generator function of the user's."""
+    """A function of the user's, which yields its answers or returns one."""
 
     def load(self, where: str) -> None:
         load_function(str(self.reference), where)
 
     def answers(self, meter: Meter, seed: int) -> peers.Trace:
-        return meter.follow(load_function(str(self.reference), "methods"), seed)
+        search = load_function(str(self.reference), "methods")
+        with search.in_its_folder():  # a generator runs on long after it is called
+            return follow(search, meter, seed)
 
 
 KNOWN: dict[str, Method] = {

@@ -27,7 +27,8 @@ class Estimate(NamedTuple):
 def gap_closed(true: ArrayLike, start: ArrayLike, optimum: ArrayLike) -> Array:
     """G = (v(x_0) - v(x̂)) / (v(x_0) - v(x*)), for a loss.
 
-    If x_0 is optimal already, G is 1 at the optimum and 0 elsewhere.
+    If x_0 is optimal already, or infinitely bad, there is no gap to share out. G is then 1 at the
+    optimum and 0 elsewhere. An infinite loss is never at the optimum.
 
     Args:
         true: v(x̂), the target quantile at the answer.
@@ -37,10 +38,13 @@ def gap_closed(true: ArrayLike, start: ArrayLike, optimum: ArrayLike) -> Array:
     true = np.asarray(true, dtype=float)
     start = np.asarray(start, dtype=float)
     optimum = np.asarray(optimum, dtype=float)
-    rounding = ROUNDING * np.abs(optimum)
-    has_gap = start - optimum > rounding
-    gap = np.where(has_gap, start - optimum, np.nan)
-    return np.where(has_gap, (start - true) / gap, true <= optimum + rounding)
+    with np.errstate(invalid="ignore"):  # the difference of two infinities
+        rounding = ROUNDING * np.abs(optimum)
+        gap = start - optimum
+        at_optimum = np.isfinite(true) & (true <= optimum + rounding)
+        has_gap = np.isfinite(gap) & (gap > rounding)
+        closed = np.where(has_gap, (start - true) / np.where(has_gap, gap, 1), at_optimum)
+    return np.where(np.isnan(true) | np.isnan(start), np.nan, closed)
 
 
 def first_reach(history: pd.DataFrame, threshold: float) -> pd.Series:
@@ -77,7 +81,7 @@ def mean(values: ArrayLike) -> Estimate:
     if n == 0:
         return Estimate(np.nan)
     centre = values.mean()
-    if n == 1:
+    if n == 1 or np.isinf(centre):
         return Estimate(centre)
     half_width = stdtrit(n - 1, UPPER_TAIL) * values.std(ddof=1) / np.sqrt(n)
     return Estimate(centre, centre - half_width, centre + half_width)

@@ -108,7 +108,10 @@ def case_for(experiment: Experiment, method: str) -> Case:
     if method in PAPER_METHODS:
         ignored.add("paper_methods_only")
     keys = set(Case.model_fields) - ignored
-    return Case.model_validate(experiment.model_dump(mode="json", include=keys))
+    values = experiment.model_dump(mode="json", include=keys)
+    if experiment.names:  # they only label the results
+        values["bounds"] = experiment.box
+    return Case.model_validate(values)
 
 
 def _own_functions(case: Case, method: str) -> list[str]:
@@ -123,12 +126,15 @@ def run_key(name: str, case: Case, method: str, seed: int) -> str:
 
     Settings at their defaults are left out, so a new setting leaves the existing keys alone.
     """
+    without_effect = {"executor"}
+    if case.on_failure == "raise":  # a time limit can then only stop a run
+        without_effect.add("timeout")
     own_files = code_files(_own_functions(case, method))
     values = {
         "experiment": name,
         "method": method,
         "seed": seed,
-        "case": case.model_dump(mode="json", exclude_defaults=True),
+        "case": case.model_dump(mode="json", exclude_defaults=True, exclude=without_effect),
         "results_version": results_version(method),
         "own_files": {str(file): digest(None, [file]) for file in own_files},
     }
@@ -214,10 +220,13 @@ class Plan:
             rivals = self.same_problem(name, reading)
             if rivals:
                 same_problem[reading] = [file.path for file in rivals]
-        return {
+        summary = {
             "name": name,
             "seed": self.seed,
             "settings": self.experiments[name].model_dump(mode="json"),
             "files": paths,
             "same_problem": same_problem,
         }
+        # A digest sorts a mapping, and so would miss a change in the order of named bounds.
+        names = [settings.names for settings in self.readings[name].values()]
+        return summary | {"names": names} if any(names) else summary

@@ -22,16 +22,13 @@ def scored(subject: Subject, tables: Tables, seed: int) -> Tables:
     history = tables["history"]
     points = tables["design"].filter(regex=r"^x\d+$").to_numpy()
 
-    truth_is_cheap = subject.truth and not subject.slow_truth
-    if truth_is_cheap:
+    if subject.cheap_truth:
         rows = np.arange(len(points))
     else:
         rows = spaced_answers(history, case.scored_answers)
     true = pd.Series(subject.score(points[rows]), index=rows)
 
-    measures = {"start": np.nan}
-    if truth_is_cheap or case.scored_answers > 1:  # otherwise G is not wanted, and x_0 is costly
-        measures["start"] = start_value(subject, seed)
+    measures = {"start": start_value(subject, seed)}
     if case.simulator:
         answer = points[history["best"].iloc[-1]]
         measures |= fresh_estimate(subject, answer, seed)
@@ -39,6 +36,18 @@ def scored(subject: Subject, tables: Tables, seed: int) -> Tables:
         "runs": tables["runs"].assign(**measures),
         "design": tables["design"].assign(true=true),
     }
+
+
+def most_replications(subject: Subject) -> int:
+    """The most that scoring one run simulates, all of it outside the budget."""
+    case = subject.case
+    samples = 1 if case.simulator else 0  # for the fresh estimate
+    if not subject.truth:
+        starts = case.start_points
+        if starts is None:
+            starts = len(initial_points(case, seed=0))
+        samples += starts + case.scored_answers
+    return samples * case.score_size
 
 
 def spaced_answers(history: pd.DataFrame, count: int) -> np.ndarray:
@@ -54,6 +63,8 @@ def spaced_answers(history: pd.DataFrame, count: int) -> np.ndarray:
 
 def start_value(subject: Subject, seed: int) -> float:
     """The true quantile at x_0, from which G is measured: the best of the initial points."""
+    if subject.case.start_points == 0:  # G is not wanted
+        return np.nan
     scores = subject.score(initial_points(subject.case, seed))
     return scores.max() if subject.case.maximize else scores.min()
 

@@ -3,21 +3,22 @@
 docs/configuration.md describes each key.
 """
 
-import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from etsso.core.settings import Positive
 from etsso.core.validation import Caseless, Listed, Whole, nearest, validate
+from etsso.study import syntax
 from etsso.study.case import Case, Count
-from etsso.study.merging import combinations, overlay
+from etsso.study.merging import PARAMETER, as_changes, combinations, merge, overlay
 from etsso.study.methods import entries, method_of
 from etsso.study.subject import Subject
 
 MAIN = "main"  # the reading that an experiment's own settings give, beside its variants
 MOST_SWEPT_KEYS = 2  # a figure has no room for more
 NEVER_SWEPT = {"sweep", "variants", "methods"}
+RADIUS_SHARE = 0.035  # of the box's side; the paper's radius of a true selection, on [0, 1]
 
 
 def _without_repeats(values: tuple[str, ...]) -> tuple[str, ...]:
@@ -42,11 +43,13 @@ def _distinct_names(methods: tuple[str, ...]) -> tuple[str, ...]:
 def _swept_values(key: str, values: Any) -> list[Any]:
     """One key's values as a list, also from `10, 20, 40` or from a single value."""
     sweepable = set(Experiment.model_fields) - NEVER_SWEPT
-    if key not in sweepable:
-        hint = "For other seeds, sweep first_run." if key == "seed" else nearest(key, sweepable)
+    if key not in sweepable and not key.startswith(PARAMETER):
+        hint = nearest(key, sweepable) or f"For a parameter of a simulator, write {PARAMETER}{key}."
+        if key == "seed":
+            hint = "For other seeds, sweep first_run."
         raise ValueError(f"{key} is no setting that can be swept. {hint}")
     if isinstance(values, str):
-        values = re.findall(r"[^\s,]+", values)
+        values = syntax.words(values)
     if values is None or values in ([], ()):
         raise ValueError(f"{key} needs a list of values, as in {key}: [10, 20, 40]")
     if isinstance(values, list | tuple):
@@ -54,12 +57,31 @@ def _swept_values(key: str, values: Any) -> list[Any]:
     return [values]
 
 
-def _read_sweep(sweep: Any) -> Any:
+def _read_sweep(sweep: Any, parameters: Any = None) -> Any:
+    """A parameter may also be nested under `parameters`, or go by its bare name if it is given."""
     if not isinstance(sweep, dict):
         return sweep or {}
-    if len(sweep) > MOST_SWEPT_KEYS:
-        raise ValueError(f"takes one or two keys, not {len(sweep)}")
-    return {key: _swept_values(key, values) for key, values in sweep.items()}
+    flat: dict[str, Any] = {}
+    for key, values in sweep.items():
+        is_given = isinstance(parameters, dict) and key in parameters
+        if key == "parameters" and isinstance(values, dict):
+            flat |= {PARAMETER + name: listed for name, listed in values.items()}
+        elif is_given and key not in Experiment.model_fields:
+            flat[PARAMETER + key] = values
+        else:
+            flat[key] = values
+    if len(flat) > MOST_SWEPT_KEYS:
+        raise ValueError(f"takes one or two keys, not {len(flat)}")
+    return {key: _swept_values(key, values) for key, values in flat.items()}
+
+
+def _overridden_by_all(values: list[Any]) -> Any:
+    """The first value. Mappings are merged, so of those it keeps only the keys that all have."""
+    first = values[0]
+    if not all(isinstance(value, dict) for value in values):
+        return first
+    shared = [key for key in first if all(key in value for value in values)]
+    return {key: _overridden_by_all([value[key] for value in values]) for key in shared}
 
 
 Seed = Annotated[Whole, Field(ge=0)]
@@ -86,7 +108,7 @@ class Experiment(Case):
     g_start: Annotated[Literal["best", "first"], Caseless] = "best"
     g_optimum: Annotated[Literal["global", "candidates"], Caseless] = "global"
     g_values: Annotated[Literal["exact", "estimated"], Caseless] = "exact"
-    selection_radius: Positive = 0.035
+    selection_radius: Positive | None = None
     variants: Variants = {}  # noqa: RUF012 (pydantic copies defaults)
     sweep: Swept = {}  # noqa: RUF012
 
@@ -96,11 +118,12 @@ class Experiment(Case):
         if not isinstance(given, dict) or not isinstance(given.get("sweep"), dict):
             return given
         try:
-            sweep = _read_sweep(given["sweep"])
+            sweep = _read_sweep(given["sweep"], given.get("parameters"))
         except ValueError:  # the field's own validation names the fault
             return given
-        first_values = {key: values[0] for key, values in sweep.items()}
-        return first_values | given
+        stand_ins = as_changes({key: _overridden_by_all(values) for key, values in sweep.items()})
+        parameters = merge(stand_ins.get("parameters", {}), given.get("parameters", {}))
+        return stand_ins | given | {"sweep": sweep, "parameters": parameters}
 
     @model_validator(mode="after")
     def _can_be_judged(self) -> Self:
@@ -113,6 +136,23 @@ class Experiment(Case):
                 "g_optimum: candidates needs a true_quantile, to tell which candidate is best"
             )
         return self
+
+    @model_validator(mode="after")
+    def _the_usual_radius_is_left_unsaid(self) -> Self:
+        """Earlier releases stored it, and their settings are to equal today's."""
+        if self.selection_radius == RADIUS_SHARE and (len(self.box) > 1 or self._side == 1):
+            object.__setattr__(self, "selection_radius", None)  # the model is frozen
+        return self
+
+    @property
+    def _side(self) -> float:
+        low, high = self.box[0]
+        return high - low
+
+    @property
+    def radius(self) -> float:
+        """The distance from the minimiser within which an answer is a true selection."""
+        return self.selection_radius or RADIUS_SHARE * self._side
 
     @property
     def optimum_known(self) -> bool:

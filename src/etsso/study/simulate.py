@@ -2,7 +2,9 @@
 
 import time
 import zlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,7 @@ from etsso.running.request import Simulator
 from etsso.study import raw
 from etsso.study.case import Case
 from etsso.study.methods import method_of
+from etsso.study.own import load_function
 from etsso.study.plan import RawFile
 from etsso.study.scoring import scored
 from etsso.study.subject import Subject
@@ -44,7 +47,12 @@ class TimedSimulator:
 
 
 def one_run(
-    case: Case, method: str, seed: int, number: int, checkpoint: Path | None = None
+    case: Case,
+    method: str,
+    seed: int,
+    number: int,
+    checkpoint: Path | None = None,
+    executor: Any = None,
 ) -> raw.Tables:
     """Solve a case once, and time and score the run.
 
@@ -54,14 +62,15 @@ def one_run(
         seed: The run's own seed.
         number: The run's number, which heads each table. In one dimension, run 0 is traced.
         checkpoint: A file in which a method of the library keeps its progress.
+        executor: Where a method of the library and the scoring call the simulator.
     """
-    subject = Subject.of(case)
+    subject = Subject.of(case, executor)
     simulator = TimedSimulator(subject.simulate)
     traced_coordinate = 0 if number == 0 and len(case.box) == 1 else None
 
     cpu_before = time.process_time()
     wall_before = time.perf_counter()
-    tables = method_of(method).solve(case, simulator, seed, checkpoint, traced_coordinate)
+    tables = method_of(method).solve(case, simulator, seed, checkpoint, traced_coordinate, executor)
     seconds = time.process_time() - cpu_before
     wall_seconds = time.perf_counter() - wall_before
 
@@ -77,18 +86,44 @@ def one_run(
 
 def make(files: Iterable[RawFile], raw_folder: Path) -> None:
     """Make those of the files that do not exist yet, and store each as soon as it is whole."""
-    for file in files:
-        if not (raw_folder / file.path).exists():
-            _make_file(file, raw_folder)
+    with _executors() as executor_named:
+        for file in files:
+            if (raw_folder / file.path).exists():
+                continue
+            executor = executor_named(file.case.executor) if file.case.executor else None
+            with _in_the_simulators_folder(file.case):
+                _make_file(file, raw_folder, executor)
 
 
-def _make_file(file: RawFile, raw_folder: Path) -> None:
+@contextmanager
+def _executors() -> Iterator[Callable[[str], Any]]:
+    """A function that starts each of the user's executors once. All are shut down at the end."""
+    with ExitStack() as stack:
+
+        @cache
+        def start(reference: str) -> Any:
+            function = load_function(reference, "executor")
+            with function.in_its_folder():
+                executor = function()
+                if isinstance(executor, AbstractContextManager):
+                    return stack.enter_context(executor)
+                return executor
+
+        yield start
+
+
+def _in_the_simulators_folder(case: Case) -> AbstractContextManager[None]:
+    """This spares each call of the user's simulator the work of entering it."""
+    return load_function(case.simulator).in_its_folder() if case.simulator else nullcontext()
+
+
+def _make_file(file: RawFile, raw_folder: Path, executor: Any) -> None:
     checkpoint = file.checkpoint(raw_folder)
     runs = _stored_runs(file, raw_folder)
     for number in file.runs:
         if number not in runs:
             seed = run_seed(file.seed, file.experiment, number)
-            runs[number] = one_run(file.case, file.method, seed, number, checkpoint)
+            runs[number] = one_run(file.case, file.method, seed, number, checkpoint, executor)
             print(f"{file.folder}: run {number} done", flush=True)
 
     description = {

@@ -1,7 +1,8 @@
 """What a case optimises, and how an answer to it is scored."""
 
-from copy import deepcopy
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,36 +11,19 @@ from etsso.problems import families
 from etsso.problems.own import OwnProblem
 from etsso.problems.paper import Posed
 from etsso.problems.protocol import Optimum, Problem
-from etsso.running.calls import outcome
-from etsso.running.losses import UnusableLossesError, checked
-from etsso.running.request import Request, Simulator
+from etsso.running.replication import each
+from etsso.running.request import Simulator
+from etsso.study.calls import Caller
 from etsso.study.case import Case
-from etsso.study.own import load_function
+from etsso.study.own import load_function, with_parameters
 
-SCORED_TAIL = 50  # by default, a score's sample has so many outputs beyond the quantile
-
-
-class SimulatorError(ValueError):
-    """The simulator failed outside the library: in scoring, or for a peer or the user's method."""
+MOST_OUTPUTS_HELD = 10**6  # several points are scored side by side, up to this
 
 
-def tolerated(
-    simulate: Simulator, x: Array, n: int, rng: np.random.Generator, on_failure: str
-) -> Array:
-    """n outputs at x. Those that fail are NaN, if `on_failure` allows failures."""
-    tolerant = on_failure != "raise"
-    rewound = deepcopy(rng) if tolerant else rng
-    outputs = outcome(simulate, Request(0, x.copy(), n, rng))
-    if isinstance(outputs, Exception) and tolerant:  # find out which replications fail
-        outputs = outcome(simulate, Request(0, x.copy(), n, rewound, singly=True))
-        rng.bit_generator.state = rewound.bit_generator.state
-    where = f"the simulator at x = {x.tolist()}"
-    if isinstance(outputs, Exception):
-        raise SimulatorError(f"{where} raised {type(outputs).__name__}: {outputs}") from outputs
-    try:
-        return checked(outputs, n, finite=not tolerant)
-    except UnusableLossesError as cause:
-        raise SimulatorError(f"{where} {cause}") from None
+def own_simulator(case: Case) -> Simulator:
+    """The user's function as a simulator, which still lacks its `parameters`."""
+    function = load_function(str(case.simulator))
+    return each(function) if case.each else function
 
 
 def problem_of(case: Case) -> Problem:
@@ -48,10 +32,10 @@ def problem_of(case: Case) -> Problem:
         return Posed(case.test_problem(), case.quantile, case.risk)
     if case.family:
         return families.member(case.family, case.quantile, case.parameters, case.risk)
-    simulator = load_function(str(case.simulator))
+    simulator = with_parameters(own_simulator(case), case.parameters)
     true_quantile = None
     if case.true_quantile:
-        true_quantile = load_function(case.true_quantile, "true_quantile")
+        true_quantile = case.helper(case.true_quantile, "true_quantile", arguments=2)
     return OwnProblem(simulator, case.box, case.quantile, case.risk, true_quantile)
 
 
@@ -61,10 +45,11 @@ class Subject:
 
     case: Case
     problem: Problem
+    executor: Any = None  # on which the replications of a score run
 
     @classmethod
-    def of(cls, case: Case) -> "Subject":
-        return cls(case, problem_of(case))
+    def of(cls, case: Case, executor: Any = None) -> "Subject":
+        return cls(case, problem_of(case), executor)
 
     @property
     def simulate(self) -> Simulator:
@@ -78,6 +63,11 @@ class Subject:
     @property
     def slow_truth(self) -> bool:
         return self.problem.slow_truth
+
+    @property
+    def cheap_truth(self) -> bool:
+        """Whether every point of a run can be scored."""
+        return self.truth and not self.slow_truth
 
     @property
     def knows_optimum(self) -> bool:
@@ -94,7 +84,8 @@ class Subject:
         if self.truth:
             return self.problem.true_risk(points, self.case.sign)
         # One stream serves all points and runs, so that differences between scores are less noisy.
-        return np.array([self.estimate(self.sample(x, np.random.default_rng(0))) for x in points])
+        samples = self._samples([(x, np.random.default_rng(0)) for x in points])
+        return np.array([self.estimate(outputs) for outputs in samples])
 
     def estimate(self, outputs: Array) -> float:
         """The sample quantile or CVaR of the simulator's outputs."""
@@ -103,11 +94,18 @@ class Subject:
 
     def sample(self, x: Array, rng: np.random.Generator) -> Array:
         """Outputs at x that no budget pays for. Failures count as they do in a run."""
-        case = self.case
-        tail = min(case.quantile, 1 - case.quantile)
-        n = case.score_replications or round(SCORED_TAIL / tail)
-        outputs = tolerated(self.simulate, x, n, rng, case.on_failure)
+        (outputs,) = self._samples([(x, rng)])
+        return outputs
+
+    def _samples(self, streams: list[tuple[Array, np.random.Generator]]) -> Iterator[Array]:
+        caller = Caller(self.simulate, self.case, self.executor, patient=True)
+        orders = [(x, self.case.score_size, rng) for x, rng in streams]
+        at_once = max(MOST_OUTPUTS_HELD // self.case.score_size, 1)
+        for first in range(0, len(orders), at_once):
+            yield from map(self._counting_failures, caller.outputs(orders[first : first + at_once]))
+
+    def _counting_failures(self, outputs: Array) -> Array:
         failed = np.isnan(outputs)
-        if case.on_failure == "redraw" and not failed.all():
+        if self.case.on_failure == "redraw" and not failed.all():
             return outputs[~failed]
-        return np.where(failed, case.sign * np.inf, outputs)
+        return np.where(failed, self.case.sign * np.inf, outputs)

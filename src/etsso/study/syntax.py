@@ -2,7 +2,8 @@
 
 import codecs
 import re
-from functools import reduce
+from copy import deepcopy
+from functools import lru_cache, reduce
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from etsso.study.merging import merge
 
 TEXT_TAG = "tag:yaml.org,2002:str"
 NAME_KEYS = {"outdir", "run", "experiments"}  # under these, 1.10 and 007 are names
+OWN_NAMES = {"parameters", "bounds"}  # the keys under these are no settings
 # A blank is null in YAML, which for these keys would quietly undo an inherited value. For the
 # others it is an error anyway, or harmless.
 NEVER_BLANK = {
@@ -27,6 +29,8 @@ NEVER_BLANK = {
     "noise",
 }
 BLANK_MESSAGE = "has no value; give one, or write null for the library's default"
+WORD = re.compile(r"[^\s,]+")
+NUMBER = re.compile(r"[+-]?\.?\d[\d.]*([eE][+-]?\d+)?")
 CURLY_QUOTES = ("“", "‘", "„")
 UNDECODABLE = "\N{REPLACEMENT CHARACTER}"
 DOS_END_OF_FILE = "\x1a"
@@ -40,10 +44,16 @@ def read(path: Path) -> dict[str, Any]:
         raise SettingsError(f"{path}: {error.strerror}") from None
     # Bytes of an unknown code page do no harm in a comment. `_check_scalar` refuses any others.
     text = data.decode(_encoding(data), errors="replace")
-    values = parse(text, str(path))
+    values = deepcopy(_parsed_file(text, str(path)))
     if not isinstance(values, dict):
         raise SettingsError(f"{path}: holds no settings; expected lines of the form 'key: value'")
     return values
+
+
+@lru_cache(maxsize=16)
+def _parsed_file(text: str, source: str) -> Any:
+    """A command reads the paper's settings several times, and the parser is slow."""
+    return parse(text, source)
 
 
 def _encoding(data: bytes) -> str:
@@ -59,13 +69,13 @@ def _encoding(data: bytes) -> str:
     return "utf-8-sig"
 
 
-def parse(text: str, source: str, key: str = "") -> Any:
+def parse(text: str, source: str, path: tuple[str, ...] = ()) -> Any:
     """The values in some YAML.
 
     Args:
         text: A whole file, or one setting's value.
         source: Where it comes from, for error messages.
-        key: The setting whose value it is, if it is not a whole file.
+        path: The keys of the setting whose value it is, if it is not a whole file.
     """
     text = re.sub(r"\r\n?", "\n", text)
     text = text.replace("\N{NO-BREAK SPACE}", " ").rstrip(DOS_END_OF_FILE)
@@ -74,8 +84,8 @@ def parse(text: str, source: str, key: str = "") -> Any:
         node = yaml.compose(text)
         if node is None:
             return None
-        _check(node, source, ())
-        if key in NAME_KEYS:
+        _check(node, source, path)
+        if path and path[-1] in NAME_KEYS and not _holds_own_names(path[:-1]):
             _keep_as_text(node)
         return yaml.constructor.construct_document(node)
     except YAMLError as error:
@@ -109,6 +119,7 @@ def _check(node: Node, source: str, path: tuple[str, ...]) -> None:
 
 
 def _check_mapping(node: MappingNode, source: str, path: tuple[str, ...]) -> None:
+    are_settings = not _holds_own_names(path)
     seen: list[str] = []
     for key, value in node.value:
         name = str(key.value)
@@ -117,7 +128,7 @@ def _check_mapping(node: MappingNode, source: str, path: tuple[str, ...]) -> Non
             raise _fault(key, source, (*path, name), "is given twice")
         if seen and name.isdigit() and is_blank:  # YAML reads {a: 0,95} as {a: 0, 95: null}
             raise _fault(key, source, (*path, seen[-1]), "has a comma; write 0.95 or 1000")
-        if name in NEVER_BLANK and is_blank:
+        if are_settings and name in NEVER_BLANK and is_blank:
             raise _fault(key, source, (*path, name), BLANK_MESSAGE)
         seen.append(name)
 
@@ -125,8 +136,15 @@ def _check_mapping(node: MappingNode, source: str, path: tuple[str, ...]) -> Non
         _check(value, source, (*path, name))
         if isinstance(key.value, str) and not str(key.tag).endswith("merge"):
             key.tag = TEXT_TAG  # every key is a name, also 100 and true
-        if name in NAME_KEYS:
+        if are_settings and name in NAME_KEYS:
             _keep_as_text(value)
+
+
+def _holds_own_names(path: tuple[str, ...]) -> bool:
+    """Whether the keys at this place are the user's names for parameters or coordinates."""
+    if path[:1] == ("experiments",):
+        path = path[2:]  # an experiment may have any name
+    return any(key.partition(".")[0] in OWN_NAMES for key in path)
 
 
 def _check_scalar(node: Node, source: str, path: tuple[str, ...]) -> None:
@@ -146,6 +164,11 @@ def _keep_as_text(node: Node) -> None:
             item.tag = TEXT_TAG
 
 
+def words(text: str) -> list[Any]:
+    """The values in `10, 20` or `10 20`. A number among them is read as one."""
+    return [parse(word, text) if NUMBER.fullmatch(word) else word for word in WORD.findall(text)]
+
+
 def assignment(text: str) -> dict[str, Any]:
     """One `--config` item, such as `a.b=3` or `a={b: 3}`, as a mapping."""
     path, equals, given = text.partition("=")
@@ -156,17 +179,17 @@ def assignment(text: str) -> dict[str, Any]:
     if path == "outdir":  # a folder's name is not YAML
         return {path: given}
     keys = path.split(".")
-    nested = parse(given, f"--config {path}", keys[-1])
+    nested = parse(given, f"--config {path}", tuple(keys))
     for key in reversed(keys):
         nested = {key: nested}
     return nested
 
 
-def assignments(words: list[str]) -> list[dict[str, Any]]:
+def assignments(given: list[str]) -> list[dict[str, Any]]:
     """All the words after `--config`, as layers of settings."""
     layers = []
     sweeps = []
-    for item in _items(words):
+    for item in _items(given):
         if re.match(r"(\S*\.)?sweep[.=]", item):
             sweeps.append(assignment(item))
         else:
@@ -177,10 +200,10 @@ def assignments(words: list[str]) -> list[dict[str, Any]]:
     return layers
 
 
-def _items(words: list[str]) -> list[str]:
+def _items(given: list[str]) -> list[str]:
     """A word without `=` continues the one before, as in `levels=0.6 0.9`."""
     items: list[str] = []
-    for word in words:
+    for word in given:
         if items and "=" not in word:
             items[-1] += f" {word}"
         else:

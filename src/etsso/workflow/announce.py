@@ -8,8 +8,12 @@ from etsso.paper import readings as paper_readings
 from etsso.paper.claim import plan as claim_plan
 from etsso.paper.settings import Study
 from etsso.paper.show import captions
+from etsso.study import scoring
+from etsso.study.merging import PARAMETER
 from etsso.study.methods import method_of
+from etsso.study.plan import Plan, distinct
 from etsso.study.settings import Experiment
+from etsso.study.subject import Subject
 from etsso.workflow import idle
 from etsso.workflow.layers import Layers
 
@@ -31,12 +35,14 @@ class UserSettings:
 
 def plan(study: Study, names: list[str], layers: Layers, part: str = "experiments") -> list[str]:
     """A few lines for each of the experiments `names`. `layers` are the user's settings."""
-    experiments, _ = study.part(part)
+    experiments, seed = study.part(part)
     lines = []
     for name in names:
         readings = experiments[name].readings()
         lines.append(f"{captions.name(name)}:")
         lines += [f"  {_describe(label, reading)}" for label, reading in readings.items()]
+        if not experiments[name].problem:
+            lines.append(f"  {_whole_cost(Plan({name: experiments[name]}, seed), name)}")
         if part == "experiments":
             notes = _notes(experiments[name], readings, _user_settings(name, layers))
             lines += [f"  Note: {note}" for note in notes]
@@ -67,7 +73,21 @@ def _describe(label: str, reading: Experiment) -> str:
     methods = captions.listed([method_of(entry).label for entry in reading.methods])
     runs = "1 run" if reading.macroreps == 1 else f"{reading.macroreps:,} runs"
     name = captions.reading(label, reading)
-    return f"{name}: {methods}, {runs} of {reading.budget:,} replications"
+    line = f"{name}: {methods}, {runs} of {reading.budget:,} replications"
+    scores = scoring.most_replications(Subject.of(reading))
+    return f"{line}, and up to {scores:,} more to score each" if scores else line
+
+
+def _whole_cost(plan: Plan, name: str) -> str:
+    """Readings that share their runs pay for them once."""
+    files = distinct([file for files in plan.raw_files[name].values() for file in files])
+    cases = {file.folder: file.case for file in files}
+    scores = {key: scoring.most_replications(Subject.of(case)) for key, case in cases.items()}
+    total = sum(len(file.runs) * (file.case.budget + scores[file.folder]) for file in files)
+    line = f"In all, that is up to {total:,} replications."
+    if any(scores.values()):
+        line += " Lower score_replications or scored_answers to spend less on scores."
+    return line
 
 
 def _user_settings(name: str, layers: Layers) -> UserSettings:
@@ -97,6 +117,8 @@ def _notes(experiment: Experiment, readings: Readings, given: UserSettings) -> l
             lines.append(f"under {captions.listed(names)}, {text}.")
     for key, values in experiment.sweep.items():
         value = given.values.get(key)
+        if key.startswith(PARAMETER):
+            value = (given.values.get("parameters") or {}).get(key.removeprefix(PARAMETER))
         if value is not None and value not in values:
             lines.append(f"{captions.assignments({key: value})} gives way to the sweep's values.")
     return lines

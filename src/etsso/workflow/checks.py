@@ -1,13 +1,15 @@
 """Refusing settings that are valid one by one, but cannot have been meant."""
 
+from inspect import signature
 from typing import Any
 
 from etsso.core.validation import SettingsError, nearest
 from etsso.paper.settings import Study
 from etsso.study.case import PROBLEM_KEYS, Case
 from etsso.study.methods import method_of
-from etsso.study.own import load_function
+from etsso.study.own import load_function, taken_by
 from etsso.study.settings import MAIN, Experiment
+from etsso.study.subject import own_simulator
 from etsso.study.sweep import Sweep
 
 EXPERIMENT_KEYS = list(Experiment.model_fields)
@@ -68,11 +70,45 @@ def _check_reading(reading: Experiment, where: str) -> None:
                     f"{where}.{key}: describes the paper's problems; "
                     "your simulator draws its own noise"
                 )
-    for key in ("simulator", "true_quantile"):
+    for key in ("simulator", "true_quantile", "executor"):
         if getattr(reading, key):
             load_function(getattr(reading, key), f"{where}.{key}")
+    if reading.simulator:
+        _check_arguments(reading, where)
     for entry in reading.methods:
         method_of(entry).load(f"{where}.methods")
+
+
+def _check_arguments(reading: Experiment, where: str) -> None:
+    """The user's simulator must take x, n and rng, and then just the `parameters`."""
+    name = str(reading.simulator).rpartition(":")[2]
+    try:
+        simulator = own_simulator(reading)
+        arguments = signature(simulator)
+    except TypeError as error:
+        raise SettingsError(f"{where}.each: {error}") from None
+    except ValueError:  # compiled code may not tell
+        return
+    call = f"{name}{signature(load_function(str(reading.simulator)))}"
+    hint = "If it runs one replication, add each: true."
+    try:
+        arguments.bind_partial("x", "n", "rng")
+    except TypeError:
+        raise SettingsError(
+            f"{where}.simulator: {call} does not take (x, n, rng). {hint}"
+        ) from None
+
+    taken = taken_by(simulator, reading.parameters, arguments=3)
+    for key in reading.parameters.keys() - taken.keys():
+        if key in arguments.parameters:
+            message = f"its place in {call} is that of x, n or rng. {hint}"
+        else:
+            message = f"{call} does not take it. {nearest(key, arguments.parameters)}"
+        raise SettingsError(f"{where}.parameters.{key}: {message}".strip())
+    try:
+        arguments.bind("x", "n", "rng", **taken)
+    except TypeError as error:
+        raise SettingsError(f"{where}.parameters: {call} is {error}") from None
 
 
 def _check_sweep(sweep: Sweep, study: Study, where: str) -> None:

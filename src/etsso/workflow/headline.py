@@ -23,6 +23,7 @@ def lines(outdir: Path, names: list[str], with_report: bool) -> list[str]:
     if names:
         outputs = Outputs(outdir, names)
         text += ["", _numbers(outputs).to_string(index=False), captions.SUCCESS, ""]
+        text += [f"Warning: {line}\n" for line in _warnings(outputs)]
         if with_report and _has_the_papers_settings(outdir):
             text += [f"{heading} {sentence}" for heading, sentence in finding.sentences(outputs)]
             text += [ClaimOutputs.of(outdir).note, ""]
@@ -46,6 +47,20 @@ def claim(outdir: Path) -> str:
 
 def _has_the_papers_settings(outdir: Path) -> bool:
     return not (outdir / "results/altered.txt").read_text(encoding="utf-8")
+
+
+def _warnings(outputs: Outputs) -> list[str]:
+    """Jobs write to their logs, so what their runs doubt of the user's own code is said here."""
+    lines = captions.infinite_scores(outputs)
+    for name in outputs.names:
+        runs = outputs.frame("runs", name)
+        doubts = runs.reindex(columns=["own_doubts"])["own_doubts"].dropna()
+        if len(doubts):
+            count = f"{len(doubts):,} of {len(runs):,} runs"
+            lines.append(
+                f"In {captions.name(name)}, {count} have doubts. One says: {doubts.mode()[0]}"
+            )
+    return lines
 
 
 def _numbers(outputs: Outputs) -> pd.DataFrame:

@@ -57,12 +57,12 @@ def _of_the_experiment(key: str, reading: Experiment) -> str | None:
         return "it serves only test problems in one dimension"
     if key == "optimum" and reading.problem and not reading.restricted:
         return "the problem's own optimum is known"
-    if key == "true_quantile" and not reading.simulator:
-        return "it goes with a simulator of your own"
     if key == "score_replications" and reading.problem:
         return "the problem's true quantiles are known"
     if key == "scored_answers" and (reading.problem or reading.true_quantile):
         return "the true quantile of every answer is known"
-    if key == "parameters" and not reading.family:
-        return "it goes with a family"
+    if key in ("each", "true_quantile") and not reading.simulator:
+        return "it goes with a simulator of your own"
+    if key.partition(".")[0] == "parameters" and reading.problem:
+        return "it goes with a simulator of your own, or with a family"
     return None

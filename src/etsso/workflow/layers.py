@@ -56,9 +56,14 @@ def _defaults(layer: Values) -> Values:
 
 def _applicable(defaults: Values, experiment: Values) -> Values:
     """Defaults that describe the paper's problems do not apply to other experiments."""
-    if experiment.get("problem"):
+    if experiment.get("problem") or "problem" in _swept(experiment):
         return dict(defaults)
     return {key: value for key, value in defaults.items() if key not in PROBLEM_KEYS}
+
+
+def _swept(experiment: Values) -> list[str]:
+    sweep = experiment.get("sweep")
+    return list(sweep) if isinstance(sweep, dict) else []
 
 
 def _apply_experiments(layer: Values, experiments: dict[str, Values], defaults: Values) -> None:
@@ -66,7 +71,7 @@ def _apply_experiments(layer: Values, experiments: dict[str, Values], defaults: 
     for name, given in _mapping(layer.get("experiments"), "experiments").items():
         changes = _mapping(given, f"experiments.{name}")
         refuse_unknown(changes, EXPERIMENT_KEYS, f"experiments.{name}.")
-        if SOURCES.isdisjoint(changes):  # it cannot be a new one
+        if SOURCES.isdisjoint([*changes, *_swept(changes)]):  # it cannot be a new one
             name = _known_name(name, experiments, "experiments")
         inherited = experiments.get(name, _applicable(defaults, changes))
         experiments[name] = overlay(inherited, changes)

@@ -13,7 +13,8 @@ from etsso.study.methods import entries
 from etsso.workflow.layers import Layers, build
 
 COMMITTED = "paper_tables/settings.json"
-FUNCTION_KEYS = ("simulator", "true_quantile", "fun")  # their values are file.py:function
+FUNCTION_KEYS = ("simulator", "true_quantile", "fun", "executor")  # each is a file.py:function
+NAMED_ENTRIES = ("experiments", "variants", "sweeps")  # the keys under these are names
 
 
 def resolve(
@@ -90,16 +91,23 @@ def _anchored(layer: Any, folders: list[Path]) -> Any:
         return [_anchored(item, folders) for item in layer]
     if not isinstance(layer, dict):
         return layer
-    layer = {key: _anchored(value, folders) for key, value in layer.items()}
-    for key in FUNCTION_KEYS:
-        if isinstance(layer.get(key), str):
-            layer[key] = _located(layer[key], folders)
-        elif isinstance(layer.get(key), list):  # in a sweep
-            layer[key] = [_located(item, folders) for item in layer[key]]
-    methods = entries(layer.get("methods"))
-    if isinstance(methods, list):
-        layer["methods"] = [_located(entry, folders) for entry in methods]
-    return layer
+    return {key: _anchored_value(key, value, folders) for key, value in layer.items()}
+
+
+def _anchored_value(key: Any, value: Any, folders: list[Path]) -> Any:
+    if key in NAMED_ENTRIES and isinstance(value, dict):
+        return {name: _anchored(entry, folders) for name, entry in value.items()}
+    if str(key).partition(".")[0] in syntax.OWN_NAMES:
+        return value
+    if key == "methods":
+        value = entries(value)
+    if key == "sweep" and isinstance(value, dict):  # its functions may be listed in one string
+        value = {k: entries(v) if k in FUNCTION_KEYS else v for k, v in value.items()}
+    if key not in (*FUNCTION_KEYS, "methods"):
+        return _anchored(value, folders)
+    if isinstance(value, list):
+        return [_located(item, folders) for item in value]
+    return _located(value, folders)
 
 
 def _located(reference: Any, folders: list[Path]) -> Any:

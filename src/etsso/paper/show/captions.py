@@ -2,10 +2,13 @@
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
+from etsso.paper.outputs import Outputs
 from etsso.paper.settings import Study
 from etsso.qml.start import initial_size
+from etsso.study.merging import ABSOLUTE_FUNCTION
 from etsso.study.methods import method_of
 from etsso.study.settings import MAIN, Experiment, differences
 
@@ -92,6 +95,8 @@ def describe(experiment: str, settings: Experiment) -> str:
     if settings.maximize:
         facts.append("maximised")
     facts.append(f"d = {len(settings.box)}")
+    if settings.simulator and settings.parameters:
+        facts.append(assignments(settings.parameters))
     if any(settings.log_axes):
         facts.append("logarithmic axes")
     if settings.noise:
@@ -122,7 +127,7 @@ def _value(value: object) -> str:
         return f"({assignments(value)})"
     if isinstance(value, float):
         return f"{value:g}"
-    if isinstance(value, str) and ":" in value:  # a function of the user's, wherever its file lies
+    if isinstance(value, str) and ABSOLUTE_FUNCTION.fullmatch(value):  # wherever its file lies
         return Path(value).name
     return str(value)
 
@@ -172,6 +177,36 @@ def g_note(readings: Readings) -> list[str]:
         f"{where}, G is measured from the best candidate, not from the global optimum as in the "
         "paper's text; the full Table 6 (paper_tables/table6.md) has the share of runs by both."
     ]
+
+
+def infinite_scores(outputs: Outputs) -> list[str]:
+    """A sentence for each experiment in which some answers have an infinite score."""
+    sentences = []
+    for experiment in outputs.names:
+        runs = outputs.frame("runs", experiment)
+        infinite = runs[runs["regret"] == np.inf]
+        if infinite.empty:
+            continue
+        settings = outputs.settings(experiment, infinite["reading"].iloc[0])
+        sentences.append(
+            f"In {name(experiment)}, the answers of {len(infinite):,} of {len(runs):,} runs have "
+            f"an infinite score, and those are no successes. {_why_infinite(settings)}"
+        )
+    return sentences
+
+
+def _why_infinite(settings: Experiment) -> str:
+    if settings.true_quantile:
+        return "That is what true_quantile gives there."
+    if settings.on_failure == "redraw":
+        return "Every replication of those scores failed."
+    enough = "a single one makes the CVaR infinite"
+    if settings.risk == "quantile":
+        enough = f"more than {100 * (1 - settings.measure.level):g}% make the quantile infinite"
+    return (
+        f"Under on_failure: worst a failed replication is an infinite loss, and {enough}; "
+        "return a finite penalty from the simulator, or use on_failure: redraw."
+    )
 
 
 def alterations(study: Study, reference: Study) -> list[str]:

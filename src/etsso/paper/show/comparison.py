@@ -83,8 +83,8 @@ def _minimiser(settings: Experiment) -> Claims:
 def _experiment1(settings: Experiment, runs: pd.DataFrame, design: pd.DataFrame) -> Claims:
     """What Section 6.1.1 says in prose. The tables hold eTSSO-QML alone."""
     paper = PUBLISHED["experiment1"]
-    low = paper["optimum"] - settings.selection_radius
-    high = paper["optimum"] + settings.selection_radius
+    low = paper["optimum"] - settings.radius
+    high = paper["optimum"] + settings.radius
     answer = metrics.median(runs["x1"])
     yield "median x found by eTSSO-QML", verdicts.within(paper["found"], answer, low, high)
 

@@ -123,13 +123,16 @@ def overview(
     style.abbreviate(progress.xaxis)
 
     sizes = 2 + 150 * design["replications"] / max(design["replications"].max(), 1)
-    for axes, column, scale in zip(panels, coordinates, _scales(settings), strict=True):
+    names = settings.library("q").labels
+    for axes, column, name, scale in zip(
+        panels, coordinates, names, _scales(settings), strict=True
+    ):
         label = "point, sized by replications"
         axes.scatter(design["iteration"], design[column], sizes, alpha=0.5, lw=0, label=label)
         path = design[column][history["best"]]
         colour = style.COLOURS[1]
         axes.step(history["iteration"], path, where="post", c=colour, lw=1, label="recommended")
-        axes.set(title=column, xlabel="Iteration", yscale=scale)
+        axes.set(title=style.plain(name), xlabel="Iteration", yscale=scale)
         _whole_ticks(axes)
     style.legend(figure)
     return figure
@@ -184,7 +187,8 @@ def iteration(
     _draw_improvement(improvement, trace, design.loc[design["iteration"] == k + 1, column])
     _draw_allocation(allocation, design.set_index("point")[column], tables["allocations"], k)
     for axes in figure.axes:
-        axes.set(xlabel=column, xscale=_scales(settings)[coordinate])
+        name = settings.library("q").labels[coordinate]
+        axes.set(xlabel=style.plain(name), xscale=_scales(settings)[coordinate])
     for axes in figure.axes:  # the limits follow from the scale
         axes.set(xlim=improvement.get_xlim())
     style.legend(figure, 5)

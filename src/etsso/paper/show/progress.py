@@ -93,15 +93,18 @@ def _mean_curves(outputs: Outputs, shown: Readings, column: str) -> tuple[Figure
 
 def _draw(axes: Any, curve: Curve, look: style.Look) -> None:
     x = curve.replications
-    has_length = x[0] < x[-1]  # otherwise it is one mark on the frame, which must not be clipped
-    axes.plot(x, curve.mean, markevery=[0], clip_on=has_length, **look)
+    drawn = np.flatnonzero(np.isfinite(curve.mean))
+    # Otherwise it is one mark on the frame, which must not be clipped.
+    has_length = len(drawn) == 0 or x[drawn[0]] < x[-1]
+    axes.plot(x, curve.mean, markevery=list(drawn[:1]), clip_on=has_length, **look)
     axes.fill_between(x, curve.low, curve.high, color=look["color"], alpha=0.18, lw=0)
 
 
 def _drawn_values(axes: Any) -> Array:
-    """The heights of all lines that share this vertical axis."""
+    """The finite heights of all lines that share this vertical axis."""
     sharing = axes.get_shared_y_axes().get_siblings(axes)
-    return np.concatenate([line.get_ydata() for other in sharing for line in other.lines])
+    heights = np.concatenate([line.get_ydata() for other in sharing for line in other.lines])
+    return heights[np.isfinite(heights)]
 
 
 def _legend(figure: Figure) -> None:
@@ -115,8 +118,8 @@ def _quantile_label(settings: Experiment) -> str:
 
 def _scale_quantiles(axes: Any, optimum: float) -> None:
     """The axis is logarithmic if the curves begin far above a positive optimum."""
-    highest = _drawn_values(axes).max()
-    if not 0 < 3 * optimum < highest < np.inf:
+    highest = _drawn_values(axes).max(initial=-np.inf)
+    if not 0 < 3 * optimum < highest:
         return
     axes.set(yscale="log", ylim=(0.92 * optimum, 1.1 * highest))
     ticks = (1, 2, 3, 5, 7) if highest < 30 * optimum else (1,)
@@ -133,7 +136,10 @@ def _quantiles(outputs: Outputs, shown: Readings, title: str) -> Captioned:
             axes.axhline(runs["g_target"].mean(), ls=":", label="Best candidate (mean)", **GUIDE)
         optimum = runs["optimum"].iloc[0]
         label = "Global optimum" if settings.optimum_known else "Best score"
-        axes.axhline(optimum, label=label, **GUIDE)
+        if np.isfinite(optimum):
+            axes.axhline(optimum, label=label, **GUIDE)
+        else:
+            axes.text(0.5, 0.5, "Every score is infinite.", ha="center", transform=axes.transAxes)
         if axes.get_subplotspec().is_first_col() or len(objectives) > 1:
             axes.set_ylabel(_quantile_label(settings))
         if not settings.maximize:
@@ -169,7 +175,6 @@ def g_curves(outputs: Outputs) -> Captioned:
         else:
             axes.set_ylabel("Mean $G_k$")
         drawn = np.append(_drawn_values(axes), [0, 1])
-        drawn = drawn[np.isfinite(drawn)]
         if drawn.min() < -1:  # answers far worse than x_0 would squeeze the range from 0 to 1
             axes.set_yscale("symlog", linthresh=1, linscale=2)
             axes.yaxis.set_major_formatter("{x:g}")

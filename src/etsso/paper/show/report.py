@@ -1,7 +1,6 @@
 """The report: one HTML page with everything inside it."""
 
 import base64
-import json
 import math
 from pathlib import Path
 from typing import Any
@@ -19,6 +18,7 @@ from etsso.paper.show import captions, finding, one_run_tables, verdicts
 from etsso.running.settings import Options
 from etsso.study import agreement, files
 from etsso.study.case import PROBLEM_KEYS
+from etsso.study.merging import spelled_apart
 from etsso.study.methods import method_of
 
 TEMPLATE = Path(__file__).with_name("report.html.jinja")
@@ -62,26 +62,23 @@ def _unused(outputs: Outputs) -> set[str]:
             unused -= method_of(entry).options(reading)
     if not any(reading.problem for reading in readings):
         unused |= PROBLEM_KEYS | {"prediction_points", "selection_radius"}
-    if not any(reading.family for reading in readings):
+    if not any(reading.family or reading.parameters for reading in readings):
         unused.add("parameters")
     return unused
 
 
 def _settings(outputs: Outputs) -> pd.DataFrame:
     """A row for each setting, and a column for each experiment."""
-
-    def text(value: Any) -> str | None:
-        if value is None:
-            return None
-        return json.dumps(value, ensure_ascii=False).replace('"', "")
-
-    columns = {
-        captions.name(name): outputs.settings(name).model_dump() | outputs.swept(name)
+    values = {
+        (captions.name(name), key): value
         for name in outputs.names
+        for key, value in (outputs.settings(name).model_dump() | outputs.swept(name)).items()
+        if value is not None
     }
-    table = pd.DataFrame(columns, dtype=object).dropna(how="all")
+    texts = pd.Series(spelled_apart(list(values.values())), pd.MultiIndex.from_tuples(values))
+    table = texts.unstack(level=0, sort=False)
     table = table.drop(["variants", "sweep", *_unused(outputs)], errors="ignore")
-    return table.map(text).rename_axis("setting").reset_index()
+    return table.reset_index(names="setting", allow_duplicates=True)
 
 
 def _in_blocks(table: pd.DataFrame) -> Markup:

@@ -3,14 +3,15 @@
 Each function returns a table and its caption. study/aggregate.py defines the columns they read.
 """
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from etsso.core.names import column_names
 from etsso.paper.outputs import Group, Outputs
 from etsso.paper.show import captions
-from etsso.study.aggregate import COORDINATES
 from etsso.study.methods import IMPROVEMENT, method_of
 
 MOST_POINTS = 40  # in a row of Table 5
@@ -24,6 +25,10 @@ def _heading(group: Group) -> dict[str, Any]:
         "reading": captions.reading(group.reading, group.settings),
         "method": captions.method(group.method),
     }
+
+
+def _described(outputs: Outputs) -> str:
+    return " ".join([*captions.infinite_scores(outputs), captions.describe_all(outputs.readings)])
 
 
 def table3(outputs: Outputs) -> Captioned:
@@ -63,7 +68,7 @@ def table4(outputs: Outputs) -> Captioned:
     (name,) = outputs.names
     main = outputs.settings(name)
     return pd.DataFrame(rows), (
-        f"Table 4. Runs that end within {main.selection_radius:g} of the true minimiser, and the "
+        f"Table 4. Runs that end within {main.radius:g} of the true minimiser, and the "
         f"mean error at {main.prediction_points:,} unsampled points of the model fitted to the "
         "initial design: the lowest level's for eTSSO-QML, the target's for eTSSO-Q. "
         f"{captions.describe_all(outputs.readings)}"
@@ -118,7 +123,7 @@ def table6(outputs: Outputs) -> Captioned:
         "runs that do; a dash means that no run did. Regret is the final "
         f"{captions.measured(outputs.readings)}'s distance from the global optimum; beside it are "
         "the least regret of any design point, and the distance from G's x* that the threshold "
-        f"allows. {captions.describe_all(outputs.readings)}"
+        f"allows. {_described(outputs)}"
     )
 
 
@@ -130,20 +135,40 @@ def answers(outputs: Outputs) -> Captioned:
         f"Each method's recommended x, from the run that scored best. Its {measured} and 95% "
         "interval (low to high) come from replications that had no part in finding or picking it, "
         "if the simulator is your own. The median score says what a single run gives. Warnings are "
-        f"in the `doubts` column of the runs. {captions.describe_all(outputs.readings)}"
+        f"in the `doubts` column of the runs. {_described(outputs)}"
     )
 
 
+def best_run(runs: pd.DataFrame) -> pd.Series:
+    """The run whose answer scored best."""
+    return runs.loc[runs["regret"].idxmin()]
+
+
+def recommended(group: Group, other_columns: Iterable[str]) -> dict[str, float]:
+    """The answer of the best run, with a heading for each coordinate."""
+    settings = group.settings
+    columns = [f"x{j + 1}" for j in range(len(settings.box))]
+    headings = column_names(settings.names or columns, other_columns)
+    return dict(zip(headings, best_run(group.rows)[columns], strict=True))
+
+
 def _answer(group: Group, measured: str) -> dict[str, Any]:
-    runs = group.rows
-    best = runs.loc[runs["regret"].idxmin()]
-    x = ", ".join(f"{value:.6g}" for value in best.filter(regex=COORDINATES).dropna())
-    row: dict[str, Any] = {
+    labels = {
         "experiment": group.experiment,
         "reading": group.reading,
         "method": captions.method(group.method),
-        "recommended x": f"[{x}]",
     }
+    measures = _measures_of_answer(group.rows, measured)
+    point = recommended(group, other_columns=[*labels, *measures])
+    if group.settings.names:
+        return labels | point | measures
+    x = ", ".join(f"{value:.6g}" for value in point.values())
+    return labels | {"recommended x": f"[{x}]"} | measures
+
+
+def _measures_of_answer(runs: pd.DataFrame, measured: str) -> dict[str, Any]:
+    best = best_run(runs)
+    row: dict[str, Any] = {}
     if "fresh" in best:
         row |= {measured: best["fresh"], "low": best["fresh_low"], "high": best["fresh_high"]}
     else:
@@ -157,6 +182,6 @@ def _answer(group: Group, measured: str) -> dict[str, Any]:
 
 
 def _warned(run: pd.Series) -> str | None:
-    if pd.isna(run["estimate"]):  # a method from outside the library gives no warnings
-        return None
+    if pd.isna(run["estimate"]):  # a method from outside the library does not check its run
+        return "yes" if pd.notna(run.get("own_doubts")) else None
     return "no" if pd.isna(run["doubts"]) else "yes"

@@ -118,7 +118,7 @@ class Table4(CellTable):
             )
         name = offer(self.experiment, {captions.name(n): n for n in names}, "experiment2")
         settings = outputs.settings(name)
-        stored = getattr(settings, "radius", settings.selection_radius)
+        stored = settings.radius
         radius = offer(self.radius, _numbers(RADII * np.ptp(settings.box), stored), stored)
         return cells.selections(outputs, name, radius, self.budget.value)
 
