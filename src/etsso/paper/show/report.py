@@ -75,8 +75,10 @@ def _settings(outputs: Outputs) -> pd.DataFrame:
         for key, value in (outputs.settings(name).model_dump() | outputs.swept(name)).items()
         if value is not None
     }
-    texts = pd.Series(spelled_apart(list(values.values())), pd.MultiIndex.from_tuples(values))
-    table = texts.unstack(level=0, sort=False)
+    columns: dict[str, dict[str, str]] = {}
+    for (name, key), text in zip(values, spelled_apart(list(values.values())), strict=True):
+        columns.setdefault(name, {})[key] = text
+    table = pd.DataFrame(columns)
     table = table.drop(["variants", "sweep", *_unused(outputs)], errors="ignore")
     return table.reset_index(names="setting", allow_duplicates=True)
 
