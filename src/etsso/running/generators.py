@@ -110,14 +110,14 @@ class _Generators:
         _keep_dask_apart()
         numpy_state: Any = np.random.get_state(legacy=False)  # noqa: NPY002
         if numpy_state["bit_generator"] != "MT19937":  # the caller has set another kind
-            self.owners_kind = np.random.get_bit_generator()  # type: ignore[attr-defined]
-            np.random.set_bit_generator(np.random.MT19937())  # type: ignore[attr-defined]
+            self.owners_kind = np.random.get_bit_generator()  # type: ignore[attr-defined, unused-ignore]
+            np.random.set_bit_generator(np.random.MT19937())  # type: ignore[attr-defined, unused-ignore]
         self.owners_states = (random.getstate(), numpy_state)
         self._seed(_unrelated_seeds())
 
     def _give_back(self) -> None:
         if self.owners_kind:
-            np.random.set_bit_generator(self.owners_kind)  # type: ignore[attr-defined]
+            np.random.set_bit_generator(self.owners_kind)  # type: ignore[attr-defined, unused-ignore]
             self.owners_kind = None
         if self.owners_states:
             random.setstate(self.owners_states[0])

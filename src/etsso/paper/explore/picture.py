@@ -311,7 +311,7 @@ class Picture:
         snapshot = replay.at(spent)
         if snapshot is None:
             return 1
-        return max((replay.after(snapshot) or snapshot).counts.max(), 1)
+        return max(int((replay.after(snapshot) or snapshot).counts.max()), 1)
 
     def _draw_progress(self, names: list[str]) -> None:
         axes = self.progress
