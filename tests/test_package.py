@@ -17,6 +17,7 @@ EXTRAS = {
     "workflow": ["slurm"],
     "main": ["dev", "slurm"],
     "lab": ["lab"],
+    "browser": ["dev", "lab", "browser"],
     "docs": ["docs"],
     "mutation": ["dev", "mutation"],
 }

@@ -221,7 +221,7 @@ class File:
     ) -> T:
         """It is no context manager, as Ctrl-C on the way into one would leave the lock held."""
         try:
-            database = sqlite3.connect(path, LOCK_TIMEOUT, isolation_level=None)
+            database = sqlite3.connect(path, timeout=LOCK_TIMEOUT, isolation_level=None)
             try:
                 database.execute(begin)
                 outcome = work(database)
