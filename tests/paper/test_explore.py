@@ -28,11 +28,11 @@ from etsso.workflow.resolve import resolve
 PROFIT = """
 from statistics import NormalDist
 
-def profit(x, n, rng):
-    return rng.normal(10 - (x[0] - 3) ** 2 - x[1], 1, n)
+def profit(x, n, rng, peak):
+    return rng.normal(peak - (x[0] - 3) ** 2 - x[1], 1, n)
 
-def true_quantile(x, level):
-    return NormalDist(10 - (x[0] - 3) ** 2 - x[1], 1).inv_cdf(level)
+def true_quantile(x, level, peak):
+    return NormalDist(peak - (x[0] - 3) ** 2 - x[1], 1).inv_cdf(level)
 """
 
 
@@ -64,7 +64,8 @@ def own(tmp_path_factory):
     shop = {
         "simulator": f"{folder}/shop.py:profit",
         "true_quantile": f"{folder}/shop.py:true_quantile",
-        "bounds": [[0, 5], [0, 3]],
+        "parameters": {"peak": 10},
+        "bounds": {"price": [0, 5], "staff": [0, 3]},
         "integrality": [False, True],
         "constraints": [{"A": [[1, 1]], "ub": 4}],
         "maximize": True,
@@ -191,6 +192,7 @@ def test_a_run_whose_simulator_is_gone_shows_its_points_and_says_why(own):
     explorer = RunExplorer(outputs)
     explorer.refresh()
     assert "eTSSO-QML could not be rebuilt: simulator: expected an existing" in explorer.shown.above
+    assert explorer.axis.options == (("price", 0), ("staff", 1))
     assert "The true values cannot be drawn" in explorer.shown.below
     assert "Of Random search, only the answers are stored" in explorer.shown.below
     assert explorer.shown.picture

@@ -282,7 +282,7 @@ class Picture:
         """How to read it, and why anything is missing."""
         notes = [side.slicer.no_truth for side in self.sides]
         if not all(_has_g(replay) for replay in self.replays):
-            notes.append("G is not drawn, since only the final answers were scored.")
+            notes.append("G is not drawn, since no initial point has a finite score.")
         if np.count_nonzero(np.ptp(self.settings.box, axis=1)) > 1:
             notes.append(
                 "Each side is a slice through that run's answer. The other points, and the next "

@@ -51,7 +51,7 @@ class Replay:
 
     @property
     def seconds(self) -> float:
-        """What rebuilding will take. The user's simulator may wait for another program."""
+        """What the run took. The user's simulator may wait for another program."""
         summary = self.run.summary
         if self.run.settings.simulator:
             return float(summary.get("wall_seconds", summary["seconds"]))
@@ -88,7 +88,7 @@ class Replay:
 
         snapshots.record(optimizer.method, settings.sign, keep)
         with warnings.catch_warnings(category=EstimateWarning, action="ignore"):
-            driver.run(optimizer, simulate)
+            driver.run(optimizer, simulate, timeout=settings.timeout)
         return recorded
 
     def at(self, spent: int) -> Snapshot | None:
@@ -123,9 +123,12 @@ class Replay:
         if self.failure:
             return f"{name} could not be rebuilt: {self.failure}. {without_models}"
         if not self.rebuilt:
+            cost = f"The run took {self.seconds:,.0f} seconds"
+            if self.run.settings.executor:
+                cost += " on your executor, which is not used here"
             return (
-                f"{name} has no models until it is rebuilt, which calls the simulator again and "
-                f"takes about {self.seconds:,.0f} seconds. {without_models}"
+                f"{name} has no models until it is rebuilt, which calls the simulator again. "
+                f"{cost}. {without_models}"
             )
         if self.departure is None:
             return f"{name} was rebuilt from its seed, and agrees with the stored run throughout."

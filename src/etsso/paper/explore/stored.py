@@ -67,6 +67,6 @@ def typical_run(runs: pd.DataFrame) -> int:
     Args:
         runs: The tidy table of that name, for one experiment and reading.
     """
-    ranks = runs.pivot(index="run", columns="method", values="mean_G").rank()
+    ranks = runs.pivot(index="run", columns="method", values="mean_G").rank(na_option="top")
     distances = ((ranks - ranks.mean()) ** 2).sum(axis=1)
     return int(distances.idxmin())

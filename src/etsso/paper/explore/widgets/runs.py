@@ -174,7 +174,7 @@ class RunExplorer(Panel):
 
     def _lay_out(self, runs: list[StoredRun], axis: int) -> None:
         self._replays = [replay_of(run) for run in runs]
-        self._rebuild([replay for replay in self._replays if replay.seconds <= UNASKED_SECONDS])
+        self._rebuild(list(filter(_is_cheap, self._replays)))
         panel.set_visible(self.rebuild, any(replay.can_rebuild for replay in self._replays))
         self._picture_of_runs = Picture(self._replays, axis)
         self._choice = (runs, axis)
@@ -202,6 +202,11 @@ class RunExplorer(Panel):
         self._rebuild(self._replays)
         self._choice = None
         self.refresh()
+
+
+def _is_cheap(replay: Replay) -> bool:
+    """The time of a run on an executor says little about its time here."""
+    return replay.seconds <= UNASKED_SECONDS and not replay.run.settings.executor
 
 
 def opening_moment(replays: list[Replay]) -> int:
