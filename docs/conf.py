@@ -45,6 +45,7 @@ CONTENTS = {
     "Your own study": ["docs/configuration", "docs/formats", "docs/cluster"],
     "The library": [
         "docs/library",
+        "docs/simulators",
         "docs/running",
         "docs/plus",
         "docs/benchmark",

@@ -52,7 +52,7 @@ def test_the_manuals_python_runs(tmp_path):
         "README.md",
         *(
             f"docs/{name}.md"
-            for name in ("library", "running", "formats", "configuration", "outputs")
+            for name in ("library", "simulators", "running", "formats", "configuration", "outputs")
         ),
     ]
     output = python(

@@ -86,7 +86,7 @@ def test_wide_bounds_and_log_scale_get_advice():
         ({"log_axes": True}, r"bounds.1: \(0.0, 1.0\) must be positive"),
         ({"log_axes": [True] * 3}, "one for each of the 2"),
         ({"log_axes": [0]}, "not the numbers of coordinates"),
-        ({"log_axes": "x1"}, "log_axes"),
+        ({"log_axes": "x3"}, "log_axes"),
         ({"log_scale": [True, False]}, "log_axes is for x"),
     ],
 )

@@ -6,8 +6,10 @@ They are threads, processes, and a Dask cluster on loopback.
 import ctypes
 import multiprocessing
 import os
+import pickle
 import random
 import signal
+import sqlite3
 import sys
 import threading
 import time
@@ -22,7 +24,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import etsso
-from etsso.running import remote
+from etsso.running import shipping, timeouts, workers
 from examples import clinic
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -156,9 +158,9 @@ def test_models_on_the_global_generators_give_the_serial_result(executor, model)
 @pytest.mark.parametrize("kind", ERRORS)
 def test_an_error_that_cannot_travel_reads_as_it_does_serially(executor, kind):
     messages = []
-    for workers in (None, executor):
+    for pool in (None, executor):
         with pytest.raises(etsso.SimulationError) as failure:
-            solve(partial(raising, kind), "q", x0=[[-0.5, 1], [-0.6, 1]], executor=workers)
+            solve(partial(raising, kind), "q", x0=[[-0.5, 1], [-0.6, 1]], executor=pool)
         messages.append(str(failure.value))
     assert messages[0] == messages[1]
 
@@ -261,8 +263,126 @@ def test_an_overrun_can_count_as_a_failure(method):
     assert np.isinf(result.losses(0)).all() and np.isfinite(result.fun)
 
 
+def swallow(running):
+    """It never ends by itself, and catches whatever would end it."""
+    running.append(1)
+    try:
+        while True:
+            try:
+                while True:
+                    try:  # noqa: SIM105
+                        time.sleep(0.002)
+                    except:  # noqa: E722
+                        pass
+            except BaseException as error:
+                str(error)
+    finally:
+        running.pop()
+
+
+@pytest.mark.parametrize("in_main_thread", [True, False])
+def test_a_bare_except_does_not_keep_a_call_going(in_main_thread, monkeypatch):
+    monkeypatch.setattr(timeouts, "UNWINDING", 10)
+    running = []
+    tracer = sys.gettrace()
+
+    def swallowing(x, n, rng):
+        assert not running  # no call overlaps the one that overran
+        return at_bad(partial(swallow, running), x, n, rng)
+
+    run = partial(solve, swallowing, "q", x0=BAD, on_failure="worst", timeout=0.2, r0=2)
+    with ThreadPoolExecutor(1) as pool:
+        result = run() if in_main_thread else pool.submit(run).result()
+    failed = [point for point in range(len(result.points)) if np.isinf(result.losses(point)).any()]
+    assert failed == [0] and not running and sys.gettrace() is tracer
+
+
+def test_a_timeout_leaves_a_connection_usable_or_is_named():
+    database = sqlite3.connect(":memory:")
+
+    def querying(x, n, rng):
+        return simulate(x, n, rng) + database.execute("SELECT 0").fetchone()
+
+    assert solve(querying, "q", timeout=60) == solve(simulate, "q")
+    with ThreadPoolExecutor(1) as pool:
+        database.close()
+        database = pool.submit(sqlite3.connect, ":memory:").result()
+        with pytest.raises(etsso.SimulationError, match=r"same thread.*Under timeout"):
+            solve(querying, "q", timeout=60, executor=pool)
+        pool.submit(database.close)
+
+
+class Laden:
+    """A simulator with data, which notes in a file whenever it is pickled or unpickled."""
+
+    def __init__(self, log, size):
+        self.log = log
+        self.data = np.zeros(size)
+        self.gauss = random.gauss  # as `from random import gauss` in a notebook does
+        self.normal = np.random.normal
+
+    def __call__(self, x, n, rng):
+        return x.sum() + self.data[0] + self.gauss(0, 1) + self.normal(size=n)
+
+    def __getstate__(self):
+        with self.log.open("a") as log:
+            log.write("sent ")
+        return vars(self)
+
+    def __setstate__(self, state):
+        vars(self).update(state)
+        with self.log.open("a") as log:
+            log.write("loaded ")
+
+
+@pytest.mark.parametrize("size", [1, 10_000])
+def test_a_simulator_is_sent_once_and_draws_from_the_workers_generators(
+    executor, size, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    log = tmp_path / "log"
+    log.touch()
+    run = partial(solve, Laden(log, size), "q", max_request=10)
+    assert run(executor=executor) == run()
+    assert log.read_text().count("sent") <= 1
+    assert log.read_text().count("loaded") <= 2  # once in each worker's thread
+    assert list(tmp_path.iterdir()) == [log]
+
+
+def test_workers_that_cannot_see_the_file_get_the_simulator_with_each_request(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr(shipping, "pack", lambda *_: tmp_path / "on another machine")
+    with ProcessPoolExecutor(1, FORK) as pool:
+        assert solve(simulate, "q", executor=pool) == solve(simulate, "q")
+
+
+def test_a_spare_pool_has_the_settings_of_the_broken_one():
+    spawn = multiprocessing.get_context("spawn")
+    with (
+        ProcessPoolExecutor(3, spawn, print, (1,), max_tasks_per_child=7) as pool,
+        workers._pool_like(pool) as spare,
+    ):
+        assert (spare._max_workers, spare._mp_context, spare._max_tasks_per_child) == (3, spawn, 7)
+        assert (spare._initializer, spare._initargs) == (print, (1,))
+
+
+@pytest.mark.parametrize("has_cloudpickle", [True, False])
+def test_the_error_of_a_run_with_a_lambda_can_leave_its_process(has_cloudpickle, monkeypatch):
+    if not has_cloudpickle:
+        monkeypatch.delitem(sys.modules, "cloudpickle")
+    with pytest.raises(etsso.SimulationError) as failure:
+        solve(lambda *_: 1 / 0, "q", constraints={"type": "ineq", "fun": lambda x: x[0]})
+    error = pickle.loads(pickle.dumps(failure.value))
+    assert type(error) is etsso.SimulationError and "ZeroDivisionError" in str(error)
+    if has_cloudpickle:
+        assert etsso.run(error.optimizer, simulate) == etsso.run(failure.value.optimizer, simulate)
+    else:
+        assert error.optimizer is None
+
+
 def test_a_process_that_is_stuck_in_compiled_code_is_ended(monkeypatch):
-    monkeypatch.setattr(remote, "GRACE", 0.05)
+    monkeypatch.setattr(timeouts, "GRACE", 0.05)
     with (
         ProcessPoolExecutor(1, FORK) as pool,
         pytest.raises(etsso.SimulationError, match="ended its worker"),

@@ -20,6 +20,7 @@ MAX_DIMENSION = 50
 MAX_POINTS = 500
 MAX_LEVELS = 12
 MAX_BUDGET = 10**8
+NO_POSITIONS = "give True or False for each coordinate, or names, not the numbers of coordinates"
 
 
 def _probability(value: float) -> float:
@@ -55,18 +56,20 @@ def _dimension(bounds: tuple, integrality: tuple) -> int:
 
 
 def _flags(flags: Any) -> Any:
-    return [False] if flags is None else np.ravel(flags).tolist()
+    listed = [False] if flags is None else np.ravel(flags).tolist()
+    if any(type(flag) is int and flag not in (0, 1) for flag in listed):
+        raise ValueError(NO_POSITIONS)
+    return listed
 
 
 def _axes(flags: Any) -> Any:
     """A lone 0 would pass for False, though it is meant as the first coordinate."""
-    if (
-        isinstance(flags, list | tuple)
-        and list(flags) == [0]
-        and not isinstance(flags[0], bool | np.bool_)
-    ):
-        raise ValueError("give True or False for each coordinate, not the numbers of coordinates")
-    return () if flags is None else _flags(flags)
+    if flags is None:
+        return ()
+    listed = _flags(flags)
+    if np.ndim(flags) and listed == [0] and not isinstance(listed[0], bool):
+        raise ValueError(NO_POSITIONS)
+    return listed
 
 
 Level = Annotated[float, AfterValidator(_probability)]

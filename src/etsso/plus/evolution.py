@@ -5,7 +5,8 @@ Glossary
     paths              fading sums of the mean's moves, which steer the step and the shape
     mass               the effective number of parents, 1 / Σ weight²
 
-A population is a plain dictionary, so that a checkpoint can hold it.
+A population is a plain dictionary, so that a checkpoint can hold it. The `cmaes` package can
+store its state only by pickling.
 """
 
 import numpy as np

@@ -17,6 +17,7 @@ from etsso.core.validation import Caseless, Listed, Whole
 
 MAX_STEPS = 1e12  # finer grids are lost in rounding
 MAX_CANDIDATES = 20_000  # a modelled level keeps 16 bytes for each candidate and design point
+OF_CO_KRIGING = {"penalty", "rho_bounds", "level_points"}
 LOG_SCALE = (
     "log_scale is for the losses, which qml and q then model on a logarithmic scale; "
     "log_axes is for x"
@@ -100,3 +101,28 @@ class QmlSettings(RunSettings, QmlOptions):
                     f"from 1 to {MAX_STEPS:g} times"
                 )
         return self
+
+
+def why_idle(key: str, options: QmlOptions, quantile: float) -> str | None:
+    """The end of a sentence "`key` has no effect, since ...", or None if it has one."""
+    rule = options.tolerance_rule
+    never_accurate = options.tolerance_scale == 0 and rule in ("effort", "fixed")
+    if key == "candidates" and options.candidate_set:
+        return (
+            "EI is maximised over the fixed candidate_set; set that to null to search the whole box"
+        )
+    if key in ("effort", "effort_counts_start") and rule not in ("effort", "paced"):
+        return f"tolerance_rule is {rule}"
+    if key == "level_may_fall" and rule == "paced":
+        return "tolerance_rule is paced"
+    if key == "tolerance_scale" and rule == "paced" and options.level_points == "all":
+        return "tolerance_rule is paced"
+    if never_accurate and key in OF_CO_KRIGING:
+        return "with tolerance_scale = 0, no two levels are modelled together"
+    if never_accurate and key == "levels" and len(options.levels or ()) > 2:
+        return "with tolerance_scale = 0, the levels between the lowest and the target never guide"
+    if key in OF_CO_KRIGING and options.levels == (quantile,):
+        return "there is only one level"
+    if key == "floor_power" and options.floor_scale == 0:
+        return "floor_scale is 0"
+    return None

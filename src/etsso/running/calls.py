@@ -1,22 +1,13 @@
 """Calling the simulator for one request. Every call goes through `outcome`, on any worker."""
 
-import ctypes
-import threading
-from concurrent.futures import Future
-from contextvars import copy_context
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from etsso.core.arrays import Array
 from etsso.running.losses import UnusableLossesError, joined, read
 from etsso.running.request import Request, Simulator
+from etsso.running.timeouts import OTHER_THREAD, OverrunError
 
 MOST_OVERRUNS = 2  # of single replications before any has worked; the rest then fail untried
-
-
-class OverrunError(TimeoutError):
-    """A call of the simulator took longer than `timeout`."""
 
 
 def outcome(simulate: Simulator, request: Request) -> ArrayLike | Exception:
@@ -51,36 +42,6 @@ def _singly(simulate: Simulator, request: Request) -> ArrayLike:
     return joined(parts)
 
 
-def within(
-    seconds: float, simulate: Simulator, x: Array, n: int, rng: np.random.Generator
-) -> ArrayLike:
-    """Call `simulate` in a thread of its own, which is abandoned if it overruns."""
-    ended: Future[ArrayLike] = Future()
-
-    def call() -> None:
-        try:
-            ended.set_result(simulate(x, n, rng))
-        except BaseException as error:
-            ended.set_exception(error)
-
-    thread = threading.Thread(target=copy_context().run, args=(call,), daemon=True)
-    thread.start()
-    try:
-        thread.join(seconds)
-        if not ended.done():
-            raise OverrunError(f"no answer within the timeout of {seconds:g} seconds")
-    finally:
-        if not ended.done():
-            _stop(thread)  # an endless loop would slow all later calls
-    return ended.result()
-
-
-def _stop(thread: threading.Thread) -> None:
-    """End a thread at its next line of Python."""
-    identity = ctypes.c_ulong(thread.ident or 0)
-    ctypes.pythonapi.PyThreadState_SetAsyncExc(identity, ctypes.py_object(SystemExit))
-
-
 def message_of(error: BaseException) -> str:
     """Its text, even if its `__str__` raises."""
     try:
@@ -90,5 +51,8 @@ def message_of(error: BaseException) -> str:
 
 
 def describe(error: BaseException) -> str:
-    """Its type and its text."""
-    return f"{type(error).__name__}: {message_of(error)}"
+    """Its type and its text, and whether `timeout` may have caused it."""
+    text = f"{type(error).__name__}: {message_of(error)}"
+    if OTHER_THREAD in getattr(error, "__notes__", ()):
+        return f"{text.rstrip('.')}. {OTHER_THREAD}"
+    return text

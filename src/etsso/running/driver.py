@@ -11,16 +11,19 @@ import numpy as np
 from tqdm import tqdm
 
 from etsso.core.validation import SettingsError
-from etsso.running import generators
-from etsso.running.calls import OverrunError, describe
+from etsso.running import diagnostics, generators
+from etsso.running.attachment import attach
+from etsso.running.calls import describe
 from etsso.running.checkpoint import CheckpointError
 from etsso.running.checkpoint.file import locate
+from etsso.running.habits import Habits
 from etsso.running.losses import UnusableLossesError, all_failed
 from etsso.running.optimizer import DEFAULT_METHOD, GivenBounds, Optimizer, Seed, SimulationError
 from etsso.running.request import Request, Simulator
 from etsso.running.result import EstimateWarning, Result
+from etsso.running.timeouts import OverrunError
 from etsso.running.workers import Outcome, Outcomes, WorkerDiedError, Workers
-from etsso.running.wrapped import simopt_model
+from etsso.running.wrapped import is_each, is_meant_to_vary, never_reads_n, simopt_model
 
 SAVE_EVERY = 1.0  # seconds that a kill can cost; a save for each answer would dwarf a cheap call
 
@@ -157,6 +160,7 @@ def run(
         try:
             saver.save()  # an unwritable path should fail before any simulation is paid for
             optimizer.check_region()
+            _read_code(optimizer, simulate)
             with generators.borrowed() if workers.are_local else nullcontext():
                 _loop(optimizer, workers, saver, callback, progress)
             saver.save()
@@ -167,8 +171,17 @@ def run(
         finally:
             workers.close()
     except BaseException as error:  # also a second Ctrl-C, during that last save
-        vars(error)["optimizer"] = optimizer  # a frozen exception would refuse an assignment
+        attach(optimizer, error)
         raise
+
+
+def _read_code(optimizer: Optimizer, simulate: Simulator) -> None:
+    """Tell the optimiser what the simulator's code gives reason to check."""
+    if optimizer.done:
+        return
+    optimizer._run.habits = Habits.MEANT_TO_VARY if is_meant_to_vary(simulate) else Habits.NONE
+    if not optimizer.replications and never_reads_n(simulate):
+        optimizer._doubt_n()
 
 
 def _loop(
@@ -184,7 +197,7 @@ def _loop(
         while not optimizer.done:
             iteration = optimizer.iteration
             with closing(workers.outcomes(optimizer.requests())) as outcomes:
-                _step(optimizer, outcomes, workers.executor is None, saver, bar)
+                _step(optimizer, outcomes, workers, saver, bar)
             if callback and optimizer.iteration > iteration:
                 with generators.given_back():
                     reply = callback(optimizer.result(warn=False))
@@ -193,23 +206,27 @@ def _loop(
 
 
 def _step(
-    optimizer: Optimizer, outcomes: Outcomes, serial: bool, saver: "_Saver", bar: tqdm
+    optimizer: Optimizer, outcomes: Outcomes, workers: Workers, saver: "_Saver", bar: tqdm
 ) -> None:
     """Tell the outcomes of one step. If some fail, raise the error that a serial run would meet."""
     if not optimizer.replications and optimizer.settings.on_failure != "raise":
-        outcomes = _once_one_works(outcomes, optimizer)
+        outcomes = _once_one_works(outcomes, optimizer, workers)
     failures = {}
+    habits = None
     for request, outcome in outcomes:
         try:
             _tell(optimizer, request, outcome)
         except SimulationError as failure:
-            failures[request.id] = failure
+            failures[request.id] = _with_hint(failure, request, workers)
             # The other workers' results are paid for, so keep them, unless waiting may take long.
-            if serial or isinstance(outcome, WorkerDiedError | OverrunError):
+            if workers.executor is None or isinstance(outcome, WorkerDiedError | OverrunError):
                 break
         else:
             saver.save_when_due()
             bar.update(request.n)
+            if workers.habits is not habits:
+                habits = workers.habits
+                optimizer._notice(habits)
     if failures:
         raise failures[min(failures)]
 
@@ -228,7 +245,7 @@ def _tell(optimizer: Optimizer, request: Request, outcome: Outcome) -> None:
         optimizer.tell(request, np.full(request.n, np.nan))
 
 
-def _once_one_works(outcomes: Outcomes, optimizer: Optimizer) -> Outcomes:
+def _once_one_works(outcomes: Outcomes, optimizer: Optimizer, workers: Workers) -> Outcomes:
     """Hold back the first failures.
 
     If no call works, the simulator is broken, and the run stays at its start.
@@ -247,11 +264,25 @@ def _once_one_works(outcomes: Outcomes, optimizer: Optimizer) -> Outcomes:
     request, outcome = max(held, key=lambda pair: pair[0].id)
     error = outcome if isinstance(outcome, Exception) else None
     cause = "returned no finite loss" if error is None else f"raised {describe(error)}"
-    raise optimizer.failure(
+    failure = optimizer.failure(
         request,
         f"{cause}, and so failed every call of the initial design; if only some replications of "
         "each call fail, set a smaller max_request and start anew",
-    ) from error
+    )
+    failure.__cause__ = error
+    raise _with_hint(failure, request, workers)
+
+
+def _with_hint(failure: SimulationError, request: Request, workers: Workers) -> SimulationError:
+    """Say so if the simulator may be one that breaks when it is asked for a single loss."""
+    run = failure.optimizer._run
+    stuck = isinstance(failure.__cause__, WorkerDiedError | OverrunError)
+    if request.n > 1 or stuck or is_each(workers.job.simulate):
+        return failure
+    if all(batch.n > 1 for batch in run.ledger.batches[: run.ledger.recorded]):
+        cure = diagnostics.cure_for_one(run.settings)
+        failure.args = (f"{str(failure).rstrip('.')}. Here n was 1; if that is the cause, {cure}.",)
+    return failure
 
 
 class _Saver:

@@ -21,6 +21,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from etsso.core.arrays import Array
+from etsso.running.habits import Habits
 from etsso.running.request import Simulator
 
 TRIAL_CALLS = 8  # that are seeded before it is known whether the simulator needs that
@@ -44,8 +45,7 @@ _calling: ContextVar[int] = ContextVar("calling", default=0)
 class _Call:
     seeds: Seeds | None  # None if the generators were not its own from start to end
     takes_turns: bool
-    # The next number of each generator that was used while the call ran.
-    traces: tuple[float, ...] = ()
+    traces: tuple[float, ...] = ()  # of the generators that were used while it ran
 
 
 class _Generators:
@@ -88,7 +88,9 @@ class _Generators:
         thread = threading.get_ident()
         with self.lock:
             if thread in self.calls:
-                self._look_for_use()
+                traces = self._traces()
+                for call in self.calls.values():  # any of them may have drawn
+                    call.traces = traces or call.traces
                 del self.calls[thread]
             if self.queue:
                 self.queue.pop(thread, None)
@@ -96,15 +98,24 @@ class _Generators:
             if not (self.borrowers or self.calls or self.queue):
                 self._give_back()
 
-    def _look_for_use(self) -> None:
+    def has_one_user(self) -> bool:
+        """Whether this thread has borrowed them, and no other."""
+        is_alone = len(self.borrowers) == 1 and threading.get_ident() in self.borrowers
+        return is_alone and self.owners_states is not None and not self.calls
+
+    def were_used(self) -> bool:
+        """Whether a call that skipped `begin` has drawn. Beside another call, none can tell."""
+        with self.lock:
+            return not self.calls and bool(self._traces())
+
+    def _traces(self) -> tuple[float, ...]:
+        """The next number of each generator that was used since this was last asked."""
         draws = (random.random(), np.random.random())  # noqa: NPY002
         expected = (self.python_twin.random(), self.numpy_twin.random())
         if draws == expected:
-            return
-        traces = tuple(draw for draw in draws if draw not in expected)
-        for call in self.calls.values():  # any of them may have drawn
-            call.traces = traces
+            return ()
         self._seed(_unrelated_seeds())
+        return tuple(draw for draw in draws if draw not in expected)
 
     def _borrow(self) -> None:
         _keep_dask_apart()
@@ -199,12 +210,12 @@ class Seeded:
             `borrowed`, but a later call that does draw from them is made twice.
 
     Attributes:
-        seeds_itself: Whether calls with different streams left a generator in the same state.
+        habits: What its calls have shown so far.
     """
 
     def __init__(self, simulate: Simulator, lazily: bool = False) -> None:
         self.simulate = simulate
-        self.seeds_itself = False
+        self.habits = Habits.NONE
         self._lazily = lazily
         self._pid = os.getpid()
         self._nested = _calling.get() == self._pid  # a run within a call is a part of that call
@@ -218,8 +229,11 @@ class Seeded:
         self._calls += 1
         start = rng.bit_generator.state
         seeded = self._uses_them or not self._lazily or self._calls <= TRIAL_CALLS
-        call = _Call(_seeds_of(rng) if seeded else None, self._uses_them)
+        seeds = _seeds_of(rng) if seeded else None
+        call = _Call(seeds, self._uses_them)
         result = self._attempt(call, x.copy(), n, rng)
+        if seeds and Habits.DRAWS not in self.habits and (call.traces or _seeds_of(rng) != seeds):
+            self.habits |= Habits.DRAWS
         if call.traces:
             self._uses_them = True
             if not call.seeds:
@@ -232,6 +246,27 @@ class Seeded:
         if isinstance(result, Exception):
             raise result
         return result
+
+    def quickly(self, x: Array, n: int, rng: np.random.Generator) -> ArrayLike:
+        """The same call, for a run without workers whose `rng` is at the start of its stream.
+
+        It skips the bookkeeping as long as nothing else in the process needs the generators.
+        """
+        if self._uses_them or self._calls < TRIAL_CALLS or not _generators.has_one_user():
+            return self(x, n, rng)
+        try:
+            _calling.set(self._pid)
+            losses = self.simulate(x.copy(), n, rng)
+        except Exception:
+            if not _generators.were_used():
+                raise
+        else:
+            if not _generators.were_used():
+                return losses
+        finally:
+            _calling.set(0)
+        self._uses_them = True
+        return self(x, n, _restarted(rng))
 
     def _attempt(
         self, call: _Call, x: Array, n: int, rng: np.random.Generator
@@ -251,7 +286,7 @@ class Seeded:
             return
         for trace in call.traces:
             if self._seeds_by_trace.setdefault(trace, call.seeds) != call.seeds:
-                self.seeds_itself = True
+                self.habits |= Habits.SEEDS_GLOBALS
 
 
 def _seeds_of(rng: np.random.Generator) -> Seeds:
@@ -264,9 +299,13 @@ def _seeds_of(rng: np.random.Generator) -> Seeds:
 
 def _rewound(rng: np.random.Generator, start: Any) -> np.random.Generator:
     """The generator as it was before a call. Its count of spawned children cannot be set back."""
-    sequence: Any = rng.bit_generator.seed_seq
-    if getattr(sequence, "n_children_spawned", 0):
-        anew = np.random.SeedSequence(sequence.entropy, spawn_key=sequence.spawn_key)
-        rng = np.random.Generator(type(rng.bit_generator)(anew))
+    if getattr(rng.bit_generator.seed_seq, "n_children_spawned", 0):
+        rng = _restarted(rng)
     rng.bit_generator.state = start
     return rng
+
+
+def _restarted(rng: np.random.Generator) -> np.random.Generator:
+    used: Any = rng.bit_generator.seed_seq
+    anew = np.random.SeedSequence(used.entropy, spawn_key=used.spawn_key)
+    return np.random.Generator(type(rng.bit_generator)(anew))

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from itertools import groupby
+from itertools import groupby, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ LOST = -np.inf  # it went down with a call that raised
 RAISES = 3  # calls that raise, after which all are made singly; one must not slow the whole run
 REDRAWS = 5  # of a replication; a point that keeps failing must not drain the budget
 FUTILE_REDRAWS = 2  # of a large request in which no replication has worked
+TRIAL = 2  # replications in the call that shows whether a simulator heeds n
 LARGEST = 1e100  # methods see no loss beyond this, as they square them
 
 
@@ -153,17 +154,37 @@ class Ledger:
         return streams.SHARED, batch.stream, batch.start
 
     def waiting(self) -> Counts:
-        """The ids of the unanswered requests. Answers from either end make no search necessary."""
+        """The ids of the unanswered requests."""
         ids = self._maybe_waiting
-        count = len(self.batches) - len(self.answers)
-        while len(ids) > count and ids[0] in self.answers:
+        told = len(ids) - (len(self.batches) - len(self.answers))  # since this was last asked
+        if told == 1 and ids[0] in self.answers:
             ids = ids[1:]
-        while len(ids) > count and ids[-1] in self.answers:
+        elif told == 1 and ids[-1] in self.answers:
             ids = ids[:-1]
-        if len(ids) > count:
-            ids = ids[[i not in self.answers for i in ids.tolist()]]
+        elif told:
+            ids = np.delete(ids, ids.searchsorted(list(islice(reversed(self.answers), told))))
         self._maybe_waiting = ids
         return ids
+
+    @property
+    def open_trial(self) -> int | None:
+        """The id of the request of `queue_trial`, while it is unanswered."""
+        if self.step != 1 or self.confirming:
+            return None
+        last = len(self.batches) - 1
+        return last if self.batches[last].confirms and last not in self.answers else None
+
+    def queue_trial(self) -> None:
+        """If the first step has only calls for one replication, add a call for two.
+
+        It is paid for, and the method never sees its losses.
+        """
+        if self.step != 1 or self.confirming or self.batches[-1].n > 1:
+            return
+        if all(batch.n == 1 and batch.parent is None for batch in self.batches):
+            self.batches.append(Batch(0, 0, self._drawn[0], TRIAL, confirms=True))
+            self._note(self.batches[-1])
+            self._open_step()
 
     # Answers
 

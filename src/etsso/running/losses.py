@@ -32,10 +32,26 @@ def read(losses: Any, n: int) -> np.ndarray:
     if values.shape == (n,):
         return values
     if values.size != n or values.squeeze().ndim > 1:
-        raise UnusableLossesError(
-            f"returned {values.size} values, shape {values.shape}, instead of {n}"
-        )
+        raise UnusableLossesError(_wrong_shape(values, n))
     return values.ravel()
+
+
+def _wrong_shape(values: np.ndarray, n: int) -> str:
+    if values.size == 1:
+        return (
+            f"returned 1 value instead of {n}, so it seems to ignore n. Return n losses, or wrap a "
+            "function of one replication in etsso.each."
+        )
+    return (
+        f"returned {values.size} values, shape {values.shape}, instead of {n}. Sum up each "
+        "replication in a single loss, and return n of those, as etsso.each does for a function "
+        "that returns one."
+    )
+
+
+def is_bare_number(losses: Any) -> bool:
+    """Whether what was returned for one replication is in no list or array."""
+    return losses.ndim == 0 if isinstance(losses, np.ndarray) else not hasattr(losses, "__len__")
 
 
 def as_numbers(values: np.ndarray, finite: bool) -> Array:

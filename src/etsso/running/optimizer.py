@@ -1,8 +1,9 @@
 """Ask and tell: the loop that every method runs in."""
 
 import os
+import sys
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self
 
@@ -11,11 +12,15 @@ from numpy.typing import ArrayLike
 
 from etsso.core.arrays import Array
 from etsso.core.validation import SettingsError, validate
+from etsso.running import diagnostics, idle
+from etsso.running.asking import OpenRequests
+from etsso.running.attachment import attach
 from etsso.running.calls import describe
 from etsso.running.checkpoint import resuming
 from etsso.running.checkpoint.file import File, locate
+from etsso.running.habits import Habits
 from etsso.running.ledger import LOST, WORST
-from etsso.running.losses import UnusableLossesError, as_numbers, read
+from etsso.running.losses import UnusableLossesError, as_numbers, is_bare_number, read
 from etsso.running.methods import check_budget
 from etsso.running.request import Request
 from etsso.running.result import EstimateWarning, Result, result_of
@@ -73,6 +78,10 @@ class Optimizer:
         self._run = RunState(settings, settings.space())
         self._files: dict[str | Path, File] = {}  # by the path as it was given, and as it was found
         self._any_seed = seed is None  # then a checkpoint's seed will do
+        self._asked_step = 0
+        self._warned: set[str] = set()  # about the simulator, during the run
+        for advice in idle.of_keywords(options, settings):
+            _warn(advice)
 
     @property
     def settings(self) -> Settings:
@@ -104,15 +113,30 @@ class Optimizer:
     def ask(self) -> list[Request]:
         """The requests that are still unanswered, and none once the run is done.
 
-        They can run in any order, and asking again repeats them.
+        They can run in any order, and asking again repeats them. A repeated list builds each
+        request only when it is read, so `ask()[0]` in a loop takes no longer than one `ask()`.
         """
-        return list(self.requests())
+        run = self._run
+        run.catch_up()
+        requests: Any = OpenRequests(run.ledger.waiting(), run.request)
+        if self._asked_step == run.ledger.step and requests:
+            return requests
+        self._asked_step = run.ledger.step
+        return list(requests)
 
     def requests(self) -> Iterator[Request]:
         """The requests of `ask` one at a time. Each is built only when it is reached."""
-        self._run.catch_up()
-        for i in self._run.ledger.waiting():
-            yield self._run.request(int(i))
+        run = self._run
+        run.catch_up()
+        waiting = run.ledger.waiting()
+        trial = run.ledger.open_trial
+        if trial is not None:
+            yield run.request(trial)
+        for i in waiting:
+            if i != trial:
+                yield run.request(int(i))
+            if trial is None and (trial := run.ledger.open_trial) is not None:
+                yield run.request(trial)
 
     def tell(self, request: Request, losses: ArrayLike) -> None:
         """Answer a request.
@@ -134,7 +158,11 @@ class Optimizer:
             self._check_unit(given.dtype, numbers)
         except UnusableLossesError as cause:
             raise self.failure(request, str(cause)) from cause.__cause__
+        if n == 1 and is_bare_number(losses) and np.isfinite(numbers[0]):
+            self._doubt_n()
         self._answer(request, -numbers if settings.maximize else numbers)
+        if len(self._run.ledger.answers) in diagnostics.LOOKS:
+            self._warn_once(diagnostics.of_first_calls(self._run))
 
     def tell_error(self, request: Request, error: Exception) -> None:
         """Report a call that raised. Its replications are spent, and are requested again singly.
@@ -167,7 +195,7 @@ class Optimizer:
         result = result_of(self._run, check_run=warn or done)
         if warn:
             for doubt in result.doubts:
-                warnings.warn(doubt, EstimateWarning, stacklevel=2)
+                _warn(doubt)
         return result
 
     def adjust(
@@ -263,8 +291,25 @@ class Optimizer:
         ledger = self._run.ledger
         x = ledger.points[ledger.batches[request.id].point]  # request.x may have been altered
         error = SimulationError(f"the simulator at x = {x.tolist()} {cause}")
-        error.optimizer = self
+        attach(self, error)
         return error
+
+    def _doubt_n(self) -> None:
+        """The simulator may ignore n, which calls for one replication cannot show."""
+        if self.settings.max_request != 1:
+            self._run.ledger.queue_trial()
+
+    def _notice(self, habits: Habits) -> None:
+        """Take in what the losses of the simulator may not show."""
+        self._run.habits |= habits
+        if Habits.SEEDS_GLOBALS in habits:
+            self._warn_once([diagnostics.SEEDS_ITSELF])
+
+    def _warn_once(self, faults: Iterable[str]) -> None:
+        for fault in faults:
+            if fault not in self._warned:
+                self._warned.add(fault)
+                _warn(fault)
 
     def _open_size(self, request: Request) -> int:
         """The replications that an unanswered request of this run is for."""
@@ -306,7 +351,17 @@ class Optimizer:
         # Any other file holds the old state, to which the new one cannot be appended.
         files: dict[str | Path, File] = {os.fspath(path): file, file.path: file}
         # One assignment, so that Ctrl-C finds the old state or the new.
-        vars(self).update(_run=run, _files=files, _any_seed=False)
+        vars(self).update(_run=run, _files=files, _any_seed=False, _asked_step=0, _warned=set())
+
+
+def _warn(text: str) -> None:
+    """The warning points at the nearest line outside this package."""
+    level = 2
+    frame: Any = sys._getframe(1)
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("etsso."):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(text, EstimateWarning, stacklevel=level)
 
 
 def _seed_number(seed: Any) -> Any:

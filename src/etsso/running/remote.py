@@ -2,41 +2,38 @@
 
 import os
 import pickle
-import signal
 import sys
 import threading
 import traceback
 from contextlib import suppress
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from etsso.core.arrays import Array
-from etsso.running.calls import message_of, outcome, within
+from etsso.running.calls import message_of, outcome
 from etsso.running.generators import Seeded
-from etsso.running.losses import UnusableLossesError, read
+from etsso.running.habits import Habits
+from etsso.running.losses import UnusableLossesError, is_bare_number, read
 from etsso.running.request import Request, Simulator
 from etsso.running.sharing import Turns
+from etsso.running.shipping import Parcel, unpack
+from etsso.running.timeouts import within
 
-GRACE = 5.0  # seconds beyond the time limit, after which a stuck process ends itself
-LONGEST_ALARM = 10**8  # seconds; some systems refuse more
+KEPT_RUNS = 4  # whose simulators a worker keeps, as nothing tells it when a run has ended
 
 
 @dataclass(frozen=True)
 class Job:
     """What is the same for all the requests of a run."""
 
-    simulate: Simulator
+    simulate: Simulator | None  # None if it comes as a parcel
     timeout: float | None
     run: str  # a name that no other run has
     pid: int  # of the process that runs the optimiser
-
-    @property
-    def in_other_process(self) -> bool:
-        return os.getpid() != self.pid
 
 
 @dataclass
@@ -45,12 +42,18 @@ class Report:
 
     losses: np.ndarray | None = None
     error: BaseException | None = None
+    habits: Habits = Habits.NONE
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether nothing was simulated, because the parcel could not be opened."""
+        return self.losses is None and self.error is None
 
     def __reduce__(self) -> tuple:
         """An exception that fails to unpickle would break the pool or hang the client."""
         error = self.error
         if error is None:
-            return Report, (self.losses,)
+            return Report, (self.losses, None, self.habits)
         pickled = b""
         with suppress(Exception):
             pickled = sys.modules.get("cloudpickle", pickle).dumps(error)
@@ -72,29 +75,61 @@ def _report_of_error(pickled: bytes, name: str, base: type, message: str, trace:
 
 
 class Station:
-    """What one process keeps for all its calls of a run."""
+    """What one process keeps for all its calls of a run.
+
+    Args:
+        job: That of the run.
+        lazily: Whether the run has borrowed this process's global generators.
+    """
 
     def __init__(self, job: Job, lazily: bool = False) -> None:
         self.job = job
-        self.thread = threading.local()  # each has its own copy of the job
+        self.copies = threading.local()  # of the simulator; threads must not share its state
         self.simulate = Seeded(self._call, lazily)
+        if job.simulate is not None and not job.timeout:
+            self.simulate.simulate = job.simulate  # the usual case needs no detour
         self.turns = Turns()
 
     def _call(self, x: Array, n: int, rng: np.random.Generator) -> Any:
-        return _within_timeout(getattr(self.thread, "job", self.job), x, n, rng)
+        job = self.job
+        simulate: Any = getattr(self.copies, "simulate", job.simulate)
+        if job.timeout is None:
+            return simulate(x, n, rng)
+        return within(job.timeout, partial(simulate, x, n, rng), os.getpid() != job.pid)
 
 
-STATIONS: dict[tuple[str, int], Station] = {}  # by run and process, since a fork copies them
+# By run and process, since a fork copies them.
+AT_HOME: dict[tuple[str, int], Station] = {}  # with the caller's very simulator
+_stations: dict[tuple[str, int], Station] = {}  # with copies of it
+_stations_lock = threading.Lock()
 
 
-def attempt(job: Job, request: Request) -> Report:
+def attempt(job: Job, parcel: Parcel | None, request: Request) -> Report:
     """The task that an executor gets for each request."""
-    station = STATIONS.setdefault((job.run, os.getpid()), Station(job))
-    station.thread.job = job
+    station = AT_HOME.get((job.run, os.getpid()))
+    if station is None:
+        station = _station_for(job)
+        if parcel is None:
+            station.copies.simulate = job.simulate
+        elif not hasattr(station.copies, "simulate"):
+            try:
+                station.copies.simulate = unpack(parcel)
+            except Exception:  # such as on a machine that cannot see the file
+                return Report()
     try:
         return station.turns.take(partial(_work, station, request))
     except BaseException as error:  # sys.exit ends the run, as it does without workers
         return Report(error=error)
+
+
+def _station_for(job: Job) -> Station:
+    key = (job.run, os.getpid())
+    with _stations_lock:
+        station = _stations.pop(key, None) or Station(replace(job, simulate=None))
+        _stations[key] = station  # the latest is last
+        if len(_stations) > KEPT_RUNS:
+            del _stations[next(iter(_stations))]
+    return station
 
 
 def _work(station: Station, request: Request, returned: list[Any]) -> Report:
@@ -109,26 +144,9 @@ def _work(station: Station, request: Request, returned: list[Any]) -> Report:
     if isinstance(result, Exception):
         return Report(error=result)
     try:
-        return Report(read(result, request.n))
+        losses = read(result, request.n)
     except UnusableLossesError as error:
         return Report(error=error)
-
-
-def _within_timeout(job: Job, x: Array, n: int, rng: np.random.Generator) -> Any:
-    """Compiled code that holds the interpreter's lock defeats `within`.
-
-    A process of a pool can then end itself, by an alarm that it does not handle. faulthandler's
-    timer would not do, as it hangs in the fork of a process that has one.
-    """
-    if job.timeout is None:
-        return job.simulate(x, n, rng)
-    owns_process = job.in_other_process and threading.current_thread() is threading.main_thread()
-    if not owns_process or not hasattr(signal, "SIGALRM"):
-        return within(job.timeout, job.simulate, x, n, rng)
-    handler = signal.signal(signal.SIGALRM, signal.SIG_DFL)
-    signal.setitimer(signal.ITIMER_REAL, min(job.timeout + GRACE, LONGEST_ALARM))
-    try:
-        return within(job.timeout, job.simulate, x, n, rng)
-    finally:
-        signal.setitimer(signal.ITIMER_REAL, 0)
-        signal.signal(signal.SIGALRM, handler)
+    if is_bare_number(result):  # which `tell` must see
+        losses = losses.reshape(())
+    return Report(losses, habits=station.simulate.habits)

@@ -12,15 +12,10 @@ from etsso.core.arrays import Array
 PATTERN = 10  # the first losses of a call, which are compared between calls
 LONG_PATTERN = 20  # the same, where only a few calls may be alike
 LEAST_ORDERS = 1000  # that a call's losses could have come in, for their order to say anything
+SHORTEST = 7  # losses that have so many orders
 LEAST_ALIKE = 4  # calls in one order
 ALIKE_ONE_IN = 10  # calls
 RISK = 1e-7  # that chance alone gives so many repeats
-
-REPEATED = (
-    "the simulator repeats its random numbers between calls, so the answer fits too few draws. It "
-    "seems to seed itself, or its workers hold copies of one generator, as forked processes do of "
-    "np.random's global state; draw from the rng that it is given"
-)
 
 
 class Ranking(NamedTuple):
@@ -101,7 +96,7 @@ def _untied_starts(calls: list[Array], length: int) -> list[tuple[float, ...]]:
 
 
 def _telling_rankings(calls: list[Array], length: int) -> list[Ranking]:
-    rankings = (_ranking(losses[:length]) for losses in calls)
+    rankings = (_ranking(losses[:length]) for losses in calls if len(losses) >= SHORTEST)
     return [ranking for ranking in rankings if ranking.log_orders > log(LEAST_ORDERS)]
 
 

@@ -227,7 +227,7 @@ def result_of(run: RunState, check_run: bool) -> Result:
     if check_run:
         run_doubts += doubts.of_scale(settings)
         run_doubts += doubts.of_region(ledger.space)
-        run_doubts += diagnostics.of_simulator(settings, ledger, best)
+        run_doubts += diagnostics.of_simulator(run)
 
     return Result(
         x=ledger.points[best].copy(),

@@ -12,6 +12,7 @@ from threadpoolctl import ThreadpoolController
 from etsso.core.arrays import Array
 from etsso.core.domain.space import Space
 from etsso.running import confirmation, streams
+from etsso.running.habits import Habits
 from etsso.running.ledger import Ledger
 from etsso.running.methods import METHODS
 from etsso.running.request import Request
@@ -44,6 +45,7 @@ class RunState:
         self._streams = streams.Streams(settings.seed)
         self._identity = zlib.crc32(json.dumps(settings.model_dump(include=IDENTIFYING)).encode())
         self._restore_point: RestorePoint | None = None  # set while a change is unfinished
+        self.habits = Habits.NONE  # of the simulator
         self.start_method({})
 
     def start_method(self, fields: dict[str, Any]) -> None:

@@ -4,6 +4,7 @@ import os
 import uuid
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import replace
 from itertools import chain, islice
 from numbers import Real
 from queue import Empty, SimpleQueue
@@ -13,9 +14,12 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from etsso.core.validation import SettingsError
+from etsso.running import shipping
 from etsso.running.calls import outcome
-from etsso.running.remote import GRACE, STATIONS, Job, Report, Station, attempt
+from etsso.running.habits import Habits
+from etsso.running.remote import AT_HOME, Job, Report, Station, attempt
 from etsso.running.request import Request, Simulator
+from etsso.running.timeouts import GRACE
 
 IDLE = 0.5  # seconds without an answer, after which the caller may save those that it has
 IN_FLIGHT = 5000  # requests that an executor holds at a time, as each costs kilobytes
@@ -44,16 +48,33 @@ class Workers:
     ) -> None:
         self.given = executor
         self.executor = _as_executor(executor)
-        self.job = Job(simulate, _as_seconds(timeout), uuid.uuid4().hex, os.getpid())
         self.idle = idle
         self.replacement: ProcessPoolExecutor | None = None  # of a pool that broke
         self.are_local = executor is None or isinstance(executor, ThreadPoolExecutor)
-        self.station = STATIONS[self.job.run, self.job.pid] = Station(self.job, self.are_local)
+        self.job = Job(simulate, _as_seconds(timeout), uuid.uuid4().hex, os.getpid())
+        self.station = Station(self.job, lazily=self.are_local)
+        self.parcel: shipping.Parcel | None = None
+        self._is_open = False
+
+    def _open(self) -> None:
+        """Make the simulator ready for the workers."""
+        self._is_open = True
+        if not shipping.is_dask(self.given):  # any other executor may turn out to use threads
+            AT_HOME[self.job.run, self.job.pid] = self.station
+        if not self.are_local:
+            self.parcel = shipping.pack(self.job.simulate, self.given)
 
     def close(self) -> None:
-        STATIONS.pop((self.job.run, self.job.pid), None)
+        AT_HOME.pop((self.job.run, self.job.pid), None)
+        shipping.discard(self.parcel)
+        self.parcel = None
         if self.replacement:
             self.replacement.shutdown(wait=False)
+
+    @property
+    def habits(self) -> Habits:
+        """What the calls have shown of the simulator, on any worker."""
+        return self.station.simulate.habits
 
     def outcomes(self, requests: Iterable[Request]) -> Outcomes:
         """Each request as it ends, with its losses or the simulator's error.
@@ -62,11 +83,14 @@ class Workers:
         """
         if self.executor is None:
             return self._serially(requests)
+        if not self._is_open:
+            self._open()
         return self._surviving_deaths(iter(requests))
 
     def _serially(self, requests: Iterable[Request]) -> Outcomes:
+        seeded = self.station.simulate
         for request in requests:
-            yield request, outcome(self.station.simulate, request)
+            yield request, outcome(seeded if request.singly else seeded.quickly, request)
 
     def _surviving_deaths(self, queue: Iterator[Request]) -> Outcomes:
         """A worker's death takes other requests with it, so each suspect gets a turn alone."""
@@ -92,22 +116,25 @@ class Workers:
             while True:
                 for request in islice(queue, IN_FLIGHT - len(in_flight)):
                     lost.append(request)  # until the executor has taken it
-                    future = self.executor.submit(attempt, self.job, request)
+                    future = self._submit(request, ended)
                     in_flight[future] = lost.pop()
-                    future.add_done_callback(ended.put)
                 if not in_flight:
                     return _in_order(lost)
                 future = self._wait(ended)
                 # This is Dask's error, and Dask starts a new worker itself.
                 if type(future.exception()).__name__ == "KilledWorker":
                     lost.append(in_flight.pop(future))
+                elif future.result().is_empty:
+                    shipping.discard(self.parcel)
+                    self.parcel = None  # from now on, the executor sends the simulator itself
+                    again = self._submit(in_flight[future], ended)
+                    in_flight[again] = in_flight.pop(future)
                 else:
-                    report = future.result()
-                    yield self._unpack(in_flight.pop(future), report)
+                    yield self._unpack(in_flight.pop(future), future.result())
         except BrokenExecutor as error:
             for future in list(in_flight):
                 request = in_flight.pop(future)
-                if future.done() and not future.exception():
+                if future.done() and not future.exception() and not future.result().is_empty:
                     yield self._unpack(request, future.result())
                 else:
                     lost.append(request)
@@ -116,6 +143,12 @@ class Workers:
         finally:
             for future in in_flight:
                 future.cancel()
+
+    def _submit(self, request: Request, ended: SimpleQueue[Future]) -> Future:
+        job = self.job if self.parcel is None else replace(self.job, simulate=None)
+        future = self.executor.submit(attempt, job, self.parcel, request)
+        future.add_done_callback(ended.put)
+        return future
 
     def _wait(self, ended: SimpleQueue[Future]) -> Future:
         while True:
@@ -131,6 +164,7 @@ class Workers:
     def _unpack(self, request: Request, report: Report) -> tuple[Request, Any]:
         if report.error is not None and not isinstance(report.error, Exception):
             raise report.error  # such as SystemExit
+        self.station.simulate.habits |= report.habits
         if report.error is not None:
             return request, report.error
         return request, report.losses
@@ -149,9 +183,7 @@ class Workers:
             raise error
         if self.replacement:
             self.replacement.shutdown()
-        self.replacement = ProcessPoolExecutor(
-            old._max_workers, old._mp_context, old._initializer, old._initargs
-        )
+        self.replacement = _pool_like(old)
         self.executor = self.replacement
         trial = self.replacement.submit(callable, self.job.simulate)
         if isinstance(trial.exception(), BrokenExecutor):
@@ -162,13 +194,24 @@ class Workers:
             raise error
 
 
+def _pool_like(pool: Any) -> ProcessPoolExecutor:
+    """A pool has no public way to tell its settings."""
+    return ProcessPoolExecutor(
+        pool._max_workers,
+        pool._mp_context,
+        pool._initializer,
+        pool._initargs,
+        max_tasks_per_child=pool._max_tasks_per_child,
+    )
+
+
 def _as_executor(executor: Any) -> Any:
     if executor is not None and not hasattr(executor, "submit"):
         raise SettingsError(
             "executor: must be a concurrent.futures executor or a Dask client, "
             f"not {type(executor).__name__}"
         )
-    if hasattr(executor, "get_executor"):
+    if shipping.is_dask(executor):
         return executor.get_executor(pure=False)  # or Dask takes equal-looking calls for one
     return executor
 

@@ -137,7 +137,8 @@ class Library(Method):
         if checkpoint and checkpoint.exists():
             optimizer = Optimizer.load(checkpoint, arguments["constraints"])
         else:
-            optimizer = Optimizer(**arguments)
+            with warnings.catch_warnings(category=EstimateWarning, action="ignore"):
+                optimizer = Optimizer(**arguments)  # the workflow has named any idle setting
         observer = self.observer(case, optimizer, slice_at)
         with warnings.catch_warnings(category=EstimateWarning, action="ignore"):  # see `doubts`
             result = run(

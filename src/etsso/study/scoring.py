@@ -1,5 +1,7 @@
 """Scoring a finished run against the truth, which the optimiser never sees."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 
@@ -7,6 +9,7 @@ from etsso.core.arrays import Array
 from etsso.core.settings import MAX_BUDGET
 from etsso.qml.start import initial_size
 from etsso.running.optimizer import Optimizer
+from etsso.running.result import EstimateWarning
 from etsso.study.case import Case
 from etsso.study.raw import Tables
 from etsso.study.subject import Subject
@@ -83,7 +86,8 @@ def initial_points(case: Case, seed: int) -> Array:
     size, _ = initial_size(settings)
     keywords = case.arguments("q", seed)
     keywords.update(initial_points=size, r0=2, budget=MAX_BUDGET, max_request=None)
-    optimizer = Optimizer(**keywords)
+    with warnings.catch_warnings(category=EstimateWarning, action="ignore"):  # of idle settings
+        optimizer = Optimizer(**keywords)
     return np.array([request.x for request in optimizer.ask()])
 
 

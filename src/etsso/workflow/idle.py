@@ -1,10 +1,10 @@
 """Why a setting has no effect on a reading, if it has none."""
 
+from etsso.qml.settings import why_idle
 from etsso.running.settings import Options
 from etsso.study.methods import method_of
 from etsso.study.settings import Experiment
 
-OF_CO_KRIGING = {"penalty", "rho_bounds", "level_points"}
 OF_ONE_DIMENSION = {"selection_radius", "prediction_points"}
 
 
@@ -19,31 +19,7 @@ def reason(key: str, reading: Experiment) -> str | None:
         verb = "does" if len(methods) == 1 else "do"
         return f"{names} {verb} not take it"
     if all(method.of_the_paper for method in takers):
-        return _of_the_papers_methods(key, reading)
-    return None
-
-
-def _of_the_papers_methods(key: str, reading: Experiment) -> str | None:
-    rule = reading.tolerance_rule
-    never_accurate = reading.tolerance_scale == 0 and rule in ("effort", "fixed")
-    if key == "candidates" and reading.candidate_set:
-        return (
-            "EI is maximised over the fixed candidate_set; set that to null to search the whole box"
-        )
-    if key in ("effort", "effort_counts_start") and rule not in ("effort", "paced"):
-        return f"tolerance_rule is {rule}"
-    if key == "level_may_fall" and rule == "paced":
-        return "tolerance_rule is paced"
-    if key == "tolerance_scale" and rule == "paced" and reading.level_points == "all":
-        return "tolerance_rule is paced"
-    if never_accurate and key in OF_CO_KRIGING:
-        return "with tolerance_scale = 0, no two levels are modelled together"
-    if never_accurate and key == "levels" and len(reading.levels or ()) > 2:
-        return "with tolerance_scale = 0, the levels between the lowest and the target never guide"
-    if key in OF_CO_KRIGING and reading.levels == (reading.quantile,):
-        return "there is only one level"
-    if key == "floor_power" and reading.floor_scale == 0:
-        return "floor_scale is 0"
+        return why_idle(key, reading, reading.quantile)
     return None
 
 
