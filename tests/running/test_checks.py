@@ -82,7 +82,7 @@ def antithetic(x, n, rng):
 
 
 def reseeding(x, n, rng):
-    random.seed(int(rng.integers(2**31)))
+    random.seed(int(rng.integers(2000)))  # so that a few seeds repeat by chance
     return [x[0] + random.random() for _ in range(n)]
 
 

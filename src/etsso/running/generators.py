@@ -26,6 +26,7 @@ from etsso.running.request import Simulator
 
 TRIAL_CALLS = 8  # that are seeded before it is known whether the simulator needs that
 COMPARED_CALLS = 1000  # whose last states are compared, to see whether the simulator seeds itself
+REPEAT_ONE_IN = 10  # of those; a seed that is drawn from a small range may repeat now and then
 
 # Dask's own threads draw from `random` in these modules, for instance to size up each message.
 DASK_MODULES = (
@@ -222,6 +223,7 @@ class Seeded:
         self._calls = 0
         self._uses_them = False
         self._seeds_by_trace: dict[float, Seeds] = {}
+        self._repeating: set[Seeds] = set()  # those that ended as others had
 
     def __call__(self, x: Array, n: int, rng: np.random.Generator) -> ArrayLike:
         if self._nested:
@@ -286,7 +288,9 @@ class Seeded:
             return
         for trace in call.traces:
             if self._seeds_by_trace.setdefault(trace, call.seeds) != call.seeds:
-                self.habits |= Habits.SEEDS_GLOBALS
+                self._repeating.add(call.seeds)
+        if len(self._repeating) >= max(1, len(self._seeds_by_trace) / REPEAT_ONE_IN):
+            self.habits |= Habits.SEEDS_GLOBALS
 
 
 def _seeds_of(rng: np.random.Generator) -> Seeds:

@@ -1,5 +1,6 @@
 """The account of a run: what was requested, what was answered, and what of it the method sees."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import groupby, islice
@@ -209,6 +210,8 @@ class Ledger:
 
     def _tally(self, losses: Array) -> None:
         self.replications += len(losses)
+        if len(losses) == 1 and math.isfinite(losses[0]):  # the usual case, for which numpy is slow
+            return
         failed = len(losses) - int(np.count_nonzero(np.isfinite(losses)))
         self.failures += failed
         if failed and losses[0] == LOST:

@@ -1,5 +1,6 @@
 """What a simulator returned, as losses."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -58,6 +59,8 @@ def as_numbers(values: np.ndarray, finite: bool) -> Array:
     """What `read` gave, as floats. Unless all must be `finite`, the others become NaN."""
     if values.dtype.kind in TIME_KINDS:
         values = np.where(np.isnat(values), np.nan, values.astype(float))
+    if len(values) == 1 and math.isfinite(values[0]):  # the usual case, for which numpy is slow
+        return values
     usable = np.isfinite(values)
     if np.count_nonzero(usable) == len(values):
         return values

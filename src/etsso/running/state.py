@@ -13,7 +13,7 @@ from etsso.core.arrays import Array
 from etsso.core.domain.space import Space
 from etsso.running import confirmation, streams
 from etsso.running.habits import Habits
-from etsso.running.ledger import Ledger
+from etsso.running.ledger import Batch, Ledger
 from etsso.running.methods import METHODS
 from etsso.running.request import Request
 from etsso.running.settings import ADJUSTABLE, Settings
@@ -45,6 +45,7 @@ class RunState:
         self._streams = streams.Streams(settings.seed)
         self._identity = zlib.crc32(json.dumps(settings.model_dump(include=IDENTIFYING)).encode())
         self._restore_point: RestorePoint | None = None  # set while a change is unfinished
+        self._latest_mark: tuple[Batch | None, int] = (None, 0)
         self.habits = Habits.NONE  # of the simulator
         self.start_method({})
 
@@ -63,7 +64,11 @@ class RunState:
     def mark(self, i: int) -> int:
         """A checksum of a request and of the run that it belongs to."""
         batch = self.ledger.batches[i]
-        return zlib.crc32(self.ledger.design.x[batch.point].tobytes(), self._identity ^ batch.n)
+        latest, mark = self._latest_mark
+        if batch is not latest:  # it is needed twice in a row, to ask and to tell
+            mark = zlib.crc32(self.ledger.design.x[batch.point].tobytes(), self._identity ^ batch.n)
+            self._latest_mark = (batch, mark)
+        return mark
 
     def catch_up(self) -> None:
         """Once a step is answered, give its losses to the method and queue what it orders next.
