@@ -41,7 +41,13 @@ NOTEBOOKS = [
 ]
 CONTENTS = {
     "Start here": ["docs/tutorial", "docs/glossary"],
-    "The replication": ["docs/replication", "docs/deviations", "docs/theory", "docs/outputs"],
+    "The replication": [
+        "docs/replication",
+        "docs/claim",
+        "docs/deviations",
+        "docs/theory",
+        "docs/outputs",
+    ],
     "Your own study": ["docs/configuration", "docs/formats", "docs/cluster"],
     "The library": [
         "docs/library",

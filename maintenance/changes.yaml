@@ -23,6 +23,9 @@ departures:
     reason: >-
       Section 6.2 says that a tenth of the budget went to lower levels, and Table 3's two lower iterations cost a tenth
       too. Section 4.4 allows a rule by effort.
+  Latin initial design:
+    departure: Experiment 2 begins from six evenly spaced points. The text leaves this open.
+    reason: Table 5's first points are the midpoints of that design.
   printed OCBA:
     departure: OCBA has its usual squares.
     reason: The text names OCBA, and its formula for the best point's share cannot be right without them.
@@ -30,13 +33,13 @@ departures:
     departure: A fit is one local descent. The text leaves this open.
     reason: The kriging toolbox that Ng co-wrote fits in that way.
 alternatives:
-  r_0 by cross-validation:
-    alternative: r_0 doubles from 2,000 until the method passes Section 4.1's cross-validation
-  r0 = 1000:
-    alternative: r_0 is 1,000
-  r0 = 4000:
-    alternative: r_0 is 4,000
+  two sections:
+    alternative: There are two sections, and not ten
+  Latin initial design:
+    alternative: The initial design is a Latin hypercube
+  Latin with two sections:
+    alternative: Both of these
   rounded B_k:
-    alternative: Experiment 2 has the rounded B_k too
+    alternative: B_k follows the rounded rule
   θ at least 0.05:
     alternative: θ is at least 0.05

@@ -11,7 +11,6 @@ from pathlib import Path
 
 import nbformat
 
-from etsso.paper.claim import plan as claim_plan
 from etsso.paper.contents import subjects
 from etsso.paper.outputs import REFERENCE, Outputs
 from etsso.paper.settings import Study
@@ -48,8 +47,8 @@ def pack(outputs: Outputs, target: Path) -> None:
         files.write(folder / "settings.json", json.dumps(summary, indent=1) + "\n")
     for pattern in COPIED:
         for path in outputs.folder.glob(pattern):
-            if path.suffix == ".csv" and path.stem.removesuffix("_runs") in claim_plan.QUESTIONS:
-                continue  # these are committed where they are
+            if path.name.endswith("_runs.csv"):
+                continue  # the claim's runs are large, and are committed where they are
             files.write(target / path.relative_to(outputs.folder), path.read_bytes())
 
 

@@ -12,7 +12,7 @@ from etsso.study.metrics import Estimate
 
 COLOURS = {HELPS: style.COLOURS[0], HARMS: style.COLOURS[1]}
 NEUTRAL = "0.45"
-MOST_TICKS = 7
+MOST_DOUBLINGS = 6  # for three ticks to each power of ten
 
 
 def ratio_axis(axis: Any) -> None:
@@ -21,8 +21,10 @@ def ratio_axis(axis: Any) -> None:
     doublings = np.log2(high / low)
     if doublings < 2:
         axis.set_major_locator(LogLocator(subs=(1, 1.25, 1.5, 2, 4, 5, 6, 8)))
-    elif doublings < MOST_TICKS:
+    elif doublings < MOST_DOUBLINGS:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    else:
+        axis.set_major_locator(LogLocator(subs=(1, 3)))
     axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter(NullFormatter())
 

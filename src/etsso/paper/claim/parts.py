@@ -58,7 +58,7 @@ def figure(found: pd.DataFrame) -> Figure:
     questions = dict(list(found.assign(label=found["comparison"]).groupby("question", sort=False)))
     experiments = list(found["experiment"].unique())
     sizes = [rows["label"].nunique() for rows in questions.values()]
-    picture, (strip,) = style.strips([1.3 + 0.18 * sum(sizes)])
+    picture, (strip,) = style.strips([1.5 + 0.18 * sum(sizes)])
     panels = strip.subplots(
         len(questions), len(experiments), sharex=True, sharey="row", height_ratios=sizes
     )
@@ -69,7 +69,10 @@ def figure(found: pd.DataFrame) -> Figure:
         for axes, experiment in zip(row, experiments, strict=True):
             labels = list(rows["label"].unique())
             forest.forest(axes, labels, rows[rows["experiment"] == experiment])
-            style.title(axes, f"{experiment}: {question}", width=50)
+            style.title(axes, question)
+    for axes, experiment in zip(panels[0], experiments, strict=True):
+        above = {"xycoords": "axes fraction", "xytext": (0, 20), "textcoords": "offset points"}
+        axes.annotate(style.plain(experiment), (0.5, 1), ha="center", fontweight="bold", **above)
     for axes in panels[-1]:
         axes.set_xlabel("Ratio of regrets (below 1, it helps)")
         forest.ratio_axis(axes.xaxis)

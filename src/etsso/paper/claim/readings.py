@@ -131,6 +131,7 @@ def figure(runs: pd.DataFrame, found: pd.DataFrame, claim: Claim) -> Figure:
     beds = list(_beds(runs, claim))
     shown = [_shown(found[found["experiment"] == bed.title], claim.margin) for bed, _ in beds]
     picture, strips = style.strips([max(0.8 + 0.15 * len(rows), 2.2) for rows in shown])
+    averages = []
     for strip, (bed, pairs), rows in zip(strips, beds, shown, strict=True):
         strip.suptitle(style.plain(bed.title), fontweight="bold", x=0.01, ha="left")
         left, right = strip.subplots(1, 2)
@@ -138,5 +139,9 @@ def figure(runs: pd.DataFrame, found: pd.DataFrame, claim: Claim) -> Figure:
         forest.forest(right, list(rows["label"]), rows)
         right.axhline((rows["choice"] == READINGS).sum() - 0.5, color="0.6", lw=0.6)
         right.set_xlabel("Mean ratio (below 1, low quantiles help)")
-        forest.ratio_axis(right.xaxis)
+        averages.append(right)
+    limits = np.array([axes.get_xlim() for axes in averages])
+    for axes in averages:  # one scale, so that the experiments can be compared
+        axes.set_xlim(limits.min(), limits.max())
+        forest.ratio_axis(axes.xaxis)
     return picture
