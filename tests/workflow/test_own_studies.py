@@ -100,6 +100,8 @@ def test_a_sweep_of_a_parameter_shows_how_the_named_answer_moves(folder):
     for table in ("runs", "history", "design"):
         assert outputs.frame(table)["nurses"].equals(outputs.frame(table)["x1"])
 
+    assert "nurses = 3, runs = 2" in "".join(headline.lines(outputs.folder, ["m"], False))
+
     (_, figure), _ = outcomes.sweep(outputs)
     nurses = figure.axes[0]
     assert (nurses.get_xlabel(), nurses.get_ylabel()) == ("centre", "Recommended nurses")

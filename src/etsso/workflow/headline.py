@@ -7,7 +7,7 @@ import pandas as pd
 from etsso.display import tabular
 from etsso.paper.claim.outputs import ClaimOutputs
 from etsso.paper.outputs import Outputs
-from etsso.paper.show import captions, finding
+from etsso.paper.show import captions, finding, tables
 from etsso.study import agreement
 
 
@@ -78,5 +78,11 @@ def _numbers(outputs: Outputs) -> pd.DataFrame:
                 "median regret": runs["regret"].median(),
                 "successes (%)": 100 * successes.mean(),
             }
+            if settings.names:
+                best = tables.best_run(runs)
+                values = [f"{best[f'x{j + 1}']:.4g}" for j in range(len(settings.names))]
+                row["best answer"] = captions.assignments(
+                    dict(zip(settings.names, values, strict=True))
+                )
             rows.append(row)
     return pd.DataFrame(rows).map(tabular.cell)

@@ -1,5 +1,7 @@
 """A sweep's table and figure: the outcome of each method at each value."""
 
+import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,8 +20,12 @@ SUCCESS = ["successes (%)", "successes low", "successes high"]
 DODGE = 0.3  # of the room between two values, over which the methods are spread
 LEAST_LOG_SPAN = 100  # the factor between regrets from which their axis is logarithmic
 MOST_LOG_SPAN = 1e5
+TITLE_ROOM = 100  # characters that fit above a row of panels
 LABEL_ROOM = 40  # characters that fit below a panel
-MOST_COORDINATES = 7  # that get a panel; the table has them all
+MOST_COORDINATES = 8  # that get a panel; the table has them all
+ANSWERS_A_ROW = 3
+ANSWERS_HEIGHT = 2.2  # inches
+OUTCOMES_HEIGHT = 2.6
 
 
 def outcome(runs: pd.DataFrame, measured: str) -> dict[str, Any]:
@@ -102,7 +108,7 @@ def _against(axes: Any, strip: Strip, estimates: Any, looks: dict[str, style.Loo
     axes.set(xlabel=style.plain(strip.key), xlim=(-0.4, len(values) - 0.6))
     if sum(map(len, values)) > LABEL_ROOM:
         axes.tick_params(axis="x", labelrotation=30)
-    style.title(axes, strip.title, 50)
+    style.title(axes, strip.title, TITLE_ROOM // axes.get_gridspec().ncols)
 
 
 def _scale_regret(axes: Any, rows: pd.DataFrame) -> None:
@@ -127,6 +133,16 @@ def _coordinates_shown(outputs: Outputs, strip: Strip) -> int:
     if not shows_answers(outputs, strip.experiment):
         return 0
     return min(MOST_COORDINATES, *(len(group.settings.box) for group in strip.groups))
+
+
+def _answer_panels(bands: Iterator[Any], count: int) -> list[Any]:
+    columns = min(count, ANSWERS_A_ROW)
+    panels: list[Any] = []
+    while len(panels) < count:
+        panels += list(next(bands).subplots(1, columns))
+    for spare in panels[count:]:
+        spare.remove()
+    return panels[:count]
 
 
 def _draw_answers(panels: list[Any], strip: Strip, looks: dict[str, style.Look]) -> None:
@@ -173,16 +189,17 @@ def figure(outputs: Outputs, rows: pd.DataFrame) -> Figure:
     """For each strip, any answers, and then the regret and the successes side by side."""
     strips = _strips(outputs, rows)
     coordinates = [_coordinates_shown(outputs, strip) for strip in strips]
-    answers = [count + 1 if count else 0 for count in coordinates]  # with the score
-    sizes = [count + count % 2 + 2 for count in answers]  # in whole rows
-    picture, panels = style.panels(sum(sizes), columns=2, height=2.3 if any(answers) else 2.7)
+    heights = []
+    for count in coordinates:
+        heights += [ANSWERS_HEIGHT] * math.ceil((count + 1) / ANSWERS_A_ROW) if count else []
+        heights.append(OUTCOMES_HEIGHT)
+    picture, bands = style.strips(heights)
+    unused_bands = iter(bands)
     looks = style.looks(outputs.methods)
-    for strip, count, own in zip(strips, answers, np.split(panels, np.cumsum(sizes)), strict=False):
+    for strip, count in zip(strips, coordinates, strict=True):
         if count:
-            _draw_answers(list(own[:count]), strip, looks)
-        for spare in own[count:-2]:
-            spare.remove()
-        _draw_outcomes(list(own[-2:]), strip, rows, looks)
+            _draw_answers(_answer_panels(unused_bands, count + 1), strip, looks)
+        _draw_outcomes(list(next(unused_bands).subplots(1, 2)), strip, rows, looks)
     style.legend(picture)
     return picture
 
