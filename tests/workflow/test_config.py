@@ -45,6 +45,7 @@ def load(tmp_path):
             for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")
         ),
         CLEAN.replace("\n", "\r\n"),
+        f"```yaml\n{CLEAN}```\n",
         *(
             CLEAN.replace("1000000", number)
             for number in ("1e6", "1_000_000", '"1000000"', '"1e6"', "1.0E+6")

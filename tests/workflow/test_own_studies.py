@@ -30,7 +30,7 @@ def site(x, n, rng):
 def fragile(x, n, rng):
     return np.where(np.arange(n) % 20 == 0, np.nan, x[0])
 
-def day(x, rate, hours=8):
+def day(x, rate, hours=8, rests=True):
     return rate
 
 def shifts(x, first=1, second=2):
@@ -149,6 +149,9 @@ def test_other_settings_may_name_the_coordinates(folder):
         (own("each: true, sweep: {parameters.hours: [1]}", "shifts"), "does not take it"),
         (own("parameters: {first: 1}", "shifts"), "parameters.first: its place .* each: true"),
         (own("", "scan").replace("model", "scan"), "missing a required argument: 'budget'"),
+        (own("parameters: {centre: '0.5'}"), "parameters.centre: '0.5' is text"),
+        (own("each: true, parameters: {rate: 1, rests: no}", "day"), "write true or false"),
+        (own("timeout: "), "timeout has no value"),
         (own("each: true"), "m.each: .* simulator already"),
         (own("sweep: {centre: [1]}"), "write parameters.centre"),
         (own("bounds: {a: [0, 1], b: [2, 1]}"), "bounds.b: must be"),

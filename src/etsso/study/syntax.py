@@ -27,10 +27,12 @@ NEVER_BLANK = {
     "bounds",
     "dimension",
     "noise",
+    "timeout",
 }
 BLANK_MESSAGE = "has no value; give one, or write null for the library's default"
 WORD = re.compile(r"[^\s,]+")
 NUMBER = re.compile(r"[+-]?\.?\d[\d.]*([eE][+-]?\d+)?")
+CODE_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)  # around settings that were copied from a page
 CURLY_QUOTES = ("“", "‘", "„")
 UNDECODABLE = "\N{REPLACEMENT CHARACTER}"
 DOS_END_OF_FILE = "\x1a"
@@ -79,6 +81,7 @@ def parse(text: str, source: str, path: tuple[str, ...] = ()) -> Any:
     """
     text = re.sub(r"\r\n?", "\n", text)
     text = text.replace("\N{NO-BREAK SPACE}", " ").rstrip(DOS_END_OF_FILE)
+    text = CODE_FENCE.sub("", text)
     yaml = YAML(typ="safe", pure=True)
     try:
         node = yaml.compose(text)

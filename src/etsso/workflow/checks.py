@@ -1,6 +1,7 @@
 """Refusing settings that are valid one by one, but cannot have been meant."""
 
-from inspect import signature
+import re
+from inspect import Parameter, signature
 from typing import Any
 
 from etsso.core.validation import SettingsError, nearest
@@ -14,6 +15,7 @@ from etsso.study.sweep import Sweep
 
 EXPERIMENT_KEYS = list(Experiment.model_fields)
 MOST_RUNS = 10_000
+TRUTH_WORDS = {"yes", "no", "on", "off", "true", "false"}
 
 
 def refuse_unknown(values: dict[str, Any], known: list[str], prefix: str) -> None:
@@ -105,10 +107,26 @@ def _check_arguments(reading: Experiment, where: str) -> None:
         else:
             message = f"{call} does not take it. {nearest(key, arguments.parameters)}"
         raise SettingsError(f"{where}.parameters.{key}: {message}".strip())
+    for key in taken.keys() & arguments.parameters.keys():
+        _refuse_text_for_a_number(taken[key], arguments.parameters[key], f"{where}.parameters")
     try:
         arguments.bind("x", "n", "rng", **taken)
     except TypeError as error:
         raise SettingsError(f"{where}.parameters: {call} is {error}") from None
+
+
+def _refuse_text_for_a_number(value: Any, argument: Parameter, where: str) -> None:
+    """YAML reads "3", 0,5 and no as text, with which a simulator may run on and be wrong."""
+    if not isinstance(value, str):
+        return
+    kinds = (type(argument.default), argument.annotation)
+    if bool in kinds and value.lower() in TRUTH_WORDS:
+        advice = "write true or false"
+    elif (int in kinds or float in kinds) and re.fullmatch(r"[-+]?[\d.,]+(e[-+]?\d+)?", value):
+        advice = "write a number like 0.25, without quotes or commas"
+    else:
+        return
+    raise SettingsError(f"{where}.{argument.name}: {value!r} is text; {advice}")
 
 
 def _check_sweep(sweep: Sweep, study: Study, where: str) -> None:
