@@ -162,6 +162,7 @@ def test_the_wheel_builds_a_target_in_an_empty_folder_and_only_changes_rerun_it(
 
     def python(*arguments):
         environment = os.environ | {"PYTHONPATH": str(package.parent)}
+        environment.pop("PYTHONDONTWRITEBYTECODE", None)  # or each job compiles the package anew
         command = [sys.executable, *arguments]
         return subprocess.check_output(command, cwd=folder, env=environment, text=True)
 

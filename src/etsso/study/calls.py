@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 
 from etsso.core.arrays import Array
-from etsso.running.calls import OverrunError, describe
+from etsso.running.calls import describe
 from etsso.running.losses import UnusableLossesError, checked
 from etsso.running.request import Request, Simulator
+from etsso.running.timeouts import OverrunError
 from etsso.running.workers import Outcome, WorkerDiedError, Workers
 from etsso.study.case import Case
 
