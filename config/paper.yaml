@@ -1,13 +1,16 @@
-# The paper's experiments. To alter them, leave this file alone and put your changes in another:
+# Our default settings for the experiments of Section 6. The paper states only some of them, and
+# docs/deviations.md says which are our choices. docs/configuration.md describes every key.
+# To alter them, leave this file alone and put your changes in another:
 #   ./reproduce --configfile mine.yaml
-# docs/configuration.md describes every key; docs/deviations.md gives the reason for each choice.
 
 outdir: null  # the checkout for these settings, runs/<name of your file> for any others
 seed: 20261220  # reported runs; settings were chosen on other seeds
 run: [experiment1, experiment2, ackley, rastrigin, levy]
 illustration_levels: [0.5, 0.75, 0.9]  # Figure 1
 
-defaults:  # for every experiment
+# For every experiment, your own included. They are mostly the library's defaults, and no reading of
+# the paper: the five experiments below override several of them.
+defaults:
   methods: [qml, q]
   confirmation: 0  # as in the paper, the search spends the whole budget
   sections: 5  # n_b
@@ -32,7 +35,8 @@ defaults:  # for every experiment
   max_points: 300
 
 experiments:
-  # The main reading of each is our reconstruction, and the variant `printed` follows the text.
+  # The main reading of each is our reconstruction, which departs from the text in several ways.
+  # The variant `printed` follows the text wherever it gives a rule.
   experiment1:
     <<: &reconstructed
       candidate_set: 2500  # EI is maximised over one Latin hypercube of this size
@@ -40,7 +44,7 @@ experiments:
       tolerance_rule: paced
       effort_counts_start: false
       fit: local
-      # Both readings share these. Bounds this wide stand for none.
+      # Both readings share these. The sections and bounds are ours. The text sets no bounds.
       level_points: all
       sections: 10
       theta_bounds: [0.0005, 200]
@@ -56,7 +60,7 @@ experiments:
     r0: 50
     initial_points: 6
     methods: [qml]
-    macroreps: 100  # Table 3 is the first; all serve the claims made in prose
+    macroreps: 100  # ours; the first run is Table 3, and all serve the claims made in prose
 
   experiment2:
     <<: *reconstructed
@@ -67,9 +71,9 @@ experiments:
     budget: 1000
     r0: 20
     budget_rule: printed  # Table 5's few iterations need a B_k that compounds
-    initial_points: 6
+    initial_points: 6  # ours, as in Experiment 1
     initial_design: even  # Table 5's first points are the midpoints of 0, 0.2, ..., 1
-    macroreps: 1000
+    macroreps: 1000  # the paper has 100
     prediction_points: 1000
     variants:
       printed: {<<: *printed, initial_design: latin}
@@ -80,17 +84,17 @@ experiments:
     problem: ackley
     dimension: 5
     bounds: [[-10, 10]]
-    noise: lognormal  # its sigma is noise_base + noise_growth * (squared distance from the quiet corner)
+    noise: lognormal  # its sigma is noise_base + noise_growth * (squared distance from its centre)
     noise_base: 1.6
     noise_growth: 0.01
     quantile: 0.99
     levels: [0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 0.99]
     budget: 1000000
-    r0: 2000
-    initial_points: 20
+    r0: 2000  # ours
+    initial_points: 20  # ours
     macroreps: 40
     threshold: 0.99  # on G
-    g_optimum: candidates  # x* in G is the best candidate
+    g_optimum: candidates  # x* in G is the best candidate; the text has the global optimum
     variants:
       printed: {<<: *printed, g_optimum: global}
   rastrigin: {<<: *section62, problem: rastrigin}

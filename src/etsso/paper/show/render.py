@@ -22,7 +22,7 @@ def build(
         outdir: The output folder whose runs are shown.
         item: A name in `contents.ITEMS`, such as "table4".
         subject: The item's entry in `contents.subjects`.
-        reference: The paper's experiments. Runs with other settings get no verdict.
+        reference: The experiments under our default settings. Runs with others get no verdict.
     """
     make = resolve_name(ITEMS[item].function)
     if ITEMS[item].reads == "settings":
