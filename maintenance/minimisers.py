@@ -9,11 +9,12 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import differential_evolution, minimize
 
 from etsso.core.arrays import Array
 from etsso.problems.practical.base import SOLUTIONS, Limited, Practical, Sampled
-from etsso.problems.practical.catalogue import PROBLEMS
+from etsso.problems.practical.catalogue import OPERATIONS, PROBLEMS
+from etsso.problems.practical.operations.chain import Chain
 from etsso.problems.scale import hypercube, typical
 from etsso.study import files
 
@@ -24,6 +25,10 @@ SAMPLED_STEP = 2e-3  # of central differences on a fixed sample, as a share of t
 EXACT_STEP = 1e-5  # the same on a closed form
 ITERATIONS = 60
 SAFETY = 1e-7  # keeps the minimiser on the right side of a cliff, whatever the rounding
+POPULATION = 10  # of differential evolution, for each dimension
+CHAIN_GENERATIONS = 25  # a chain's quantile is slow to work out, and has few basins
+GENERATIONS = 300
+SIMPLEX_TOLERANCE = 1e-3
 
 
 def descend(
@@ -55,8 +60,32 @@ def cheapest_at_the_limit(problem: Limited) -> Array:
     return found.x
 
 
+def evolve(problem: Practical) -> Array:
+    """Differential evolution and then a simplex search, as kinks and jumps defeat slopes."""
+    evolved = differential_evolution(
+        problem.true_quantile,
+        problem.bounds,
+        strategy="randtobest1bin",
+        maxiter=CHAIN_GENERATIONS if isinstance(problem, Chain) else GENERATIONS,
+        popsize=POPULATION,
+        tol=1e-5,
+        polish=False,
+        rng=np.random.default_rng(0),
+    )
+    found = minimize(
+        problem.true_quantile,
+        evolved.x,
+        method="Nelder-Mead",
+        bounds=problem.bounds,
+        options={"xatol": SIMPLEX_TOLERANCE, "fatol": SIMPLEX_TOLERANCE},
+    )
+    return found.x
+
+
 def minimiser(problem: Practical, scale: float) -> Array:
     """Descend from the best points of a survey on a rough quantile, and then on the true one."""
+    if problem.name in OPERATIONS:
+        return evolve(problem)
     if isinstance(problem, Limited):
         return cheapest_at_the_limit(problem)
     rough: Callable[[Array], float] = problem.true_quantile
@@ -79,6 +108,9 @@ def main(names: list[str]) -> None:
         typical_value = typical(problem.true_quantile, problem.bounds)
         x = minimiser(problem, scale=abs(typical_value))
         solutions[name] = {"typical": typical_value, "minimiser": x.tolist()}
+        if problem.misleads:
+            median = PROBLEMS[name](0.5)
+            solutions[name]["median minimiser"] = minimiser(median, abs(typical_value)).tolist()
         files.write(SOLUTIONS, json.dumps(solutions, indent=1) + "\n")
 
 

@@ -14,7 +14,7 @@ from etsso.benchmark import experiments, runs
 from etsso.benchmark.settings import RELEASED, Benchmark, load
 from etsso.core.validation import validate
 from etsso.problems.paper import problem
-from etsso.problems.practical.catalogue import HELD_OUT, PROBLEMS
+from etsso.problems.practical.catalogue import HELD_OUT, TUNING
 from etsso.study import peers
 from etsso.study.simulate import one_run, run_seed
 from etsso.study.subject import Subject
@@ -149,7 +149,8 @@ def test_the_lead_problems_are_the_practical_ones_at_their_own_levels():
         name: (entry.arguments["name"], entry.quantile, entry.held_out)
         for name, entry in BENCHMARK.lead.items()
     }
-    assert stated == {name: (name, kind.level, name in HELD_OUT) for name, kind in PROBLEMS.items()}
+    lead = TUNING | HELD_OUT
+    assert stated == {name: (name, kind.level, name in HELD_OUT) for name, kind in lead.items()}
 
 
 def test_the_baseline_has_every_run_of_the_lead_figure():

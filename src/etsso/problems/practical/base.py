@@ -24,6 +24,7 @@ class Practical(ABC):
     name: ClassVar[str]
     bounds: ClassVar[Box]
     level: ClassVar[float]  # the default quantile, and the only one at which the minimiser is known
+    misleads: ClassVar[bool] = False  # whether the median's minimiser is a poor answer
 
     def __init__(self, quantile: float | None = None) -> None:
         self.quantile = self.level if quantile is None else quantile
@@ -39,6 +40,11 @@ class Practical(ABC):
         if self.quantile != self.level:
             return None
         return np.array(_solutions()[self.name]["minimiser"])
+
+    @property
+    def median_minimiser(self) -> Array:
+        """It is stored for a problem that `misleads`."""
+        return np.array(_solutions()[self.name]["median minimiser"])
 
     @property
     def typical(self) -> float:

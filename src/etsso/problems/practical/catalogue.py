@@ -2,7 +2,18 @@
 
 from etsso.problems.practical import held_out, tuning
 from etsso.problems.practical.base import Practical
+from etsso.problems.practical.operations import held_out as operations_held_out
 
-TUNING: dict[str, type[Practical]] = {problem.name: problem for problem in tuning.PROBLEMS}
-HELD_OUT: dict[str, type[Practical]] = {problem.name: problem for problem in held_out.PROBLEMS}
-PROBLEMS = TUNING | HELD_OUT
+
+def _by_name(problems: list[type[Practical]]) -> dict[str, type[Practical]]:
+    return {problem.name: problem for problem in problems}
+
+
+# The lead figure's
+TUNING = _by_name(tuning.PROBLEMS)
+HELD_OUT = _by_name(held_out.PROBLEMS)
+
+OPERATIONS_HELD_OUT = _by_name(operations_held_out.PROBLEMS)
+OPERATIONS = OPERATIONS_HELD_OUT
+
+PROBLEMS = TUNING | HELD_OUT | OPERATIONS

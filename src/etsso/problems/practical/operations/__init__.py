@@ -1,0 +1,1 @@
+"""Queues, inventories and repair crews, most of which draw in the order of their events."""
