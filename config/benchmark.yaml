@@ -28,6 +28,13 @@ problems:
   project: {<<: *held_out, arguments: {name: project}, quantile: 0.9}
   bidding: {<<: *held_out, arguments: {name: bidding}, quantile: 0.975}
 
+  # Operations, for tuning. The held-out half is under on_request.
+  hotel: &operations {<<: *practical, suite: operations, arguments: {name: hotel}}
+  hotline: {<<: *operations, arguments: {name: hotline}}
+  warehouse: {<<: *operations, arguments: {name: warehouse}}
+  crews: {<<: *operations, arguments: {name: crews}}
+  bicycles: {<<: *operations, arguments: {name: bicycles}, quantile: 0.9}
+
   # Kinks, atoms, cliffs and rare claims, where the further budgets show whether the regret vanishes
   stop-loss: &applied
     {family: applied, arguments: {name: stop-loss}, quantile: 0.95, budget: 10000, budgets: [100000, 1000000],
@@ -70,6 +77,19 @@ problems:
     {<<: *small, family: simopt, arguments: {name: CNTNEWS-1, bounds: [[0, 1]]}, quantile: 0.9, budget: 5000,
      score_replications: 5000}
   SAN-1: {<<: *small, family: simopt, arguments: {name: SAN-1}, budget: 5000, score_replications: 1000}
+  SSCONT-1: {<<: *small, family: simopt, arguments: {name: SSCONT-1}, score_replications: 1000}
+  PARAMESTI-1:
+    {<<: *small, family: simopt, arguments: {name: PARAMESTI-1}, quantile: 0.9, budget: 5000, score_replications: 5000}
+
+# Operations, held out. Each runs only if `requested` names it. Name none while a method is being
+# designed or tuned.
+on_request:
+  triage: &operations_held_out {<<: *operations, held_out: true, arguments: {name: triage}}
+  platelets: {<<: *operations_held_out, arguments: {name: platelets}, quantile: 0.9}
+  turbines: {<<: *operations_held_out, arguments: {name: turbines}, quantile: 0.975}
+  restarts: {<<: *operations_held_out, arguments: {name: restarts}}
+  suppliers: {<<: *operations_held_out, arguments: {name: suppliers}, quantile: 0.975}
+requested: []
 
 # On each problem and at each budget, a peer tries the batch sizes budget / number, and keeps the
 # best. For qml and q the batch size is r0, and null is their own default. random, cma and tpe, which

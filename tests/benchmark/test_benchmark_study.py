@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from etsso.benchmark import experiments, runs
 from etsso.benchmark.settings import RELEASED, Benchmark, load
 from etsso.core.validation import validate
 from etsso.problems.paper import problem
-from etsso.problems.practical.catalogue import HELD_OUT, TUNING
+from etsso.problems.practical.catalogue import HELD_OUT, OPERATIONS, OPERATIONS_HELD_OUT, TUNING
 from etsso.study import peers
 from etsso.study.simulate import one_run, run_seed
 from etsso.study.subject import Subject
@@ -120,6 +121,8 @@ def test_a_batch_size_is_judged_by_its_mean_and_the_first_wins_a_tie(tmp_path):
             {"ablation": {"variants": {}, "groups": {"g": {"problems": ["x"], "runs": 1}}}},
             "names x",
         ),
+        ({"requested": ["wave"]}, "requested names wave, not among on_request"),
+        ({"on_request": SMALL["problems"]}, "both problems and on_request name wave"),
         ({"peers": {"newton": [10]}}, "'newton' is not one of"),
         ({"peers": {"q": []}}, "peers.q"),
     ],
@@ -151,6 +154,31 @@ def test_the_lead_problems_are_the_practical_ones_at_their_own_levels():
     }
     lead = TUNING | HELD_OUT
     assert stated == {name: (name, kind.level, name in HELD_OUT) for name, kind in lead.items()}
+
+
+def test_the_problems_of_operations_are_split_as_in_the_catalogue():
+    stated = {
+        name: (entry.arguments["name"], entry.quantile, entry.held_out)
+        for name, entry in (BENCHMARK.problems | BENCHMARK.on_request).items()
+        if entry.suite == "operations"
+    }
+    assert stated == {
+        name: (name, kind.level, name in OPERATIONS_HELD_OUT) for name, kind in OPERATIONS.items()
+    }
+    assert set(BENCHMARK.on_request) == set(OPERATIONS_HELD_OUT)
+    assert not set(BENCHMARK.problems) & set(OPERATIONS_HELD_OUT)
+
+
+@pytest.mark.parametrize("requested", [[], ["b"]])
+def test_a_problem_on_request_is_planned_only_if_it_is_named(tmp_path, requested):
+    on_request = dict.fromkeys("ab", SMALL["problems"]["wave"])
+    path = tmp_path / "benchmark.yaml"
+    path.write_text(json.dumps(SMALL | {"on_request": on_request, "requested": requested}))
+    benchmark = load(path)
+    cells = product(["wave", "a", "b"], [300, 400])
+    tuning = tuning_of(*((*cell, "random", 20, 0) for cell in cells))
+    assert list(experiments.tuning_part(benchmark)[0]) == ["wave", *requested]
+    assert list(experiments.reported_part(benchmark, tuning)[0]) == ["wave", *requested]
 
 
 def test_the_baseline_has_every_run_of_the_lead_figure():

@@ -14,6 +14,7 @@ from etsso.study.methods import KNOWN
 
 OURS = "qml+"
 INDEPENDENT = "qml+ independent"  # the label of ours without common random numbers
+LEAD_SUITE = "applied"
 RELEASED = "benchmark/released.csv"  # the baseline's regrets, from maintenance/released.py
 
 
@@ -37,8 +38,10 @@ class Entry(Strict):
         runs: Of eTSSO-QML+, wherever the peers run.
         peer_runs: Of each peer, with its tuned batch size.
         tuning_runs: For each batch size of each peer, at each budget.
+        suite: The problems with which it is averaged, if it has `peer_budgets`. The lead figure
+            shows the suite "applied".
         held_out: Whether it played no part in choosing eTSSO-QML+'s defaults.
-        peer_budgets: Other budgets at which the peers run too. They put it in the lead figure.
+        peer_budgets: Other budgets at which the peers run too.
         budgets: Other budgets at which only eTSSO-QML+ runs.
         budget_runs: Of eTSSO-QML+, at each of those.
         independent_runs: Of eTSSO-QML+ without common random numbers.
@@ -54,6 +57,7 @@ class Entry(Strict):
     runs: PositiveInt
     peer_runs: PositiveInt
     tuning_runs: PositiveInt
+    suite: str = LEAD_SUITE
     held_out: bool = False
     peer_budgets: tuple[Budget, ...] = ()
     budgets: tuple[Budget, ...] = ()
@@ -107,6 +111,8 @@ class Benchmark(Strict):
     score_replications: PositiveInt
     floor: Level = 1e-3
     problems: dict[str, Entry]
+    on_request: dict[str, Entry] = Field(default_factory=dict)
+    requested: tuple[str, ...] = ()
     peers: dict[PeerName, Annotated[list[PositiveInt | None], Field(min_length=1)]]
     main_budget_only: tuple[PeerName, ...] = ()
     least_tuning_runs: dict[PeerName, PositiveInt] = Field(default_factory=dict)
@@ -120,10 +126,35 @@ class Benchmark(Strict):
                 raise ValueError(f"the ablation's group {name} names {unknown}, not among problems")
         return self
 
+    @model_validator(mode="after")
+    def _requests_name_problems(self) -> Self:
+        unknown = ", ".join(sorted(set(self.requested) - set(self.on_request)))
+        if unknown:
+            raise ValueError(f"requested names {unknown}, not among on_request")
+        twice = ", ".join(sorted(set(self.problems) & set(self.on_request)))
+        if twice:
+            raise ValueError(f"both problems and on_request name {twice}")
+        return self
+
+    def with_requested(self) -> Self:
+        """The same, with the requested problems moved among those that run."""
+        waiting = dict(self.on_request)
+        problems = self.problems | {
+            name: waiting.pop(name) for name in dict.fromkeys(self.requested)
+        }
+        return self.model_copy(
+            update={"problems": problems, "on_request": waiting, "requested": ()}
+        )
+
+    @property
+    def averaged(self) -> dict[str, Entry]:
+        """The problems that are averaged, each within its suite."""
+        return {name: entry for name, entry in self.problems.items() if entry.peer_budgets}
+
     @property
     def lead(self) -> dict[str, Entry]:
         """The problems of the lead figure."""
-        return {name: entry for name, entry in self.problems.items() if entry.peer_budgets}
+        return {name: entry for name, entry in self.averaged.items() if entry.suite == LEAD_SUITE}
 
     def peers_at(self, problem: str, budget: int) -> list[str]:
         """The peers that run at one of a problem's compared budgets."""
@@ -155,4 +186,4 @@ def benchmark_path() -> Path:
 
 def load(path: str | Path | None = None) -> Benchmark:
     """The checked settings in a file, by default in that of `benchmark_path`."""
-    return validate(Benchmark, syntax.read(Path(path or benchmark_path())))
+    return validate(Benchmark, syntax.read(Path(path or benchmark_path()))).with_requested()

@@ -3,6 +3,7 @@
 from etsso.problems.practical import held_out, tuning
 from etsso.problems.practical.base import Practical
 from etsso.problems.practical.operations import held_out as operations_held_out
+from etsso.problems.practical.operations import tuning as operations_tuning
 
 
 def _by_name(problems: list[type[Practical]]) -> dict[str, type[Practical]]:
@@ -13,7 +14,8 @@ def _by_name(problems: list[type[Practical]]) -> dict[str, type[Practical]]:
 TUNING = _by_name(tuning.PROBLEMS)
 HELD_OUT = _by_name(held_out.PROBLEMS)
 
+OPERATIONS_TUNING = _by_name(operations_tuning.PROBLEMS)
 OPERATIONS_HELD_OUT = _by_name(operations_held_out.PROBLEMS)
-OPERATIONS = OPERATIONS_HELD_OUT
+OPERATIONS = OPERATIONS_TUNING | OPERATIONS_HELD_OUT
 
 PROBLEMS = TUNING | HELD_OUT | OPERATIONS
