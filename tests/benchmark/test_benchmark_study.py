@@ -11,7 +11,7 @@ import pytest
 from conftest import ROOT
 
 import etsso
-from etsso.benchmark import experiments, runs
+from etsso.benchmark import experiments, runs, tables
 from etsso.benchmark.settings import RELEASED, Benchmark, load
 from etsso.core.validation import validate
 from etsso.problems.paper import problem
@@ -181,6 +181,19 @@ def test_a_problem_on_request_is_planned_only_if_it_is_named(tmp_path, requested
     assert list(experiments.reported_part(benchmark, tuning)[0]) == ["wave", *requested]
 
 
+def test_the_committed_suites_and_the_page_agree_with_the_committed_runs():
+    committed = pd.read_csv(ROOT / "benchmark/runs.csv")
+    suites = tables.suites(tables.compared(committed, BENCHMARK), BENCHMARK)
+    pd.testing.assert_frame_equal(suites, pd.read_csv(ROOT / "benchmark/suites.csv"), rtol=1e-4)
+
+    page = (ROOT / "docs/benchmark.md").read_text(encoding="utf-8")
+    assert f"The results cover {committed['problem'].nunique()} problems." in page
+    measures = suites.set_index(["suite", "problems", "budget", "method"]).filter(like="(%)")
+    for method in ("qml+", "fixed nm"):
+        regrets = measures.loc["applied", "held out", 5000, method]
+        assert " | ".join(f"{regret:.3g}%" for regret in regrets) in page
+
+
 def test_the_baseline_has_every_run_of_the_lead_figure():
     counts = pd.read_csv(ROOT / RELEASED).groupby(["problem", "budget"]).size()
     assert counts.to_dict() == {
@@ -217,6 +230,7 @@ def test_a_small_benchmark_from_its_settings_to_its_outputs(tmp_path):
         (method, budget): 2 for method in ("qml+", "random") for budget in (300, 400)
     }
     assert results.loc["random", "batch"].tolist() == [15, 20]  # twenty points beat one
+    assert written["suites"]["runs"].tolist() == [2] * 4
     assert written["ablation"]["method"].tolist() == ["qml+", "no search"]
     assert written["budgets"].loc[0, ["budget 1", "budget 2"]].tolist() == [200, 400]
     assert written["honesty"]["runs"][0] == 5

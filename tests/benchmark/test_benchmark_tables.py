@@ -73,12 +73,44 @@ def test_the_results_of_each_method(results):
     assert results["runs"].tolist() == [6] * 6
     assert results["median regret (%)"].tolist() == approx([3.5, 0.35, 13.5, 7, 7.1, 23.5])
     assert results["mean regret (%)"].tolist() == approx([4, 0.4, 14, 8, 8.1, 24])
+    assert results["worst tenth (%)"].tolist() == approx([9, 0.9, 19, 18, 18.1, 29])
     # Six runs lie on one side of the median with a chance of 2 / 64, and five do far more often.
     assert results.loc[0, ["median regret (%) low", "median regret (%) high"]].tolist() == [1, 9]
     assert results.loc[0, "optimiser seconds"] == approx((1 + 4 + 9 + 16 + 25) / 6)
     assert results.loc[2, "batch"] == 100
     verdicts = results["against qml+"].fillna("").tolist()
     assert verdicts == ["", "better", "worse", "", "unclear", "worse"]
+
+
+@pytest.mark.parametrize(
+    ("runs", "worst_tenth"),
+    [(1, 1), (10, 10), (12, (12 + 11 / 5) / 1.2), (20, 19.5), (25, (25 + 24 + 23 / 2) / 2.5)],
+)
+def test_the_worst_tenth_takes_part_of_a_run(runs, worst_tenth):
+    assert tables.worst_tenth(np.arange(runs, 0, -1)) == approx(worst_tenth)
+
+
+def test_a_stuck_run_shows_in_a_suites_mean_and_worst_tenth_but_not_in_its_median():
+    tuning = {"peer_budgets": [1000]}
+    held_out = tuning | {"held_out": True}
+    other = tuning | {"suite": "other"}
+    benchmark = benchmark_of({"a": held_out, "b": held_out, "c": tuning, "d": other, "e": {}})
+    runs = runs_of(
+        {
+            ("a", 1000, "qml+"): [0.02] * 9 + [0.82],
+            ("b", 1000, "qml+"): [0.08] * 10,
+            ("a", 1000, "q"): [0.5],  # it has no runs on b
+            ("c", 1000, "qml+"): [0, 0, 0.3],  # the floor of 0.1% takes the median's place
+            ("d", 1000, "qml+"): [0.07],
+            ("e", 1000, "qml+"): [0.9],  # of no suite
+        }
+    )
+    assert tables.suites(runs, benchmark).to_numpy().tolist() == [
+        ["applied", "held out", 1000, "qml+", 20, approx(4), approx(9), approx((82 + 8) / 2)],
+        ["applied", "tuning", 1000, "qml+", 3, approx(0.1), approx(10), approx(30)],
+        ["other", "tuning", 1000, "qml+", 1, approx(7), approx(7), approx(7)],
+    ]
+    assert list(benchmark.lead) == ["a", "b", "c"]
 
 
 def test_the_summary_names_the_lowest_median(results):
@@ -137,7 +169,10 @@ def test_our_medians_by_rising_budget_and_the_worst_run_at_the_last():
         }
     )
     table = tables.budgets(runs, benchmark_of({"a": {"budgets": [9000, 200]}, "b": {}}))
-    assert table.to_numpy().tolist() == [["a", 200, 50, 1000, 20, 9000, 2, approx(7)]]
+    ((problem, *numbers),) = table.to_numpy().tolist()
+    assert problem == "a"
+    # Each budget has its median, its mean and its worst tenth.
+    assert numbers == approx([200, 50, 50, 50, 1000, 20, 40, 90, 9000, 2, 10 / 3, 7, 7])
 
 
 def honest_runs(regrets, **columns):
@@ -238,6 +273,8 @@ def test_the_ablation_compares_geometric_means_over_the_groups_own_runs():
     }
     table = ablation_of(regrets, runs=3)
     assert table["regret (%)"].tolist() == approx([sqrt(2 * 8), sqrt(0.1 * 10)])
+    assert table["mean regret (%)"].tolist() == approx([(93 + 24) / 6, 5])
+    assert table["worst tenth (%)"].tolist() == approx([90, 10])
     assert table["ratio"].tolist() == approx([1, 0.25])
     # On a, the median of a resample is 1% in 7 of 27 cases, and 90% in as many.
     assert table.loc[1, "ratio low"] == approx(1 / sqrt(90 * 8))

@@ -4,11 +4,15 @@ import numpy as np
 import pandas as pd
 
 from etsso.benchmark.settings import OURS, Ablated, Benchmark
+from etsso.benchmark.tables import MEAN, WORST_TENTH, worst_tenth
 from etsso.core.arrays import Array
 
 RESAMPLES = 2000
 INTERVAL = (0.025, 0.975)
-COLUMNS = ["group", "method", "regret (%)", "ratio", "ratio low", "ratio high", "against qml+"]
+COLUMNS = [
+    *("group", "method", "regret (%)", MEAN, WORST_TENTH),
+    *("ratio", "ratio low", "ratio high", "against qml+"),
+]
 
 
 def _regrets(runs: pd.DataFrame, method: str, ablated: Ablated) -> Array:
@@ -54,5 +58,7 @@ def table(runs: pd.DataFrame, benchmark: Benchmark) -> pd.DataFrame:
             ratios = means[method] / means[OURS]
             low, high = np.quantile(ratios[1:], INTERVAL)
             verdict = None if method == OURS else _verdict(low, high)
-            rows.append((group, method, 100 * means[method][0], ratios[0], low, high, verdict))
+            percent = 100 * np.concatenate(regrets)
+            measures = (100 * means[method][0], percent.mean(), worst_tenth(percent))
+            rows.append((group, method, *measures, ratios[0], low, high, verdict))
     return pd.DataFrame(rows, columns=COLUMNS)

@@ -17,6 +17,7 @@ RUN_COLUMNS = [
     *("seconds", "wall seconds", "low", "high", "budget warning", "any warning"),
 ]
 SCALE = "Regret is in percent of that of a typical point."
+WORST_TENTH = "The worst tenth is the mean of that share of the runs."
 INTERVALS = "Low and high bound 95% intervals."
 
 
@@ -25,7 +26,8 @@ def captioned_tables(
 ) -> dict[str, tuple[pd.DataFrame, str]]:
     """Each table with its caption, by the name of its files."""
     baseline = pd.read_csv(files.PROJECT / RELEASED).assign(method=curves.BASELINE)
-    results = tables.results(tables.compared(runs, benchmark))
+    compared = tables.compared(runs, benchmark)
+    results = tables.results(compared)
     mean = (
         "The geometric mean over problems of the median regret, which counts as at least "
         f"{benchmark.floor:.2%}."
@@ -35,14 +37,18 @@ def captioned_tables(
             curves.medians(pd.concat([runs, baseline]), benchmark),
             f"{mean} {SCALE} There is a column for each budget.",
         ),
+        "suites": (
+            tables.suites(compared, benchmark),
+            f"{mean} Beside it is the mean of all those runs. {WORST_TENTH} {SCALE}",
+        ),
         "summary": (
             tables.summary(results, benchmark),
             f"Median final regret. {SCALE}",
         ),
         "results": (
             results,
-            f"Final regret, and CPU time outside the simulator. {SCALE} {INTERVALS} "
-            "The last column is a rank-sum test of the regrets at 5%.",
+            f"Final regret, and CPU time outside the simulator. {SCALE} {WORST_TENTH} "
+            f"{INTERVALS} The last column is a rank-sum test of the regrets at 5%.",
         ),
         "losses": (
             tables.losses(results),
@@ -50,7 +56,7 @@ def captioned_tables(
         ),
         "budgets": (
             tables.budgets(runs, benchmark),
-            f"eTSSO-QML+ at several budgets. {SCALE}",
+            f"eTSSO-QML+ at several budgets. {SCALE} {WORST_TENTH}",
         ),
         "honesty": (
             tables.honesty(runs),
@@ -64,6 +70,7 @@ def captioned_tables(
         "ablation": (
             ablation.table(runs, benchmark),
             f"eTSSO-QML+ with one ingredient changed, on the same seeds. {mean} {SCALE} "
+            f"Beside it is the mean of all those runs. {WORST_TENTH} "
             "The ratio is to the whole method, with a paired bootstrap's 95% interval.",
         ),
     }

@@ -2,13 +2,17 @@
 
 import numpy as np
 import pandas as pd
-from scipy.stats import mannwhitneyu
+from numpy.typing import ArrayLike
+from scipy.stats import gmean, mannwhitneyu
 
 from etsso.benchmark.settings import INDEPENDENT, OURS, Benchmark
+from etsso.core.estimation.estimators import tail_means
 from etsso.study import metrics
 
 CELL = ["problem", "budget"]
 MEDIAN = "median regret (%)"
+MEAN = "mean regret (%)"
+WORST_TENTH = "worst tenth (%)"
 VERDICT = "against qml+"
 SIGNIFICANCE = 0.05
 
@@ -53,6 +57,11 @@ def verdict(ours: pd.Series, theirs: pd.Series) -> str:
     return "worse" if test.statistic > pairs / 2 else "better"
 
 
+def worst_tenth(regrets: ArrayLike) -> float:
+    """The mean of the worst tenth. Of twelve runs, that is the worst and a fifth of the next."""
+    return float(tail_means(np.asarray(regrets, dtype=float), [0.9])[0])
+
+
 def _columns(name: str, estimate: metrics.Estimate) -> dict[str, float]:
     return {name: estimate.value, f"{name} low": estimate.low, f"{name} high": estimate.high}
 
@@ -72,12 +81,38 @@ def results(runs: pd.DataFrame) -> pd.DataFrame:
                     "batch": of_method["batch"].iloc[0],
                     "runs": len(of_method),
                     **_columns(MEDIAN, metrics.median(percent)),
-                    "mean regret (%)": percent.mean(),
+                    MEAN: percent.mean(),
+                    WORST_TENTH: worst_tenth(percent),
                     "optimiser seconds": of_method["seconds"].mean(),
                     VERDICT: None if method == OURS else verdict(ours, of_method["regret"]),
                 }
             )
     return pd.DataFrame(rows)
+
+
+def suites(runs: pd.DataFrame, benchmark: Benchmark) -> pd.DataFrame:
+    """A row for each half of a suite, budget and method, where it has runs on all the problems.
+
+    The median is the geometric mean of the problems' medians, as in the lead figure. The mean and
+    the worst tenth are of all their runs together.
+    """
+    halves: dict[tuple[str, str], list[str]] = {}
+    for name, entry in benchmark.averaged.items():
+        half = "held out" if entry.held_out else "tuning"
+        halves.setdefault((entry.suite, half), []).append(name)
+    rows = []
+    for half_of_suite, problems in halves.items():
+        of_half = runs[runs["problem"].isin(problems)]
+        for key, group in of_half.groupby(["budget", "method"], sort=False):
+            medians = group.groupby("problem")["normalised regret"].median()
+            if len(medians) < len(problems):
+                continue
+            median = 100 * gmean(medians.clip(lower=benchmark.floor))
+            percent = 100 * group["normalised regret"]
+            measures = (median, percent.mean(), worst_tenth(percent))
+            rows.append((*half_of_suite, *key, len(group), *measures))
+    keys = ["suite", "problems", "budget", "method", "runs"]
+    return pd.DataFrame(rows, columns=[*keys, MEDIAN, MEAN, WORST_TENTH])
 
 
 def summary(results: pd.DataFrame, benchmark: Benchmark) -> pd.DataFrame:
@@ -105,8 +140,11 @@ def budgets(runs: pd.DataFrame, benchmark: Benchmark) -> pd.DataFrame:
         row: dict[str, object] = {"problem": problem}
         rising = sorted({entry.budget, *entry.budgets})
         for number, budget in enumerate(rising, 1):
+            percent = 100 * regrets.get_group((problem, budget))
             row[f"budget {number}"] = budget
-            row[f"median {number} (%)"] = 100 * regrets.get_group((problem, budget)).median()
+            row[f"median {number} (%)"] = percent.median()
+            row[f"mean {number} (%)"] = percent.mean()
+            row[f"worst tenth {number} (%)"] = worst_tenth(percent)
         row["worst at the last (%)"] = 100 * regrets.get_group((problem, rising[-1])).max()
         rows.append(row)
     return pd.DataFrame(rows)
