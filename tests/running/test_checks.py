@@ -128,6 +128,7 @@ def test_a_replayed_tail_is_not_taken_for_another_distribution():
         lambda x, n, rng: sound(x, n, rng).mean(),
         lambda x, n, rng: [rng.normal()],
         lambda x, n, rng: x + rng.normal(),
+        lambda x, *others: x + random.random(),
     ],
 )
 @pytest.mark.parametrize("on_failure", ["raise", "worst"])
@@ -135,6 +136,13 @@ def test_a_simulator_that_ignores_n_is_refused_at_once(method, simulate, on_fail
     with pytest.raises(etsso.SimulationError, match=r"ignore n.*etsso\.each") as failure:
         solve(simulate, method, on_failure=on_failure)
     assert failure.value.optimizer.replications <= 1
+
+
+@pytest.mark.parametrize("model", [seeded_day, lambda x, rng: rng.normal()])
+@pytest.mark.parametrize("on_failure", ["raise", "worst"])
+def test_a_model_of_one_replication_is_pointed_to_each(method, model, on_failure):
+    with pytest.raises(etsso.SimulationError, match=r"not take \(x, n, rng\).*etsso\.each"):
+        solve(model, method, on_failure=on_failure)
 
 
 def test_a_squeezed_loss_costs_one_trial_which_is_paid_for(tmp_path):

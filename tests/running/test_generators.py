@@ -160,8 +160,18 @@ def test_each_calls_the_function_n_times_on_one_generator():
     assert sample(etsso.each(lambda x, generator: generator.random())) == expected
     assert sample(etsso.each(lambda x, scale=1, rng=None: rng.random())) == expected
     assert sample(etsso.each(lambda x, rate: rate), rate=3) == [3] * 4
-    seeds = sample(etsso.each(lambda x, seed: seed))
-    assert len(set(seeds)) == 4 and {type(seed) for seed in seeds} == {int}
+    assert sample(etsso.each(lambda x, seed=None, rng=None: rng.random())) == expected
+    assert sample(etsso.each(lambda x, generator, seed=None: generator.random())) == expected
+
+
+@pytest.mark.parametrize(
+    "model", [lambda x, seed: seed, lambda x, seed=None: seed, lambda x, rate=1, *, seed=42: seed]
+)
+def test_each_gives_every_replication_a_seed_unless_the_caller_does(model):
+    seeds = sample(etsso.each(model))
+    assert seeds == np.random.default_rng(0).integers(2**31, size=4).tolist()
+    assert {type(seed) for seed in seeds} == {int}
+    assert sample(etsso.each(model, seed=7)) == [7] * 4
 
 
 def test_each_follows_the_stream_outside_a_run_too():

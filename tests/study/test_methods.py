@@ -70,6 +70,8 @@ SPEND = ["while True:", "    try: simulate([0.5], 300)", "    except: pass"]
         (["yield [0.1]", "simulate([0.2], 9)", "return [0.2]"], 0.2),
         (["yield [0.1]", "return [0.2]"], 0.2),
         (["return 0.2"], 0.2),
+        (["yield [0.1]", "return [0.2], 0.5"], 0.2),
+        (["yield 0.5, [0.2]"], 0.2),
         (["import scipy.optimize", "return scipy.optimize.OptimizeResult(x=[0.2])"], 0.2),
         (["yield [0.1]", "return True"], 0.1),
         (["try:", "    while True: simulate([0.5], 300)", "except: return [0.2]"], 0.2),
@@ -89,7 +91,7 @@ def test_a_run_ends_and_has_the_last_answer_however_that_is_given(own, lines, an
 @pytest.mark.parametrize(
     ("lines", "doubt"),
     [
-        (["return [0.2], 5"], "returned ([0.2], 5), which is no point"),
+        (["return 'done'"], "returned 'done', which is no point"),
         (["try: simulate([2], 5)", "except Exception: pass"], "went on after an error: asked for"),
     ],
 )
@@ -113,7 +115,7 @@ def test_a_bare_except_does_not_swallow_ctrl_c(own):
         (["yield 1 / 0"], "raised ZeroDivisionError"),
         (["yield exit(0)"], "raised SystemExit"),
         (["simulate([0.5], 5)"], "yielded nothing in 5 of"),
-        (["return [0.5], 1.2"], r"returned \(\[0.5\], 1.2\), which is no point"),
+        (["return 0.5, 0.2"], r"returned \(0.5, 0.2\), but a point has 1 coordinate"),
         (["while True:", "    try: simulate([2], 5)", "    except: pass"], "outside the box"),
         (["simulate([0.5], 2000)", "yield [0.5]"], "yielded nothing in 0 of its 1,000"),
         (["yield [1.5]"], r"yielded \[1.5\], which is outside the box"),

@@ -23,7 +23,13 @@ from etsso.running.request import Request, Simulator
 from etsso.running.result import EstimateWarning, Result
 from etsso.running.timeouts import OverrunError
 from etsso.running.workers import Outcome, Outcomes, WorkerDiedError, Workers
-from etsso.running.wrapped import is_each, is_meant_to_vary, never_reads_n, simopt_model
+from etsso.running.wrapped import (
+    is_each,
+    is_meant_to_vary,
+    never_reads_n,
+    simopt_model,
+    takes_other_arguments,
+)
 
 SAVE_EVERY = 1.0  # seconds that a kill can cost; a save for each answer would dwarf a cheap call
 
@@ -274,15 +280,24 @@ def _once_one_works(outcomes: Outcomes, optimizer: Optimizer, workers: Workers) 
 
 
 def _with_hint(failure: SimulationError, request: Request, workers: Workers) -> SimulationError:
-    """Say so if the simulator may be one that breaks when it is asked for a single loss."""
+    """Add the likely cause of a failure, and its cure."""
+    hint = _hint(failure, request, workers.job.simulate)
+    if hint:
+        failure.args = (f"{str(failure).rstrip('.')}. {hint}",)
+    return failure
+
+
+def _hint(failure: SimulationError, request: Request, simulate: Simulator) -> str | None:
+    """The simulator may be a model of one replication, or break when asked for a single loss."""
+    if isinstance(failure.__cause__, TypeError) and takes_other_arguments(simulate):
+        return "It does not take (x, n, rng); if it runs one replication, wrap it in etsso.each."
     run = failure.optimizer._run
     stuck = isinstance(failure.__cause__, WorkerDiedError | OverrunError)
-    if request.n > 1 or stuck or is_each(workers.job.simulate):
-        return failure
+    if request.n > 1 or stuck or is_each(simulate):
+        return None
     if all(batch.n > 1 for batch in run.ledger.batches[: run.ledger.recorded]):
-        cure = diagnostics.cure_for_one(run.settings)
-        failure.args = (f"{str(failure).rstrip('.')}. Here n was 1; if that is the cause, {cure}.",)
-    return failure
+        return f"Here n was 1; if that is the cause, {diagnostics.cure_for_one(run.settings)}."
+    return None
 
 
 class _Saver:

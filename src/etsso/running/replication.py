@@ -25,8 +25,8 @@ def each(function: Callable[..., Any], /, **parameters: Any) -> "Each":
 
     Args:
         function: It takes x, and returns one loss. It also gets the numpy Generator if it has an
-            argument `rng`, or a second one that has no value yet. If that is called `seed`, it
-            gets a whole number from the Generator.
+            argument `rng`, or a second one that has no value yet. Otherwise an argument `seed`
+            gets a whole number from the Generator, whatever its default.
         **parameters: Keywords for the function. The simulator passes on its own keywords too.
 
     Returns:
@@ -85,9 +85,11 @@ class Each:
         for argument in free:
             if argument.name == "rng" or (argument.name == "seed" and _is_required(argument)):
                 return argument
-        if free and free[0] is self._arguments[0] and _is_required(free[0]):
-            return free[0] if free[0].kind in POSITIONAL else None
-        return None
+        second = free[0] if free and free[0] is self._arguments[0] else None
+        if second and second.kind in POSITIONAL and _is_required(second):
+            return second
+        # A seed's default would make all replications equal, or the run unrepeatable.
+        return next((argument for argument in free if argument.name == "seed"), None)
 
     @property
     def __signature__(self) -> Signature:

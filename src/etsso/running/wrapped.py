@@ -3,7 +3,7 @@
 import dis
 from contextlib import suppress
 from functools import partial
-from inspect import iscode, signature, unwrap
+from inspect import Parameter, iscode, signature, unwrap
 from itertools import islice
 from types import FunctionType, MethodType
 from typing import Any
@@ -12,6 +12,7 @@ from etsso.running.replication import POSITIONAL, Each
 
 MOST_WRAPPERS = 20  # that are looked through
 MOST_PARTS = 100  # functions, classes and objects that are looked into
+HOLDS_N = (*POSITIONAL, Parameter.VAR_POSITIONAL)  # the kinds of a second argument
 SEEDING = frozenset({"seed", "default_rng", "RandomState", "Random", "manual_seed", "PCG64"})
 
 
@@ -40,12 +41,25 @@ def never_reads_n(simulate: Any) -> bool:
     if not isinstance(function, FunctionType | MethodType):
         function = function.__call__
     function = getattr(function, "__func__", function)
-    if argument.kind not in POSITIONAL or not isinstance(function, FunctionType):
+    if argument.kind not in HOLDS_N or not isinstance(function, FunctionType):
         return False
     name = argument.name
     # From Python 3.13, one instruction can load two names.
     mentions = [step.argval for step in dis.get_instructions(function)]
     return not any(name == used or (isinstance(used, tuple) and name in used) for used in mentions)
+
+
+def takes_other_arguments(simulate: Any) -> bool:
+    """Whether its signature shows that it cannot be called with x, n and rng."""
+    try:
+        arguments = signature(simulate)
+    except (TypeError, ValueError):  # compiled code may not tell
+        return False
+    try:
+        arguments.bind_partial("x", "n", "rng")
+    except TypeError:
+        return True
+    return False
 
 
 def is_each(simulate: Any) -> bool:

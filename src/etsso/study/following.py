@@ -6,6 +6,7 @@ from contextlib import suppress
 from contextvars import copy_context
 from functools import partial
 from inspect import signature
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,15 @@ _ABANDONED: list[Any] = []
 def follow(search: Callable, meter: Meter, seed: int) -> Trace:
     """The answers of a user's `search`, each with the replications that were spent before it."""
     return _Run(search, meter, seed).trace()
+
+
+def _point_in(answer: Any) -> Any:
+    """The `x` of a result such as scipy's, or the point in a pair of a point and its value."""
+    if isinstance(answer, tuple) and len(answer) == 2:
+        others = [part for part in answer if not isinstance(part, Real)]
+        if len(others) == 1 and np.ndim(others[0]) == 1:
+            return others[0]
+    return getattr(answer, "x", answer)
 
 
 class _Run:
@@ -92,19 +102,17 @@ class _Run:
                 self._take_returned(end.value)
                 return
             idle = idle + 1 if meter.spent in self.answers else 0
-            self.answers[meter.spent] = meter.point(x, "yielded")
+            self.answers[meter.spent] = meter.point(_point_in(x), "yielded")
             if meter.ended:
                 return
         raise MethodError(f"yielded {IDLE_ANSWERS:,} times in a row without simulating")
 
     def _take_returned(self, value: Any) -> None:
-        """A returned point is the last answer. So is the `x` of a result such as scipy's."""
+        """A returned point is the last answer."""
         if value is None or isinstance(value, bool):
             return
         try:
-            self.answers[self.meter.spent] = self.meter.point(
-                getattr(value, "x", value), "returned"
-            )
+            self.answers[self.meter.spent] = self.meter.point(_point_in(value), "returned")
         except MethodError as fault:
             if not self.answers:
                 raise
