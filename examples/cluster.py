@@ -6,12 +6,15 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from dask import config
 from distributed import Client, LocalCluster
 
 
 @contextmanager
 def dask() -> Iterator[Client]:
     with (
+        # Or a worker that dies repeatedly may be dropped while it restarts.
+        config.set({"distributed.deploy.lost-worker-timeout": "1h"}),
         LocalCluster(
             n_workers=2,
             threads_per_worker=1,  # a process has one global `random`, so its calls take turns

@@ -111,6 +111,8 @@ def client(tmp_path_factory):
     with (
         # Each retry would cost a new process.
         dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        # Or the cluster drops its worker for good, if that is restarting 15 seconds after a death.
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}),
         LocalCluster(n_workers=1, threads_per_worker=2, silence_logs=50, **options) as cluster,
         Client(cluster) as client,
     ):
@@ -231,9 +233,10 @@ def test_a_pool_that_cannot_start_is_not_blamed_on_x():
 
 
 def test_dask_counts_an_x_that_always_kills_as_a_failure(client):
-    assert solve(
-        partial(at_bad, die), "qml+", x0=BAD, on_failure="worst", executor=client
-    ) == without_bad("qml+")
+    # This method asks least often at that x, and Dask takes seconds to start a worker.
+    result = solve(partial(at_bad, die), "q", x0=BAD, on_failure="worst", executor=client)
+    assert result.failures
+    assert result == without_bad("q")
 
 
 def test_dask_gives_the_serial_result_even_if_a_worker_is_killed(client, tmp_path):

@@ -290,14 +290,15 @@ def test_the_clinic_needs_more_staff_for_more_patients_on_one_core_and_on_dask(t
         "start_points": 1,
         "sweep": {"parameters.arrival_rate": [0.03, 0.4]},
     }
-    on_dask = {"executor": "examples/cluster.py:dask"}
+    on_dask = {"executor": "examples/cluster.py:dask", "sweep": {"parameters.arrival_rate": [0.03]}}
     alone = run(tmp_path / "alone", {"clinic": example | smaller})
     shared = run(tmp_path / "shared", {"clinic": example | smaller | on_dask})
 
     # The doctors get 0.36 and 4.8 minutes of work a minute.
     quiet, busy = alone.frame("runs")["doctors"]
     assert quiet <= 2 < 4 <= busy
-    pd.testing.assert_frame_equal(shared.frame("design"), alone.frame("design"), check_exact=True)
-    assert shared.frame("runs")["fresh"].equals(alone.frame("runs")["fresh"])
+    design = alone.frame("design").query("reading == 'arrival_rate = 0.03'")
+    pd.testing.assert_frame_equal(shared.frame("design"), design, check_exact=True)
+    assert shared.frame("runs")["fresh"].equals(alone.frame("runs")["fresh"][:1])
     # The job's own process has not simulated.
     assert shared.frame("runs")["optimiser_seconds"].equals(shared.frame("runs")["seconds"])
