@@ -287,7 +287,7 @@ def _with_hint(failure: SimulationError, request: Request, workers: Workers) -> 
     return failure
 
 
-def _hint(failure: SimulationError, request: Request, simulate: Simulator) -> str | None:
+def _hint(failure: SimulationError, request: Request, simulate: Any) -> str | None:
     """The simulator may be a model of one replication, or break when asked for a single loss."""
     if isinstance(failure.__cause__, TypeError) and takes_other_arguments(simulate):
         return "It does not take (x, n, rng); if it runs one replication, wrap it in etsso.each."
