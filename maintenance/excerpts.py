@@ -15,9 +15,12 @@ from etsso.paper.outputs import Outputs
 from etsso.paper.show import captions, finding
 from etsso.problems.paper import LANDSCAPES
 from etsso.study import files, syntax
+from maintenance import claim_excerpts
 
 CHANGES = Path(__file__).with_name("changes.yaml")
-SPEED_MEASURES = r"on two cores \(s|qml(, ratio| \(s|, 2,500)"  # of this release alone
+SPEED_MEASURES = (
+    r"on two cores (at \w+ )?\(s|qml(, reconstructed on the box)?( at \w+)?( \(s|, ratio)"
+)
 
 
 def _matching(table: pd.DataFrame, column: str, pattern: str) -> pd.DataFrame:
@@ -159,6 +162,9 @@ def _inventory(table: pd.DataFrame) -> pd.DataFrame:
 
 EXCERPTS: dict[str, Callable[[Outputs], pd.DataFrame | str]] = {
     "finding": _finding,
+    "over readings": claim_excerpts.over_readings,
+    "the paper's outcomes": claim_excerpts.papers_outcomes,
+    "parts": claim_excerpts.contrasts,
     "table 4": lambda reference: reference.table("table4_paper"),
     "table 6": lambda reference: reference.table("table6_paper"),
     "from the optimum": _from_the_optimum,

@@ -37,12 +37,26 @@ ROOT = Path.cwd()
 SEEDS = 5
 NOISE_VARIANCE = 0.01
 BOWL_BOUNDS = [(-3, 3), (-3, 3)]
-LONG_RUNS = {  # each with its method and options
+RECONSTRUCTED_ON_THE_BOX = {
+    "r0": 2000,
+    "budget_rule": "rounded",
+    "tolerance_rule": "paced",
+    "effort_counts_start": False,
+    "allocation": "standard",
+    "level_points": "all",
+    "fit": "local",
+    "theta_bounds": (0.0005, 200),
+    "sigma2_bounds": (1e-6, 1e4),
+}
+LONG_RUNS: dict[str, tuple[str, dict[str, Any]]] = {  # each with its method and options
     "qml": ("qml", {}),
     "qml, one common design": ("qml", {"level_points": "all"}),
     "qml, 2,500 candidates": ("qml", {"candidate_set": 2500}),
+    "qml, reconstructed on the box": ("qml", RECONSTRUCTED_ON_THE_BOX),
     "q": ("q", {}),
+    "q, reconstructed on the box": ("q", RECONSTRUCTED_ON_THE_BOX),
 }
+SIDE_BY_SIDE = ["qml", "qml, reconstructed on the box", "q, reconstructed on the box"]
 IMPORT_SCRIPT = """
 import sys, etsso
 etsso.minimize
@@ -138,10 +152,11 @@ def _commit(checkout: Path) -> str:
 
 
 def runs(other: Path | None = None) -> Rows:
-    """`other` is a checkout of another commit, whose long run is timed in turns with ours."""
+    """`other` is a checkout of another commit, whose long runs are timed in turns with ours."""
     entrants = {name: (_python_of(ROOT), *settings) for name, settings in LONG_RUNS.items()}
     if other:
-        entrants[f"qml at {_commit(other)}"] = (_python_of(other), *LONG_RUNS["qml"])
+        for name in SIDE_BY_SIDE:
+            entrants[f"{name} at {_commit(other)}"] = (_python_of(other), *LONG_RUNS[name])
     rows = []
     for seed in range(SEEDS):
         for name, (python, method, options) in entrants.items():

@@ -96,7 +96,7 @@ def test_a_planted_effect_is_traced_to_its_factor_and_not_to_those_drawn_with_it
     pooled = table.loc["readings"]
     assert pooled["pairs"].to_dict()["literal and amended"] == 1000
     assert pooled.loc[["literal", "amended"], "verdict"].tolist() == ["no effect", "helps"]
-    assert pooled.loc["changed method", "ratio"] == pytest.approx(3 * 0.25**0.75, rel=0.15)
+    assert pooled.loc["both on logarithms", "ratio"] == pytest.approx(3 * 0.25**0.75, rel=0.15)
     beside = pooled.loc["literal", "QML successes (%)":"Q mean S"].tolist()
     assert beside == pytest.approx([100, 0.9, 700, 0, 0.4, np.nan], nan_ok=True)
 

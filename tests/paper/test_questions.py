@@ -125,7 +125,7 @@ def test_a_filter_of_the_readings_moves_the_answer():
     found = subgroups.table(PAIRS, chosen, 1.25)
     assert found["ratio"].tolist() == approx([1, 2])
     assert found["verdict"].tolist() == ["unclear", "harms"]
-    assert "Only one" in subgroups.answer(subgroups.filtered(PAIRS, "changed method"), 1.25)
+    assert "Only one" in subgroups.answer(subgroups.filtered(PAIRS, "both on logarithms"), 1.25)
 
 
 def test_the_control_of_the_claim_follows_its_lists(monkeypatch):

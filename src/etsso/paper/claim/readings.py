@@ -17,7 +17,7 @@ from etsso.study.regression import MainEffects
 
 READINGS = "readings"  # in place of a choice, for the rows that pool all choices
 OF_THE_PAPER = "literal and amended"
-KIND_NAMES = {"literal": "literal", "amended": "amended", "changed": "changed method"}
+KIND_NAMES = {"literal": "literal", "amended": "amended", "changed": "both on logarithms"}
 KIND_LOOKS = {
     "literal": {"color": "black"},
     "amended": {"color": style.COLOURS[2], "linestyle": "--"},
@@ -29,9 +29,9 @@ CAPTION = (
     "paper. A ratio is eTSSO-QML's regret over eTSSO-Q's, averaged geometrically over the budget "
     "and the pairs, so less than 1 favours the paper. Bars are 95% intervals. Literal readings "
     "keep the text's rules, with OCBA either as printed or in its standard form. Amended ones "
-    "replace some rules, and the changed method models logarithms in both methods. The figure "
-    "shows the choices that move the effect, adjusted for all other choices, and without the "
-    "changed method."
+    "replace some rules. Modelling logarithms changes both methods, so those pairs are kept apart. "
+    "Below the line are the choices that move the effect, each adjusted for all the others. Blue "
+    "marks an interval below 1, and orange one above it."
 )
 
 
@@ -138,7 +138,7 @@ def figure(runs: pd.DataFrame, found: pd.DataFrame, claim: Claim) -> Figure:
         _curves(left, pairs)
         forest.forest(right, list(rows["label"]), rows)
         right.axhline((rows["choice"] == READINGS).sum() - 0.5, color="0.6", lw=0.6)
-        right.set_xlabel("Mean ratio (below 1, low quantiles help)")
+        right.set_xlabel("Mean ratio (below 1, it helps)")
         averages.append(right)
     limits = np.array([axes.get_xlim() for axes in averages])
     for axes in averages:  # one scale, so that the experiments can be compared

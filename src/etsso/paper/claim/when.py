@@ -38,7 +38,7 @@ def table(runs: pd.DataFrame, claim: Claim) -> pd.DataFrame:
 
 def _map(axes: Any, cells: pd.DataFrame) -> None:
     tails = list(cells["tail"].unique())
-    distances = list(cells["distance"].unique())
+    distances = sorted(cells["distance"].unique())
     ratios = cells.pivot(index="tail", columns="distance", values="ratio").loc[tails, distances]
     deepest = np.log(DEEPEST_RATIO)
     axes.imshow(np.log(ratios), cmap="RdBu_r", vmin=-deepest, vmax=deepest, aspect="auto")
@@ -64,13 +64,13 @@ def figure(found: pd.DataFrame) -> Figure:
     """A row of maps for each method, and a column for each budget."""
     maps = found.groupby(["method", "budget"], sort=False)
     columns = found["budget"].nunique()
-    picture, panels = style.panels(len(maps), columns, height=2.0, sharex=True, sharey=True)
+    picture, panels = style.panels(len(maps), columns, height=2.2, sharex=True, sharey=True)
     for axes, ((method, budget), cells) in zip(panels, maps, strict=True):
         _map(axes, cells)
         against = cells["against"].iloc[0]
-        style.title(axes, f"{method} over {against}, budget {budget:,}", width=60)
+        style.title(axes, f"{method} over {against}, with a budget of {budget:,}", width=36)
     for axes in panels[-columns:]:
-        axes.set_xlabel("Distance from the target's minimiser to the low quantile's")
+        axes.set_xlabel("Distance between the two minimisers")
     for axes in panels[::columns]:
         axes.set_ylabel("Tail")
     return picture

@@ -1,5 +1,6 @@
 """The sentences that open the README and the report, put together from the comparison."""
 
+import math
 from collections.abc import Iterator
 
 import pandas as pd
@@ -76,6 +77,17 @@ def _table6_reconstructed(outputs: Outputs) -> Sentences:
         f"chosen from about {TRIED} readings of the paper, and it departs from the text, above all "
         f"by searching only {candidates:,} fixed points and counting the best of them as the "
         "optimum.",
+    )
+
+
+def range_of_reruns(value: float, low: float, high: float) -> tuple[int, int]:
+    """Where 95% of equally large studies on other seeds would fall, rounded outwards.
+
+    A rerun has a sampling error of its own, so this is √2 times as wide as the 95% interval.
+    """
+    return (
+        math.floor(value - math.sqrt(2) * (value - low)),
+        math.ceil(value + math.sqrt(2) * (high - value)),
     )
 
 
