@@ -9,7 +9,7 @@ from etsso.study.merging import Keys, merge
 
 
 def revived(base: Keys, layers: list[Keys]) -> Keys:
-    """The paper's settings, with the definition of each retired reading or sweep that is named.
+    """The default settings, with the definition of each retired reading or sweep that is named.
 
     Args:
         base: The contents of config/paper.yaml.

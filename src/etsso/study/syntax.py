@@ -54,7 +54,7 @@ def read(path: Path) -> dict[str, Any]:
 
 @lru_cache(maxsize=16)
 def _parsed_file(text: str, source: str) -> Any:
-    """A command reads the paper's settings several times, and the parser is slow."""
+    """A command reads the default settings several times, and the parser is slow."""
     return parse(text, source)
 
 

@@ -40,7 +40,7 @@ class Layout:
 
     Args:
         root: The folder that holds the Snakefile and config/paper.yaml.
-        config: Snakemake's config, which is laid over the paper's settings.
+        config: Snakemake's config, which is laid over the default settings.
         configfiles: The files that it came from. The user's code is sought beside them.
     """
 

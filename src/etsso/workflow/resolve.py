@@ -22,7 +22,7 @@ def resolve(
 ) -> tuple[Study, Study]:
     """The study to run, and the one behind the committed outputs.
 
-    Only the paper's settings write into the working folder itself. Any others go to their `outdir`,
+    Only the default settings write into the working folder itself. Any others go to their `outdir`,
     or else to runs/<name>.
 
     Args:

@@ -22,7 +22,7 @@ Sentences = Iterator[tuple[str, str]]
 
 
 def _claims(outputs: Outputs, names: list[str], reading: str, pattern: str) -> pd.DataFrame | None:
-    """One reading's claims that match, or None unless all were run at the paper's settings."""
+    """One reading's claims that match, or None unless all were run at our default settings."""
     table = outputs.table("comparison")
     claims = table["claim"].astype(str)
     parts = []
