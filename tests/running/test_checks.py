@@ -38,7 +38,8 @@ def half_seeded(x, n, rng):
     ("simulate", "method", "message", "spent"),
     [
         (alarms.waits, "qml+", diagnostics.STARTS_EMPTY, 0.15),
-        (alarms.stays, "qml+", diagnostics.CORRELATED, 1),  # only its confirmation is a large call
+        (alarms.stays, "qml+", diagnostics.CORRELATED, 0.1),
+        (alarms.warmed_up, "qml+", diagnostics.CORRELATED, 0.1),
         (alarms.stays, "qml", diagnostics.CORRELATED, 0.2),
         (alarms.warmed_up, "q", diagnostics.CORRELATED, 0.2),
         (alarms.divided_by_n, "qml+", diagnostics.SIZE, 1),
@@ -57,6 +58,39 @@ def test_a_fault_is_named_in_time(simulate, method, message, spent):
 def test_larger_calls_let_the_default_method_see_a_queue_early():
     message, spent = alarms.first_alarm(alarms.stays, method="qml+", r0=50, **PROBLEM)
     assert message == diagnostics.CORRELATED and spent <= 0.4
+
+
+def first_sizes(simulate, **options):
+    """The point and the size of each call, up to the end of the method's second step."""
+    optimizer = etsso.Optimizer(**PROBLEM | options)
+    calls = []
+    for _ in range(3):
+        for request in optimizer.ask():
+            calls.append((request.x[0], request.n))
+            optimizer.tell(request, simulate(request.x, request.n, request.rng))
+    assert optimizer.replications == sum(n for _, n in calls)
+    return calls
+
+
+@pytest.mark.parametrize(("budget", "size"), [(2000, 60), (5000, 100), (20_000, 200)])
+def test_the_default_method_pays_for_one_large_call_at_its_noisiest_point(budget, size):
+    calls = first_sizes(lambda x, n, rng: x[0] * rng.normal(size=n), budget=budget)
+    (probe,) = [call for call in calls if call[1] > 1]
+    before = calls[: calls.index(probe)]
+    assert probe == (max(x for x, _ in before), size)
+
+
+@pytest.mark.parametrize(
+    ("options", "size"), [({"budget": 1999}, 1), ({"max_request": 59}, 1), ({"r0": 2}, 2)]
+)
+def test_there_is_no_such_call_if_it_is_too_dear_forbidden_or_needless(options, size):
+    assert {n for _, n in first_sizes(sound, **options)} == {size}
+
+
+def test_a_list_of_one_summary_is_refused_after_the_first_step():
+    with pytest.raises(etsso.SimulationError, match=r"ignore n.*etsso\.each") as failure:
+        solve(lambda x, n, rng: [sound(x, n, rng).mean()], budget=2000)
+    assert failure.value.optimizer.replications <= 0.06 * 2000
 
 
 def test_a_draw_that_a_call_shares_is_named():

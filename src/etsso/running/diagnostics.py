@@ -162,8 +162,8 @@ class _Calls:
         ]
 
         # One call for each stream, beginning with the latest at the answer.
-        chosen = [*at_answer[:-SAMPLED:-1], *answered[:SAMPLED]]
-        several = [i for i in chosen if batches[i].n > 1]
+        first_large = islice((i for i in answered if batches[i].n > 1), SAMPLED)
+        several = [i for i in (*at_answer[:-SAMPLED:-1], *first_large) if batches[i].n > 1]
         by_stream = {ledger.stream_key(batches[i]): i for i in several}
         self.unrelated = [answers[i] for i in by_stream.values()]
 

@@ -169,23 +169,24 @@ class Ledger:
 
     @property
     def open_trial(self) -> int | None:
-        """The id of the request of `queue_trial`, while it is unanswered."""
+        """The id of the request of `queue_unseen`, while it is unanswered."""
         if self.step != 1 or self.confirming:
             return None
         last = len(self.batches) - 1
         return last if self.batches[last].confirms and last not in self.answers else None
 
     def queue_trial(self) -> None:
-        """If the first step has only calls for one replication, add a call for two.
-
-        It is paid for, and the method never sees its losses.
-        """
+        """If the first step has only calls for one replication, add a call for two."""
         if self.step != 1 or self.confirming or self.batches[-1].n > 1:
             return
         if all(batch.n == 1 and batch.parent is None for batch in self.batches):
-            self.batches.append(Batch(0, 0, self._drawn[0], TRIAL, confirms=True))
-            self._note(self.batches[-1])
-            self._open_step()
+            self.queue_unseen(0, TRIAL)
+
+    def queue_unseen(self, point: int, n: int) -> None:
+        """Add a call to the first step that is paid for, but whose losses the method never sees."""
+        self.batches.append(Batch(0, point, self._drawn[point], n, confirms=True))
+        self._note(self.batches[-1])
+        self._open_step()
 
     # Answers
 

@@ -160,8 +160,9 @@ class Optimizer:
             raise self.failure(request, str(cause)) from cause.__cause__
         if n == 1 and is_bare_number(losses) and np.isfinite(numbers[0]):
             self._doubt_n()
+        is_check = request.id == self._run.ledger.open_trial
         self._answer(request, -numbers if settings.maximize else numbers)
-        if len(self._run.ledger.answers) in diagnostics.LOOKS:
+        if is_check or len(self._run.ledger.answers) in diagnostics.LOOKS:
             self._warn_once(diagnostics.of_first_calls(self._run))
 
     def tell_error(self, request: Request, error: Exception) -> None:

@@ -11,7 +11,7 @@ from threadpoolctl import ThreadpoolController
 
 from etsso.core.arrays import Array
 from etsso.core.domain.space import Space
-from etsso.running import confirmation, streams
+from etsso.running import confirmation, probe, streams
 from etsso.running.habits import Habits
 from etsso.running.ledger import Batch, Ledger
 from etsso.running.methods import METHODS
@@ -80,7 +80,8 @@ class RunState:
         if ledger.confirming or not ledger.answered:
             return
         self._begin_change()
-        if not ledger.queue_redraws(self.settings.search_budget - ledger.replications):
+        redrawn = ledger.queue_redraws(self.settings.search_budget - ledger.replications)
+        if not redrawn and not probe.queue(self.settings, ledger):
             self._next_step()
         self._end_change()
 
