@@ -96,7 +96,7 @@ def _table4(outputs: Outputs) -> Sentences:
     if rows is None or len(rows) < 3:
         return
     multi, single, lead = rows.to_dict("records")
-    caveat = ", and even that lead depends on the rule for the iteration budget"
+    caveat = ", and ours depends on the number of sections and the rule for the iteration budget"
     if not lead["holds"]:
         verdict = "Table 4 does not replicate:"
         caveat = ""
@@ -104,12 +104,12 @@ def _table4(outputs: Outputs) -> Sentences:
         verdict = "Table 4 replicates:"
     else:
         verdict = "Table 4 replicates in direction, but not in size:"
+    least, most = range_of_reruns(lead["ours"], lead["low"], lead["high"])
     yield (
         verdict,
-        f"over {outputs.settings('experiment2').macroreps:,} reconstructed pairs of runs, "
-        f"eTSSO-QML finds the optimum in {multi['ours']:.1f}% and eTSSO-Q in "
-        f"{single['ours']:.1f}%, a lead of {lead['ours']:.1f} points (95% interval "
-        f"{lead['low']:.1f} to {lead['high']:.1f}) where the paper has {lead['paper']:g}{caveat}.",
+        f"in {outputs.settings('experiment2').macroreps:,} reconstructed pairs of runs, expect "
+        f"eTSSO-QML to find the optimum {least} to {most} points more often than eTSSO-Q. "
+        f"The paper's lead is {lead['paper']:g} points{caveat}.",
     )
 
 
