@@ -75,9 +75,9 @@ def first_sizes(simulate, **options):
 @pytest.mark.parametrize(("budget", "size"), [(2000, 60), (5000, 100), (20_000, 200)])
 def test_the_default_method_pays_for_one_large_call_at_its_noisiest_point(budget, size):
     calls = first_sizes(lambda x, n, rng: x[0] * rng.normal(size=n), budget=budget)
-    (probe,) = [call for call in calls if call[1] > 1]
-    before = calls[: calls.index(probe)]
-    assert probe == (max(x for x, _ in before), size)
+    (large,) = [call for call in calls if call[1] > 1]
+    before = calls[: calls.index(large)]
+    assert large == (max(x for x, _ in before), size)
 
 
 @pytest.mark.parametrize(

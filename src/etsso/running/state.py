@@ -11,7 +11,7 @@ from threadpoolctl import ThreadpoolController
 
 from etsso.core.arrays import Array
 from etsso.core.domain.space import Space
-from etsso.running import confirmation, probe, streams
+from etsso.running import confirmation, large_call, streams
 from etsso.running.habits import Habits
 from etsso.running.ledger import Batch, Ledger
 from etsso.running.methods import METHODS
@@ -81,7 +81,7 @@ class RunState:
             return
         self._begin_change()
         redrawn = ledger.queue_redraws(self.settings.search_budget - ledger.replications)
-        if not redrawn and not probe.queue(self.settings, ledger):
+        if not redrawn and not large_call.queue(self.settings, ledger):
             self._next_step()
         self._end_change()
 

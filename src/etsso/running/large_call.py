@@ -16,11 +16,11 @@ LEAST_BUDGET = 2000  # a smaller one cannot spare them
 
 
 def queue(settings: Settings, ledger: Ledger) -> bool:
-    """Add the probe to an answered step, if it is due. Returns whether it was."""
+    """Add the large call to an answered step, if it is due. Returns whether it was."""
     if ledger.step != 1 or settings.budget < LEAST_BUDGET or ledger.failures:
         return False
     if any(batch.n > (TRIAL if batch.confirms else 1) for batch in ledger.batches):
-        return False  # the method makes larger calls itself, or this was the probe
+        return False  # the method makes larger calls itself, or this step had it
     wanted = int(np.clip(SHARE * settings.budget, FEWEST, MOST))
     affordable = (settings.search_budget - ledger.replications) // 2
     n = min(wanted, settings.max_request or wanted, affordable)
