@@ -87,6 +87,17 @@ def test_there_is_no_such_call_if_it_is_too_dear_forbidden_or_needless(options, 
     assert {n for _, n in first_sizes(sound, **options)} == {size}
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_large_call_without_the_rare_event_is_no_repeated_draw(seed):
+    def rare_claim(x, n, rng):
+        return x[0] + 50 * (rng.random(n) < 0.02)
+
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        etsso.minimize(rare_claim, seed=seed, **PROBLEM)
+    assert not [warning for warning in caught if diagnostics.ONE_DRAW in str(warning.message)]
+
+
 def test_a_list_of_one_summary_is_refused_after_the_first_step():
     with pytest.raises(etsso.SimulationError, match=r"ignore n.*etsso\.each") as failure:
         solve(lambda x, n, rng: [sound(x, n, rng).mean()], budget=2000)

@@ -260,8 +260,16 @@ def _repeats_one_draw(calls: _Calls) -> bool:
     several = [losses for losses in (*calls.at_answer, *calls.latest) if len(losses) > 1]
     if not several or not all((losses == losses[0]).all() for losses in several):
         return False
-    draws = [losses[0] for losses in calls.at_answer if np.isfinite(losses[0])]
-    return bool(draws) and not np.allclose(draws, draws[0], rtol=ROUNDING, atol=0)
+    finite = [losses for losses in calls.at_answer if np.isfinite(losses[0])]
+    repeated = np.array([losses[0] for losses in finite if len(losses) > 1])
+    if not len(repeated):
+        return False
+    if not np.allclose(repeated, repeated[0], rtol=ROUNDING, atol=0):
+        return True
+    # A sound loss may be constant but for a rare event. Most single replications then agree.
+    singles = np.array([losses[0] for losses in finite if len(losses) == 1])
+    agreeing = np.isclose(singles, repeated[0], rtol=ROUNDING, atol=0).sum()
+    return bool(2 * agreeing < len(singles))
 
 
 def _near(ledger: Ledger, best: int) -> list[Array]:
