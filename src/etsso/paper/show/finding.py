@@ -1,4 +1,4 @@
-"""The sentences that open the README and the report, put together from the comparison."""
+"""The sentences that open the report and docs/replication.md, put together from the comparison."""
 
 import math
 from collections.abc import Iterator
