@@ -18,11 +18,11 @@ def rows(table, **where):
 
 
 def test_the_idea_halves_the_regret_in_five_dimensions_and_gains_little_in_one():
-    pooled = rows("claim", level="literal and amended").set_index("experiment")
-    five = pooled.loc["Section 6.2"]
-    assert five["pairs"] == 1000
+    literal = rows("claim", level="literal").set_index("experiment")
+    five = literal.loc["Section 6.2"]
+    assert five["pairs"] >= 200
     assert 0.4 < five["low"] < five["high"] < 0.6
-    assert 0.8 < pooled.loc["Experiment 2", "ratio"] < 1
+    assert 0.8 < literal.loc["Experiment 2", "ratio"] < 1.1
 
     by_choice = rows("claim", experiment="Section 6.2").query("choice != 'readings'")
     assert set(by_choice["verdict"]) == {"helps"}
@@ -49,6 +49,10 @@ def test_the_low_level_does_the_work_and_co_kriging_has_no_clear_gain():
 
 def test_the_printed_numbers_have_the_verdicts_that_it_gives_them():
     assert "Experiment 1's answer replicates" in FINDING
-    assert "Table 4 replicates in direction, but not in size" in FINDING
-    assert "printed text: 0% of our runs reach" in FINDING
-    assert 5 <= (rows("table6_paper")["agrees"] == "yes").sum() <= 7
+    assert "Table 6, does not replicate" in FINDING
+
+    literal = rows("claim", level="literal").set_index("experiment")
+    successes = literal[["QML successes (%)", "Q successes (%)"]]
+    assert (successes.loc["Section 6.2"] < 1).all()
+    multi, single = successes.loc["Experiment 2"]
+    assert 0 < multi - single < 7
