@@ -65,7 +65,8 @@ def _changes(part: str, suffix: str, reference: Outputs) -> str:
     for variant, texts in syntax.read(CHANGES)[part].items():
         outcomes = _outcomes(sensitivity, variant)
         rows.append(texts | {heading + suffix: cell for heading, cell in outcomes.items()})
-    return tabular.markdown(pd.DataFrame(rows)).replace("\\`", "`")
+    table = pd.DataFrame(rows).dropna(axis="columns", how="all")
+    return tabular.markdown(table).replace("\\`", "`")
 
 
 def _from_the_optimum(reference: Outputs) -> str:
