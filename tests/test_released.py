@@ -113,7 +113,11 @@ def test_settings_that_name_retired_readings_get_what_they_got():
         released = json.loads(archive.read("released-readings.json"))
     for name, label in [("levy", "closest"), ("experiment2", "long theta")]:
         study = resolve(ROOT, [{"experiments": {name: {"variants": {label: {"macroreps": 3}}}}}])[0]
-        reading = study.experiments[name].readings()[label].model_dump(mode="json")
+        settings = study.experiments[name].readings()[label]
+        reading = settings.model_dump(mode="json")
+        if len(settings.box) == 1:  # no other problem has a true selection
+            assert settings.radius == released[label]["selection_radius"]
+        del released[label]["selection_radius"]
         assert {key: reading[key] for key in released[label]} == released[label] | {"macroreps": 3}
         assert (reading["candidate_set"], reading["g_optimum"], reading["fit"]) == (
             None,

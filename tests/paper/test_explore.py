@@ -145,6 +145,7 @@ def test_a_rebuilt_run_that_is_not_the_stored_one_says_so(paper, table, column, 
     assert f"not the stored one from iteration {departure} on" in replay.note()
 
 
+@pytest.mark.filterwarnings("error::etsso.EstimateWarning")
 def test_the_picture_shows_both_runs_at_equal_spending(paper):
     replays = [rebuilt(paper, "qml"), rebuilt(paper, "q")]
     picture = Picture(replays)

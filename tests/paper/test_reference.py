@@ -47,6 +47,7 @@ def test_notebooks_can_be_read_without_running_them(path):
         for cell in cells
     )
     assert "image/png" in path.read_text()
+    assert '"stderr"' not in path.read_text()
 
 
 def test_without_a_run_the_reference_is_shown_and_any_run_can_be_picked(tmp_path):

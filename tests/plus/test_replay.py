@@ -82,7 +82,9 @@ def test_the_history_says_which_steps_shared_their_streams(setting, synchronised
     while not optimizer.done:
         requests = optimizer.ask()
         states = [request.rng.bit_generator.state["state"]["state"] for request in requests]
-        shared.append(len(seen | set(states)) < len(seen) + len(states))
+        is_check = not shared[1:] and len(requests) == 1  # the large call, which is no step
+        if not is_check:
+            shared.append(len(seen | set(states)) < len(seen) + len(states))
         seen.update(states)
         for r in requests:
             optimizer.tell(r, bowl(r.x, r.n, r.rng if synchronised else apart(r.x, r.rng)))

@@ -98,6 +98,16 @@ def test_a_large_call_without_the_rare_event_is_no_repeated_draw(seed):
     assert not [warning for warning in caught if diagnostics.ONE_DRAW in str(warning.message)]
 
 
+def test_a_second_confirmation_does_not_hide_that_the_answer_replayed_a_tail(tmp_path):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        for seed in range(3):
+            for budget in (600, 601):
+                file = tmp_path / str(seed)
+                etsso.minimize(sound, [(1.1, 4)], 0.9, budget, seed=seed, checkpoint=file)
+    assert not [warning for warning in caught if diagnostics.SIZE in str(warning.message)]
+
+
 def test_a_list_of_one_summary_is_refused_after_the_first_step():
     with pytest.raises(etsso.SimulationError, match=r"ignore n.*etsso\.each") as failure:
         solve(lambda x, n, rng: [sound(x, n, rng).mean()], budget=2000)

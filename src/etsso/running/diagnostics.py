@@ -211,7 +211,7 @@ def _unequal_calls(ledger: Ledger, answer: int) -> Iterator[str]:
         del batches[largest]
         # A block that is replayed at two points with one x counts once.
         others = list({ledger.stream_key(batch): i for i, batch in batches.items()}.values())
-        pools = {batch.point: batch.pool for batch in batches.values()}
+        pools = {batch.point: batch.pool for batch in batches.values() if batch.pool}
         replayed = sum(batches[i].n for i in others if batches[i].pool)
         left_out = max(sum(pools.values()) - replayed, 0)
         losses = np.concatenate([np.empty(0), *(ledger.answers[i] for i in others)])

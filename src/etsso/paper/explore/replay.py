@@ -78,7 +78,6 @@ class Replay:
     def _run_again(self, progress: Progress | None) -> list[Snapshot]:
         settings = self.run.settings
         simulate = Subject.of(settings).simulate
-        optimizer = Optimizer(**settings.arguments(self.run.method, self.seed))
         recorded: list[Snapshot] = []
 
         def keep(snapshot: Snapshot) -> None:
@@ -86,8 +85,9 @@ class Replay:
             if progress:
                 progress(snapshot.spent / settings.budget)
 
-        snapshots.record(optimizer.method, settings.sign, keep)
         with warnings.catch_warnings(category=EstimateWarning, action="ignore"):
+            optimizer = Optimizer(**settings.arguments(self.run.method, self.seed))
+            snapshots.record(optimizer.method, settings.sign, keep)
             driver.run(optimizer, simulate, timeout=settings.timeout)
         return recorded
 
