@@ -64,6 +64,7 @@ def checkout(tmp_path):
     return Checkout(tmp_path.resolve() / "my checkout")
 
 
+@pytest.mark.slow
 def test_no_failure_spoils_the_next_try_and_lab_adds_to_the_same_environment(checkout):
     venv = checkout.root / ".venv"
     # A creation that ended early has left a Python without pip.

@@ -24,6 +24,7 @@ def test_an_external_program_is_optimised_through_its_crashes_and_resumed(tmp_pa
     assert external.optimise(tmp_path / "run", budget=1200) == result
 
 
+@pytest.mark.slow
 def test_the_portfolio_nears_that_of_least_variance():
     weights = np.array([portfolio.optimise(seed).x for seed in range(3)])
     least = 1 / np.linalg.inv(portfolio.COVARIANCE).sum()

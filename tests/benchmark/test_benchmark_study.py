@@ -217,6 +217,7 @@ def test_only_the_answer_of_a_practical_problem_is_scored_and_the_baseline_score
     assert baseline["normalised regret"].tolist() == pytest.approx([regret])
 
 
+@pytest.mark.slow
 def test_a_small_benchmark_from_its_settings_to_its_outputs(tmp_path):
     (tmp_path / "config").mkdir()
     (tmp_path / "config/benchmark.yaml").write_text(json.dumps(SMALL))

@@ -219,6 +219,7 @@ def test_an_equality_that_defeats_the_solver_ends_in_a_warning_or_a_refusal(monk
         optimizer(**problem)
 
 
+@pytest.mark.slow
 def test_fifty_integers_call_their_constraint_sparingly(method):
     calls = []
     ball = NonlinearConstraint(lambda x: calls.append(0) or x @ x, 0, 500)

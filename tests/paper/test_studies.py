@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from handmade import NAN, Handmade, rows
 from pytest import approx
 
@@ -113,6 +114,7 @@ def test_the_theory_study_at_a_small_scale(tmp_path):
     assert table.query("series == 'relative MSE'")["mean"].is_monotonic_decreasing
 
 
+@pytest.mark.slow
 def test_the_coverage_study_at_a_small_scale(tmp_path):
     coverage.render(str(tmp_path), 1, 0)
     assert len(pd.read_csv(tmp_path / "paper_tables/coverage.csv")) == 9

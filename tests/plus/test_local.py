@@ -72,6 +72,7 @@ def test_a_cloud_follows_the_cvar_where_the_quantile_is_flat():
     assert z[Cloud(z, losses, CVaR(0.95)).risk(z, 0).argmin(), 0] == pytest.approx(0.5, abs=0.25)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "quantile", "budget", "limit"),
     [
@@ -86,6 +87,7 @@ def test_the_target_level_decides(name, quantile, budget, limit):
     assert regret(name, quantile, budget)[0] < limit
 
 
+@pytest.mark.slow
 def test_a_cap_is_no_cliff_when_streams_are_independent():
     problem = PROBLEMS["stop-loss"](0.95)
     options = {"quantile": 0.95, "budget": 10**4, "common_random_numbers": False}

@@ -26,6 +26,7 @@ def test_the_true_quantile_is_the_simulators(problem):
         assert (losses <= truth + 1e-9).mean() + margin >= level
 
 
+@pytest.mark.slow
 def test_no_nearby_or_random_point_is_clearly_better_than_the_minimiser(problem):
     low, high = np.array(problem.bounds).T
     directions = np.random.default_rng(0).standard_normal((5, len(low)))

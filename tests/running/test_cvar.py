@@ -18,6 +18,7 @@ def solve(simulate, method, budget=1500, **options):
     return etsso.minimize(simulate, [(0, 1)], 0.9, budget, method, risk="cvar", **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "limit"),
     [("qml", 0.1), ("qml+", 0.02)],

@@ -129,6 +129,7 @@ def test_another_runs_or_a_newer_checkpoint_is_refused(saved):
         etsso.Optimizer.load(saved)
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(
     st.sampled_from(["qml", "q", "qml+"]),

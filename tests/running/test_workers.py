@@ -232,6 +232,7 @@ def test_a_pool_that_cannot_start_is_not_blamed_on_x():
     assert "initializer" in failure.value.__notes__[0]
 
 
+@pytest.mark.slow
 def test_dask_counts_an_x_that_always_kills_as_a_failure(client):
     # This method asks least often at that x, and Dask takes seconds to start a worker.
     result = solve(partial(at_bad, die), "q", x0=BAD, on_failure="worst", executor=client)
@@ -259,6 +260,7 @@ def test_a_call_that_never_returns_is_given_up(executor, hang):
         )
 
 
+@pytest.mark.slow
 def test_an_overrun_can_count_as_a_failure(method):
     result = solve(
         partial(at_bad, partial(time.sleep, 60)), method, x0=BAD, on_failure="worst", timeout=0.3
@@ -445,6 +447,7 @@ def test_draws_that_repeat_between_workers_are_named(
     assert any("forked" in str(warning.message) for warning in recwarn) == repeats
 
 
+@pytest.mark.slow
 def test_small_requests_let_workers_share_a_point(method):
     """With enough workers, a step takes as long as its largest request."""
     optimizer, longest = (

@@ -63,6 +63,7 @@ def test_a_true_quantile_gives_the_cvar_of_either_tail(mine):
         assert Subject.of(sampled).score(x) == pytest.approx([truth], rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("entry", ["qml", "qml+", "random"])
 def test_ours_and_a_peer_search_the_decades(mine, entry):
     tables = one_run(case_for(mine, entry), entry, 0, 1)

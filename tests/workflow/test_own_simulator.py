@@ -127,6 +127,7 @@ def test_ctrl_c_says_how_to_carry_on_and_blames_no_job(project):
     assert "killed" not in output
 
 
+@pytest.mark.slow
 def test_a_failure_is_shown_and_a_forced_rerun_keeps_none_of_its_losses(project):
     """The fault is in a data file, which no digest of code can see."""
     project.write({"model.py": FAULTY, "shift": "-50"})

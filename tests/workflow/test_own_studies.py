@@ -279,6 +279,7 @@ def test_the_time_limit_reaches_the_search(folder):
             run(folder, {"m": settings | {"methods": [method]}})
 
 
+@pytest.mark.slow
 def test_the_clinic_needs_more_staff_for_more_patients_on_one_core_and_on_dask(tmp_path):
     example = syntax.read(ROOT / "config/examples/clinic.yaml")["experiments"]["clinic"]
     smaller = {

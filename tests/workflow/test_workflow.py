@@ -153,6 +153,7 @@ def test_a_further_study_is_outdated_only_by_its_settings_and_its_results_versio
     assert left_after(changes) == {"figure1"}
 
 
+@pytest.mark.slow
 def test_the_wheel_builds_a_target_in_an_empty_folder_and_only_changes_rerun_it(
     tmp_path, monkeypatch
 ):
