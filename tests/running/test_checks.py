@@ -108,6 +108,16 @@ def test_a_second_confirmation_does_not_hide_that_the_answer_replayed_a_tail(tmp
     assert not [warning for warning in caught if diagnostics.SIZE in str(warning.message)]
 
 
+def test_without_early_warnings_the_result_still_names_the_fault():
+    optimizer = etsso.Optimizer(method="q", max_points=10, **PROBLEM)
+    optimizer.warns_early = False
+    with warnings.catch_warnings(action="error"):
+        while not optimizer.done:
+            for request in optimizer.ask():
+                optimizer.tell(request, alarms.stays(request.x, request.n, request.rng))
+    assert diagnostics.CORRELATED in optimizer.result(warn=False).doubts
+
+
 def test_a_list_of_one_summary_is_refused_after_the_first_step():
     with pytest.raises(etsso.SimulationError, match=r"ignore n.*etsso\.each") as failure:
         solve(lambda x, n, rng: [sound(x, n, rng).mean()], budget=2000)

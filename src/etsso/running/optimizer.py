@@ -57,6 +57,9 @@ class Optimizer:
         SettingsError: A setting is wrong, or the budget is too small to start.
     """
 
+    warns_early = True
+    """Whether to check the simulator during the run too. The result checks it in any case."""
+
     def __init__(
         self,
         bounds: GivenBounds,
@@ -162,7 +165,7 @@ class Optimizer:
             self._doubt_n()
         is_check = request.id == self._run.ledger.open_trial
         self._answer(request, -numbers if settings.maximize else numbers)
-        if is_check or len(self._run.ledger.answers) in diagnostics.LOOKS:
+        if self.warns_early and (is_check or len(self._run.ledger.answers) in diagnostics.LOOKS):
             self._warn_once(diagnostics.of_first_calls(self._run))
 
     def tell_error(self, request: Request, error: Exception) -> None:

@@ -139,6 +139,7 @@ class Library(Method):
         else:
             with warnings.catch_warnings(category=EstimateWarning, action="ignore"):
                 optimizer = Optimizer(**arguments)  # the workflow has named any idle setting
+        optimizer.warns_early = False  # only the result's doubts are kept
         observer = self.observer(case, optimizer, slice_at)
         with warnings.catch_warnings(category=EstimateWarning, action="ignore"):  # see `doubts`
             result = run(
