@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -10,6 +11,10 @@ settings.load_profile("seeded")
 
 ROOT = Path(__file__).parents[1]
 collect_ignore = ["browser"]  # scripts/test-browser runs these
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection of garbage would walk all the tests and modules
 
 
 @pytest.fixture(params=["qml", "q", "qml+"])
