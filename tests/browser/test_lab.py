@@ -80,13 +80,14 @@ def page():
         page = browser.new_page(viewport={"width": 1366, "height": 1800})
         page.set_default_timeout(1000 * PATIENCE)
         yield page
+        screenshot(page, "last-page")  # which shows where a failed test stood
         browser.close()
 
 
 def run_all(page, address, count):
     """Run a notebook as a reader would, and return its panels once they are all drawn."""
     page.goto(address)
-    page.locator(".jp-Notebook-ExecutionIndicator[data-status=idle]").wait_for()
+    expect(page.locator("#jp-main-statusbar")).to_contain_text("| Idle")  # the kernel is connected
     page.get_by_role("menuitem", name="Run", exact=True).click()
     page.locator(".lm-Menu [data-command='runmenu:run-all']").click()
     panels = page.locator(".jp-OutputArea-output.widget-vbox, .jp-OutputArea-output > .widget-vbox")
