@@ -39,6 +39,8 @@ def test_cumulative_ocba_counts_what_a_point_has_and_is_owed():
     assert shared("cumulative", 2, **given)[1] == 0
     # Of 681, the second is due 299 and has more. The others lack 277 and 25.
     assert shared("cumulative", 100, **given) == [92, 0, 8]
+    # Of 1140, the second is due 499.8, just less than it has. The others lack 484.3 and 74.9.
+    assert shared("cumulative", 559, **given) == [484, 0, 75]
 
 
 @pytest.mark.parametrize("rule", ["printed", "standard"])

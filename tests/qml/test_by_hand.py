@@ -75,6 +75,19 @@ def test_the_first_c0_is_the_largest_variance_at_the_lowest_level():
     assert updated({}, tolerance_scale=1.5)["tolerance"] == 3
 
 
+def test_at_first_no_point_counts_as_accurate_above_the_lowest_level():
+    # C_0 is 3, within which two points would also be at the level 0.75.
+    run = method(tolerance_scale=1.5)
+    y, noise = run.estimates()
+    assert run.update_level(y, noise.diagonal(axis1=1, axis2=2)).tolist() == [1, 1, 1]
+
+
+def test_a_search_that_can_add_no_point_leaves_no_spatial_variance_for_b_k():
+    run = method(state={"spatial": 5.0}, initial_points=3, max_points=3)
+    assert run.search(np.random.default_rng(0)) == []
+    assert run.state.spatial == 0
+
+
 def test_the_lowest_level_guides_first_even_if_the_target_is_accurate():
     row = updated({}, tolerance_scale=100)
     assert (row["next_level"], row["modelled"]) == (0.5, "0.5")

@@ -143,6 +143,7 @@ def test_the_sd_is_never_zero():
         (Space([(2, 6)], grid=2), [2, 4, 6]),
         (Space([(2, 4)], integrality=True), [2, 3, 4]),
         (Space([(2, 9)], grid=3, integrality=True), [2, 5, 8]),
+        (Space([(0.3, 2.4)], grid=1), [0.3, 1.3, 2.3]),
         (Space([(0, 1)], grid=0.001), np.arange(1001) / 1000),
     ],
 )
