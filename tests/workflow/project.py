@@ -13,6 +13,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 import traceback
 from pathlib import Path
@@ -33,6 +34,7 @@ from etsso.workflow.resolve import anchor, resolve
 
 FOLDERS = ("config", "workflow", "examples", "figures", "paper_tables")
 STEP = re.compile(r"-m etsso (step .*) > (.*) 2>&1$")  # a rule's command, and its log
+FORKING = threading.Lock()  # from Python 3.12 on, filelock refuses two forks at once
 
 
 def in_process(folder, settings, *items):
@@ -62,7 +64,8 @@ class ForkedJob:
 
     def __init__(self, command, **unused):
         words, log = map(shlex.split, STEP.search(command).groups())
-        self.pid = os.fork()
+        with FORKING:
+            self.pid = os.fork()
         if self.pid == 0:
             os._exit(self._run(words, *log))
 
