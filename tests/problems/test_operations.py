@@ -34,6 +34,11 @@ def test_a_chains_quantile_is_that_of_a_fuse_which_blows_half_of_the_time():
     assert (losses > 5 + np.log(5)).mean() == pytest.approx(0.1, abs=0.01)
 
 
+def test_a_chain_stays_in_a_state_that_has_no_events():
+    losses = Fuse().simulate(np.array([0.0]), 3, np.random.default_rng(0))
+    assert losses.tolist() == [5, 5, 5]
+
+
 def test_a_quantile_near_a_chains_ceiling_is_refused():
     with pytest.raises(ValueError, match="too high to work out"):
         type("Low", (Fuse,), {"ceiling": 17})().true_quantile(np.array([1.0]))

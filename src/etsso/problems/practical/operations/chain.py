@@ -57,6 +57,8 @@ class Chain(Practical):
                     visited[state] = events, list(accumulate([event[0] for event in events]))
                 events, cumulative_rates = visited[state]
                 rate = cumulative_rates[-1]
+                if not rate:  # nothing more can happen
+                    break
                 time_left += math.log(1 - next(uniform)) / rate
                 if time_left < 0:
                     break
