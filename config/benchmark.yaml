@@ -78,8 +78,9 @@ problems:
      score_replications: 5000}
   SAN-1: {<<: *small, family: simopt, arguments: {name: SAN-1}, budget: 5000, score_replications: 1000}
   SSCONT-1: {<<: *small, family: simopt, arguments: {name: SSCONT-1}, score_replications: 1000}
-  PARAMESTI-1:
-    {<<: *small, family: simopt, arguments: {name: PARAMESTI-1}, quantile: 0.9, budget: 5000, score_replications: 5000}
+  PARAMESTI-1:  # beyond 5 in its first coordinate, SimOpt's own code overflows now and then
+    {<<: *small, family: simopt, arguments: {name: PARAMESTI-1, bounds: [[0.1, 5], [0.1, 10]]}, quantile: 0.9,
+     budget: 5000, score_replications: 5000}
 
 # Operations, held out. Each runs only if `requested` names it. Name none while a method is being
 # designed or tuned.
@@ -108,10 +109,16 @@ least_tuning_runs: {fixed nm: 3, fixed cma: 3, fixed cobyqa: 3}
 ablation:
   groups:
     smooth: {problems: [controller, appointments, pension], budget: 1000, runs: 12}
-    many basins: {problems: [resonance, rastrigin3-student], budget: 5000, runs: 12}
+    events: {problems: [overhaul, warehouse, bicycles], budget: 5000, runs: 12}
+    misleading: {problems: [hotel, crews], budget: 20000, runs: 12}
+    many basins: {problems: [ackley, rastrigin3-student], budget: 100000, runs: 12}
     cliffs and kinks: {problems: [dike, ring], budget: 10000, runs: 12}
   variants:  # keywords of etsso.minimize
     no global search: {plus: {explore: 0}}
-    independent streams: {common_random_numbers: false}
-    independent, no polish: {common_random_numbers: false, plus: {polish_rounds: 0}}
-    independent, no gap: {common_random_numbers: false, plus: {gap: none}}
+    no restarts: {plus: {restarts: []}}
+    no replay: {plus: {replay: false}}
+    no shared streams: {common_random_numbers: false}
+    no odds: {plus: {gap: scale}}
+    no odds or scale: {plus: {gap: none}}
+    no head start: {plus: {head_start: 0}}
+    no veto: {plus: {head_start: 1000}}

@@ -1,4 +1,4 @@
-"""python -m maintenance.released CHECKOUT: run an earlier release as the lead figure's baseline.
+"""python -m maintenance.released CHECKOUT: run an earlier release as the benchmark's baseline.
 
 The optimiser is that checkout's eTSSO-QML+. The problems, the budgets, the seeds and the scoring
 are this checkout's.
@@ -45,11 +45,11 @@ def answers(checkout: Path, problem: Practical, runs: list[tuple[int, int]]) -> 
 
 
 def measure(checkout: Path, benchmark: Benchmark) -> pd.DataFrame:
-    """The normalised regret of each run of the lead figure."""
+    """The normalised regret of each run on the problems that are averaged."""
     if not (checkout / "src/etsso").is_dir():
         raise SystemExit(f"{checkout} is no checkout of etsso.")
     rows = []
-    for name, entry in benchmark.lead.items():
+    for name, entry in benchmark.averaged.items():
         problem = PROBLEMS[entry.arguments["name"]](entry.quantile)
         runs = [(budget, run) for budget in entry.compared_budgets for run in range(entry.runs)]
         seeded = [(budget, run_seed(benchmark.seed, name, run)) for budget, run in runs]

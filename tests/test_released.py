@@ -43,8 +43,21 @@ OFFERED = {
 }
 # Internal modules whose code is gone. Every other path of a release still imports.
 FIRST_PLUS = ["decide", "edge", "guide", "method", "state", "verdict"]
+STAGES = [
+    "blocks",
+    "evolution",
+    "gap",
+    "guided",
+    "polish",
+    "progress",
+    "race",
+    "refine",
+    "surface",
+    "tail",
+    "tails",
+]
 REMOVED = [
-    *(f"etsso.plus.{name}" for name in FIRST_PLUS),
+    *(f"etsso.plus.{name}" for name in [*FIRST_PLUS, *STAGES] if name != "state"),
     *(f"etsso.released.plus.{name}" for name in [*FIRST_PLUS, "unfinished"]),
     "etsso.benchmark.__main__",
     "etsso.benchmark.running",
@@ -118,6 +131,7 @@ def test_settings_that_name_retired_readings_get_what_they_got():
         if len(settings.box) == 1:  # no other problem has a true selection
             assert settings.radius == released[label]["selection_radius"]
         del released[label]["selection_radius"]
+        reading["plus"] = {key: reading["plus"][key] for key in released[label]["plus"]}
         assert {key: reading[key] for key in released[label]} == released[label] | {"macroreps": 3}
         assert (reading["candidate_set"], reading["g_optimum"], reading["fit"]) == (
             None,

@@ -109,9 +109,9 @@ def test_smooth_weights():
 
 
 def test_what_a_loss_adds_to_each_measure():
-    excesses = np.array([-1, 0, 0.5, 3])
-    assert Quantile(0.9).beyond(excesses).tolist() == [0, 0, 1, 1]
-    assert CVaR(0.9).beyond(excesses).tolist() == [0, 0, 0.5, 3]
+    losses = np.array([-1, 0, 0.5, 3])
+    assert Quantile(0.9).near(losses, -0.5, 0, 1).tolist() == [0, 0.5, 1, 1.5]
+    assert CVaR(0.9).near(losses, -0.5, 0, 1).tolist() == [0, 0, 0.5, 3]
     assert CVaR(0.9).of_tails(np.array([10, 2]), np.array([0.1, 0.3])) == pytest.approx([10, 4])
 
 

@@ -12,7 +12,7 @@ from etsso.running.settings import Settings
 pytestmark = pytest.mark.filterwarnings("ignore::etsso.EstimateWarning")
 
 BOX = [(-3, 3)] * 2
-QUICK = {"candidates": 16, "plus": {"polish_rounds": 2}}
+QUICK = {"candidates": 16}
 
 
 def optimizer(bounds=BOX, method="q", budget=300, **options):
@@ -223,9 +223,7 @@ def test_an_equality_that_defeats_the_solver_ends_in_a_warning_or_a_refusal(monk
 def test_fifty_integers_call_their_constraint_sparingly(method):
     calls = []
     ball = NonlinearConstraint(lambda x: calls.append(0) or x @ x, 0, 500)
-    run = optimizer(
-        [(0, 10)] * 50, method, 650, integrality=True, constraints=ball, plus={"polish_rounds": 0}
-    )
+    run = optimizer([(0, 10)] * 50, method, 650, integrality=True, constraints=ball)
     assert len(calls) < 30_000
     result = etsso.run(run, lambda x, n, rng: rng.random(n) - x.sum())
     assert len(calls) < 200_000

@@ -78,7 +78,6 @@ def test_curved_and_thin_regions(method, constraint, expected):
         700,
         constraints=constraint,
         candidates=32,
-        plus={"polish_rounds": 4},
     )
     assert x == pytest.approx(expected, abs=0.2)
 
@@ -98,7 +97,6 @@ def test_the_simulator_sees_only_feasible_points_in_random_spaces(seed, d, metho
         "integrality": whole,
         "constraints": [linear, *ball],
         "candidates": 16,
-        "plus": {"polish_rounds": 2},
     }
     _, seen = solve(method, low, np.c_[low, high], 250, **options)
     assert (low <= seen).all() and (seen <= high).all()

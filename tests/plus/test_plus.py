@@ -5,17 +5,15 @@ import pytest
 from scipy import stats
 
 import etsso
-from etsso.plus import evolution
-from etsso.plus.blocks import WINDOWS, Blocks, window_means
-from etsso.plus.gap import fit_gap
-from etsso.plus.surface import posterior_root
+from etsso.plus import restarts
+from etsso.plus.cmaes import Strategy
 from etsso.problems.paper import problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::etsso.EstimateWarning")
 
 SQUARE = [(0, 1), (0, 1)]
 CENTRE = np.array([0.3, 0.6])
-BUDGETS = [800, 4000]  # kriging alone, and all stages
+BUDGETS = [800, 4000]  # without and with the global search
 
 
 def bowl(x):
@@ -26,68 +24,37 @@ def noisy_bowl(x, n, rng):
     return bowl(x) + 0.3 * rng.standard_normal(n)
 
 
-@pytest.fixture(params=["auto", False], ids=["replayed", "guided"])
+@pytest.fixture(params=["auto", False], ids=["replayed", "cloud"])
 def streams(request):
     return {"common_random_numbers": request.param}
 
 
 def solve(simulate, budget, bounds=SQUARE, quantile=0.9, **options):
-    options.setdefault("plus", {"polish_rounds": 6})  # fewer rounds keep the tests quick
     return etsso.minimize(simulate, bounds, quantile, budget, method="qml+", **options)
 
 
-def fitted(draw, quantile, points=3000):
-    """The estimated quantile along [0, 1], from one block of ten at each point."""
-    rng = np.random.default_rng(0)
-    x = rng.random((points, 1))
-    blocks = Blocks(10, quantile)
-    blocks.extend([draw(point[0], rng) for point in x])
-    gap = fit_gap(x, blocks, quantile)
-    return x[:, 0], blocks.levels[:, gap.window] + gap.predict(x)[0], WINDOWS[gap.window]
-
-
-def test_windows_are_trimmed_means():
-    ordered = np.sort(np.random.default_rng(0).random((4, 10)))
-    expected = np.c_[ordered.mean(axis=1), stats.trim_mean(ordered, 0.2, axis=1), ordered[:, 0]]
-    np.testing.assert_allclose(window_means(ordered, [(0, 1), (0.2, 0.8), (0, 0.1)]), expected)
-
-
-def test_posterior_root_matches_a_dense_inverse():
-    features, prior = np.random.default_rng(0).normal(size=(20, 5)), np.geomspace(1e-3, 10, 5)
-    root = posterior_root(features.T @ features, prior)
-    np.testing.assert_allclose(
-        root @ root.T, np.linalg.inv(features.T @ features + np.diag(1 / prior))
-    )
-
-
-@pytest.mark.parametrize(
-    ("noise", "window"),
-    [(stats.norm(), (0, 1)), (stats.t(2), (0.2, 0.8)), (stats.lognorm(1.5), (0, 0.1))],
-)
-def test_the_base_is_the_quietest_window(noise, window):
-    draws = iter(noise.rvs((1000, 10), random_state=0))
-    assert fitted(lambda x, rng: next(draws), 0.95, points=1000)[2] == window
-
-
-def test_ten_replications_a_point_give_the_099_quantile():
-    x, estimate, _ = fitted(lambda x, rng: np.sin(200 * x) + rng.lognormal(0, 0.7 + x, 10), 0.99)
-    gap = np.exp(stats.norm.ppf(0.99) * (0.7 + x))
-    assert np.median(np.abs(estimate - np.sin(200 * x) - gap) / gap) < 0.1
-
-
-def test_the_gap_sees_a_tail_that_lower_levels_hide():
-    x, estimate, _ = fitted(lambda x, rng: rng.random(10) + 30 * x * (rng.random(10) < 0.03), 0.99)
-    assert np.median(np.abs(estimate - 30 * x - 2 / 3)) < 1.5
-
-
-def test_evolution_learns_a_narrow_rotated_valley():
+def test_cma_es_learns_a_narrow_rotated_valley():
     rng = np.random.default_rng(0)
     metric = np.linalg.qr(rng.normal(size=(4, 4)))[0] * [1, 3, 10, 100]
-    population = evolution.start(np.full(4, 0.8), 0.2)
-    for _ in range(120):
-        x = evolution.sample(population, 12, rng)[1:]
-        population = evolution.evolve(population, x, np.sum(((x - 0.4) @ metric) ** 2, axis=1))
-    np.testing.assert_allclose(population["mean"], 0.4, atol=1e-4)
+    strategy = Strategy.start(np.full(4, 0.8), 0.2)
+    for _ in range(150):
+        x = strategy.ask(12, rng)
+        strategy.tell(x, np.sum(((x - 0.4) @ metric) ** 2, axis=1))
+    np.testing.assert_allclose(strategy.m, 0.4, atol=1e-4)
+
+
+def test_the_mean_of_cma_es_moves_by_the_weights_of_the_tutorial():
+    strategy = Strategy.start(np.array([0.5]), 0.1)
+    strategy.tell(np.array([[0.1], [0.4], [0.6], [0.9]]), np.array([3, 1, 0, 2]))
+    first, second = np.log(2.5), np.log(1.25)
+    assert strategy.m == pytest.approx([(0.6 * first + 0.4 * second) / (first + second)])
+
+
+def test_a_restart_takes_the_best_point_that_is_far_enough():
+    x = np.array([[0.1], [0.5], [0.9]])
+    scores = np.array([0, 1, 2])
+    assert restarts.best_beyond(x, scores, np.zeros((1, 1)), 0.3)[0] == [0.5]
+    assert restarts.best_beyond(x, scores, np.zeros((1, 1)), 2)[0] == [0.9]
 
 
 def test_it_leaves_the_low_quantiles_optimum():
@@ -95,7 +62,7 @@ def test_it_leaves_the_low_quantiles_optimum():
     result = solve(levy.simulate, 100_000, levy.bounds, 0.99)
     regret = levy.quantile([result.x, np.ones(5)], 0.99) - levy.optimum(0.99)[1]
     assert regret[0] < 0.25 * regret[1]
-    assert set(result.history["stage"]) == {"survey", "test", "explore", "sound", "replay"}
+    assert set(result.history["stage"]) == {"survey", "test", "gauge", "explore", "replay"}
 
 
 @pytest.mark.parametrize("budget", BUDGETS)
@@ -150,6 +117,17 @@ def test_given_settings_are_honoured(budget):
     assert bowl(result.x) < 0.2
 
 
+@pytest.mark.parametrize(
+    "plus", [{"race": 0.05}, {"probe": 0.1}, {"polish_rounds": 3}, {"decide": False}]
+)
+def test_a_retired_key_says_once_that_it_has_no_effect(plus):
+    with pytest.warns(UserWarning, match="no effect") as caught:
+        result = solve(noisy_bowl, 800, plus=plus)
+    (message,) = [str(warning.message) for warning in caught if "no effect" in str(warning.message)]
+    assert message.startswith(f"plus.{next(iter(plus))} has")
+    assert result.x.tolist() == solve(noisy_bowl, 800).x.tolist()
+
+
 def test_the_least_budget_works():
     with pytest.raises(etsso.SettingsError, match="least workable") as error:
         solve(noisy_bowl, 5)
@@ -163,17 +141,17 @@ def test_the_least_budget_works():
         (
             noisy_bowl,
             {"x0": [0.5, 0.5]},
-            {"survey", "test", "explore", "sound", "replay", "defend"},
+            {"survey", "test", "gauge", "explore", "replay"},
         ),
         (
             noisy_bowl,
             {"common_random_numbers": False},
-            {"spread", "explore", "polish", "sound", "refine", "final"},
+            {"survey", "test", "explore", "cloud"},
         ),
     ],
 )
 def test_resuming_after_every_step_changes_nothing(tmp_path, simulate, options, stages):
-    optimizer = etsso.Optimizer(SQUARE, 0.9, 4000, "qml+", plus={"polish_rounds": 6}, **options)
+    optimizer = etsso.Optimizer(SQUARE, 0.9, 4000, "qml+", **options)
     while not optimizer.done:
         for request in reversed(optimizer.ask()):
             optimizer.tell(request, simulate(request.x, request.n, request.rng))

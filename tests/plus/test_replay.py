@@ -1,13 +1,16 @@
-"""Tail replay, its checks, and what it promises about starts, streams and small budgets."""
+"""Tail replay, and the measured gain of shared streams that decides on it."""
 
 from collections import Counter
+from itertools import groupby
 
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, linear_sum_assignment
 
 import etsso
-from etsso.plus.tails import Tails
+from etsso.plus.replay import next_radius
+from etsso.plus.scenarios import ScenarioModel
+from etsso.plus.sharing import Gain, has_leap, relative_bends
 from etsso.problems.practical.tuning import Appointments, Overhaul
 
 pytestmark = pytest.mark.filterwarnings("ignore::etsso.EstimateWarning")
@@ -23,8 +26,41 @@ def apart(x, rng):
     return np.random.default_rng([rng.integers(2**32), *np.frombuffer(x.tobytes(), np.uint32)])
 
 
-def stages(result):
-    return list(dict.fromkeys(result.history["stage"]))
+def searches(result):
+    """The local searches, in the order in which they took over."""
+    local = [stage for stage in result.history["stage"] if stage in ("replay", "cloud")]
+    return [stage for stage, _ in groupby(local)]
+
+
+@pytest.mark.parametrize(("gain", "radius"), [(0.7, 0.15), (0.3, 0.1), (0.05, 0.07), (-1, 0.07)])
+def test_the_radius_follows_the_ratio_of_the_gain_to_the_prediction(gain, radius):
+    assert next_radius(0.1, 0.1, gain, predicted=1) == pytest.approx(radius)
+
+
+def test_the_gain_is_the_inverse_of_the_mean_square_and_forgets():
+    gain = Gain()
+    gain.add(np.full(10, 0.01))
+    assert gain.value == pytest.approx(10_000)
+    assert gain.favours_replay
+    gain.add(np.r_[np.zeros(14), 30])  # which counts as 1, and the first ten now count as five
+    assert gain.value == pytest.approx(20, rel=0.001)
+    assert not gain.favours_replay
+
+
+def test_independent_streams_gain_little_and_smooth_losses_much():
+    middle, *sides = np.random.default_rng(0).normal(size=(3, 2000))
+    independent = Gain()
+    independent.add(relative_bends(middle, np.array(sides), middle))
+    assert 1 < independent.value < 3
+    smooth = Gain()
+    smooth.add(relative_bends(middle, np.array([0.9 * middle + 1, 1.1 * middle]), middle))
+    assert smooth.value > 1e9
+
+
+def test_a_leap_is_a_change_of_one_replication_and_not_of_all():
+    before = np.linspace(0, 1, 21)
+    assert not has_leap(before, before + 100, before, 0.007)
+    assert has_leap(before, before + 100 * (before > 0.99), before, 0.007)
 
 
 def test_the_model_recovers_each_replication_and_fills_in_what_one_lacks():
@@ -32,7 +68,7 @@ def test_the_model_recovers_each_replication_and_fills_in_what_one_lacks():
     z, levels = np.vstack([np.zeros(2), rng.uniform(-1, 1, (14, 2))]), np.arange(40.0)
     losses = levels + np.sum((z - [0.3, -0.2]) ** 2, axis=1, keepdims=True)
     losses[3:, -1] = np.nan
-    model = Tails.fit(z, losses, np.eye(40)[-1])
+    model = ScenarioModel.fit(z, losses, np.eye(40)[-1])
     np.testing.assert_allclose(model.minimiser(-np.ones(2), np.ones(2)), [0.3, -0.2], atol=0.05)
 
 
@@ -47,7 +83,7 @@ def test_neighbours_get_only_the_tail_and_a_block_is_the_same_everywhere():
     often = [
         draw for draw, count in Counter(np.concatenate(list(draws.values()))).items() if count > 15
     ]
-    assert stages(result)[-1] == "replay"
+    assert searches(result) == ["replay"]
     assert np.median(often) > 2  # the median of all draws is 0.69
     np.testing.assert_allclose(result.x, 0.3, atol=0.02)
     assert (
@@ -66,7 +102,7 @@ def test_replay_beats_independent_streams_on_a_schedule():
         return problem.normalised_regret(result.x)
 
     replayed, independent = (
-        [regret(seed, streams) for seed in range(3)] for streams in ("auto", False)
+        [regret(seed, streams) for seed in range(8)] for streams in ("auto", False)
     )
     assert np.mean(replayed) < 0.6 * np.mean(independent)
 
@@ -75,7 +111,7 @@ def test_replay_beats_independent_streams_on_a_schedule():
 @pytest.mark.parametrize("synchronised", [True, False])
 def test_the_history_says_which_steps_shared_their_streams(setting, synchronised):
     optimizer, shared = (
-        etsso.Optimizer(BOX, 0.9, 3000, common_random_numbers=setting, plus={"polish_rounds": 2}),
+        etsso.Optimizer(BOX, 0.9, 3000, common_random_numbers=setting),
         [],
     )
     seen = set()
@@ -91,16 +127,15 @@ def test_the_history_says_which_steps_shared_their_streams(setting, synchronised
     history = optimizer.result().history
     repeated = np.array(shared[: len(history)])
     assert (history["common"] == repeated)[history["stage"] != "replay"].all()
-    assert history["common"][
-        history["stage"] == "replay"
-    ].all()  # a pool's new blocks are shared later
-    assert ("replay" in stages(optimizer.result())) == (synchronised and setting is not False)
+    # A pool's new blocks are shared later.
+    assert history["common"][history["stage"] == "replay"].all()
+    assert ("replay" in searches(optimizer.result())) == (synchronised and setting is not False)
 
 
 def test_draws_whose_number_depends_on_x_are_not_replayed_to_the_end():
     problem = Overhaul()
-    result = etsso.minimize(problem.simulate, problem.bounds, 0.95, 6000, plus={"polish_rounds": 4})
-    assert "polish" in stages(result)
+    result = etsso.minimize(problem.simulate, problem.bounds, 0.95, 6000)
+    assert searches(result)[-1] == "cloud"
 
 
 def test_replay_ends_where_the_streams_stop_synchronising():
@@ -110,10 +145,21 @@ def test_replay_ends_where_the_streams_stop_synchronising():
         calls.append(n)
         return bowl(x, n, rng if len(calls) < 900 else apart(x, rng))
 
-    order = stages(
-        etsso.minimize(simulate, BOX, 0.9, 4000, plus={"explore": 0, "polish_rounds": 4})
-    )
-    assert order.index("replay") < order.index("polish")
+    result = etsso.minimize(simulate, BOX, 0.9, 4000, plus={"explore": 0})
+    assert searches(result) == ["replay", "cloud"]
+
+
+@pytest.mark.parametrize("synchronised", [True, False])
+def test_the_decision_takes_at_most_two_percent_of_the_budget(synchronised):
+    def simulate(x, n, rng):
+        return bowl(x, n, rng if synchronised else apart(x, rng))
+
+    history = etsso.minimize(simulate, BOX, 0.9, 10_000).history
+    assert 0 < history["replications"].diff()[history["stage"] == "gauge"].sum() <= 200
+
+
+def test_replay_can_be_forbidden():
+    assert searches(etsso.minimize(bowl, BOX, 0.9, 1000, plus={"replay": False})) == ["cloud"]
 
 
 def test_r0_bounds_the_number_of_calls():
@@ -121,7 +167,7 @@ def test_r0_bounds_the_number_of_calls():
     result = etsso.minimize(
         lambda x, n, rng: sizes.append(n) or bowl(x, n, rng), BOX, 0.9, 20_000, r0=50
     )
-    assert min(sizes) == 50 and "replay" in stages(result)
+    assert min(sizes) == 50 and "replay" in searches(result)
     np.testing.assert_allclose(result.x[1:], 0.3, atol=0.05)
 
 
@@ -132,26 +178,8 @@ def test_a_replication_that_fails_at_every_point_is_drawn_again_alike():
         )
 
     result = etsso.minimize(simulate, BOX, 0.9, 2000, on_failure="redraw")
-    assert stages(result)[-1] == "replay"
+    assert searches(result) == ["replay"]
     np.testing.assert_allclose(result.x, 0.3, atol=0.02)
-
-
-@pytest.mark.parametrize("streams", ["auto", False])
-def test_a_good_start_is_kept_and_a_poor_one_is_not(streams):
-    problem, options = (
-        Appointments(),
-        {"common_random_numbers": streams, "plus": {"polish_rounds": 4}},
-    )
-
-    def answer(x0, seed):
-        return etsso.minimize(
-            problem.simulate, problem.bounds, 0.9, 1000, seed=seed, x0=x0, **options
-        ).x
-
-    assert (
-        sum((answer(problem.minimiser, seed) == problem.minimiser).all() for seed in range(4)) >= 3
-    )
-    assert (answer([5.0] * 11, 0) > 5).any()
 
 
 @pytest.mark.parametrize("streams", ["auto", False])
@@ -164,7 +192,6 @@ def test_a_point_that_was_far_better_is_not_dropped(streams):
         "integrality": True,
         "constraints": once,
         "common_random_numbers": streams,
-        "plus": {"polish_rounds": 3},
     }
     result = etsso.minimize(
         lambda x, n, rng: rng.normal(costs.ravel() @ x, 0.3, n), [(0, 1)] * 16, 0.9, 2000, **options
@@ -178,21 +205,3 @@ def test_no_budget_goes_to_an_interval_without_an_upper_end():
     assert result.history["replications"].iloc[-1] > 900
     assert not any("confirmation" in doubt for doubt in result.doubts)
     assert np.isfinite(etsso.minimize(bowl, BOX, 0.99, 2500).interval).all()
-
-
-def test_a_budget_that_is_too_small_is_named_with_one_that_is_not():
-    (doubt,) = [
-        doubt for doubt in etsso.minimize(bowl, BOX, 0.98, 1000).doubts if "too small" in doubt
-    ]
-    assert "1,500 or more" in doubt
-    assert not any("too small" in doubt for doubt in etsso.minimize(bowl, BOX, 0.98, 1500).doubts)
-
-
-def test_an_earlier_answer_stands_until_a_longer_run_has_beaten_it():
-    optimizer = etsso.Optimizer(BOX, 0.9, 1000)
-    first = etsso.run(optimizer, bowl)
-    stopped = etsso.run(
-        optimizer, bowl, budget=3000, callback=lambda result: result.replications > 1500
-    )
-    np.testing.assert_array_equal(stopped.x, first.x)
-    assert stages(etsso.run(optimizer, bowl))[-1] == "defend"

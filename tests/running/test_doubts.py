@@ -1,5 +1,7 @@
 """Each warning on both sides of the threshold that docs/library.md gives for it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -50,24 +52,15 @@ def test_failures_a_tenth_as_frequent_as_tail_losses(failures, warned):
     assert says(result, f"{failures} replications failed, {failures / 10}% of those") == warned
 
 
-@pytest.mark.parametrize(("budget", "warned"), [(799, True), (800, False)])
-def test_forty_tail_losses_a_coordinate_without_replay(budget, warned):
-    result = etsso.minimize(
-        lambda x, n, rng: x.sum() + rng.random(n),
-        [(0, 1)] * 2,
-        0.9,
-        budget,
-        common_random_numbers=False,
-        plus={"polish_rounds": 0},
-    )
-    assert says(result, "raise budget to 800 or more") == warned  # 40 · 2 / 0.1
-
-
-@pytest.mark.parametrize(("budget", "warned"), [(999, True), (1000, False)])
-def test_ten_tail_losses_a_coordinate_with_replay(budget, warned):
-    result = etsso.minimize(lambda x, n, rng: x[0] + rng.random(n), [(0, 1)], 0.99, budget)
-    assert result.history["stage"].iloc[-1] == "replay"
-    assert says(result, "raise budget to 1,000 or more") == warned  # 10 · 1 / 0.01
+@pytest.mark.parametrize(
+    ("regret", "advice"),
+    [(0.03, None), (0.031, "3,000"), (0.15, "5,000"), (0.5, "20,000"), (1, "20,000")],
+)
+def test_a_suspected_regret_of_three_percent(regret, advice):
+    result = etsso.minimize(lambda x, n, rng: x[0] + rng.random(n), [(0, 1)], 0.5, 1000)
+    result = replace(result, _history=[result._history[-1] | {"suspected_regret": regret}])
+    assert says(result, "too small") == bool(advice)
+    assert says(result, f"raise budget to {advice} or more") == bool(advice)
 
 
 @pytest.mark.parametrize(("high", "warned"), [(9_999, False), (10_000, True)])

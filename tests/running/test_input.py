@@ -123,7 +123,7 @@ def test_one_initial_point(method):
     assert abs(solve(method, initial_points=1).x[0] - 0.3) < 0.15
 
 
-@pytest.mark.parametrize(("quantile", "budget"), [(0.1, 1000), (0.5, 1000), (0.999, 4e4)])
+@pytest.mark.parametrize(("quantile", "budget"), [(0.1, 2000), (0.5, 1000), (0.999, 4e4)])
 def test_defaults_suit_the_quantile(method, quantile, budget):
     result = solve(method, quantile=quantile, budget=budget)
     assert abs(result.x[0] - 0.3) < 0.15

@@ -21,7 +21,7 @@ from etsso.running.checkpoint import snapshot
 pytestmark = pytest.mark.filterwarnings("ignore::etsso.EstimateWarning")
 
 ARGUMENTS = ([(-3, 3)] * 2, 0.9, 100)
-QUICK = {"candidates": 16, "plus": {"polish_rounds": 2}}
+QUICK = {"candidates": 16}
 DATA = Path(__file__).parents[1] / "data"
 METHODS = pytest.mark.parametrize("method", ["qml", "q", "qml+"])
 

@@ -43,7 +43,6 @@ def test_memory_stays_within_the_manuals_figures(method, budget, max_request):
             "max_request": max_request,
             "max_points": 12,
             "r0": budget // 50,
-            "plus": {"polish_rounds": 0},
         }
         return etsso.minimize(
             lambda x, n, rng: x[0] + rng.random(n), [(0, 1)], 0.9, budget, method, **options

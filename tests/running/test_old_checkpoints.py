@@ -14,6 +14,7 @@ import etsso
 pytestmark = pytest.mark.filterwarnings("ignore::etsso.EstimateWarning")
 
 UNFINISHED = [
+    "format4-qml+",
     *(f"format{version}-{method}" for version in (1, 2, 3) for method in ("qml", "q", "qml+")),
     # Stages of the first eTSSO-QML+. In the survey it had no answer yet.
     "format1-explore",
@@ -21,6 +22,10 @@ UNFINISHED = [
     "format1-polish",
     "format2-survey",
     "format3-polish",
+    # Stages of the second. The last has an x0.
+    "format3-survey",
+    "format3-guide",
+    "format3-start",
 ]
 
 
@@ -98,7 +103,7 @@ def test_the_old_answer_stands_until_a_challenger_is_clearly_better(sample):
         optimizer = etsso.Optimizer.load(sample("format3-polish"))
         result = etsso.run(optimizer, lambda x, n, rng, a=slope: rng.random(n) - a * x[1])
         assert (result.x.tolist() == before.x.tolist()) == stands
-        assert result.history["stage"].iloc[-1] == "defend"
+        assert result.history["stage"].iloc[-1] == "test"
 
 
 def test_a_changed_loss_in_format_1_is_noticed(sample):

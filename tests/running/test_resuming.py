@@ -155,7 +155,6 @@ def test_any_interruptions_of_a_failing_simulator_change_nothing(
         "max_request": max_request,
         "integrality": [False, True],
         "candidates": 16,
-        "plus": {"polish_rounds": 2},
     }
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         result = None

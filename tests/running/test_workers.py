@@ -39,9 +39,7 @@ BUFFER, GENERATOR, BARRIER = np.empty(1000), np.random.default_rng(0), []
 
 
 def solve(simulator, method, **options):
-    return etsso.minimize(
-        simulator, *ARGUMENTS, method, **{"candidates": 16, "plus": {"polish_rounds": 2}} | options
-    )
+    return etsso.minimize(simulator, *ARGUMENTS, method, **{"candidates": 16} | options)
 
 
 def simulate(x, n, rng):
@@ -188,8 +186,8 @@ def test_threads_that_overwrite_each_other_take_turns(method, container):
         return shared if n == 5 else shared[:n]
 
     with ThreadPoolExecutor(2) as pool:
-        assert solve(overwriting, method, executor=pool, max_request=5) == solve(
-            simulate, method, max_request=5
+        assert solve(overwriting, method, executor=pool, max_request=5, r0=10) == solve(
+            simulate, method, max_request=5, r0=10
         )
 
 
@@ -443,6 +441,7 @@ def test_draws_that_repeat_between_workers_are_named(
             max_request=max_request,
             r0=20,
             initial_points=4,
+            common_random_numbers=False,  # calls that share a stream are meant to repeat
         )
     assert any("forked" in str(warning.message) for warning in recwarn) == repeats
 

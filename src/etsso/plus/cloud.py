@@ -1,132 +1,176 @@
-"""A model of the risk over a cloud of points, which pool their losses.
+"""The local search where replay does not pay: a cloud of points that follows its model's minimum.
 
-It also holds at a kink, an atom and a jump.
-
-    P(loss at z > lower(z) + excess) = P₀(excess) · exp(odds(z))
-
-Glossary lower a quantile well below the target, read off each point's own losses; a quadratic goes
-through these odds a quadratic, fitted by Poisson regression to each point's excesses beyond a
-threshold near the target z a point's place, in the cloud's own standard deviations from its centre
+Here x is a place in the unit cube, and z the same place in the cloud's coordinates, so that
+x = centre + z @ axes.
 """
+
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
 from etsso.core.arrays import Array
-from etsso.core.estimation.risk import Measure
+from etsso.core.design import Order, Replay
+from etsso.core.domain.space import Space
+from etsso.plus import shape
+from etsso.plus.cmaes import Strategy
+from etsso.plus.levels import Levels
+from etsso.plus.run import Orders, Point, Run
+from etsso.plus.sample import Sample
 
-# losses above the lower level: times as many as above the target, and at least
-LOWER, LOWER_LEAST = 4, 3
-# the lower level near a jump, and the largest share of losses that count as having jumped
-BULK = 0.25
-# of the losses above the first part of a jump, this share is above the second
-GAP, GAP_SHARE = (0.15, 0.4), 0.7
-# of its spread, by which the quadratic may miss a cap, which is seen without noise
-CAP_MISFIT = 0.05
-REACH = 1.5  # points further out count ever less
-FULL_QUADRATIC = 4  # dimensions; beyond that there are no cross terms
-PRIOR = 10, 1.5, 0.15  # standard deviations of the constant, the slopes and the curvatures
-# jumps for each e-fold by which their chance is too high; beyond a cliff nothing else leads back
-BARRIER = 0.5
-NODES = np.linspace(-4, 4, 33)  # of the normal distribution of the odds
+ROUNDS = 10
+GROWTH = 1.2  # of the budget, from round to round
+LEAST_POINTS = 4  # in a round, for each axis
+MOST_POINTS = 200  # in a round
+MOST_CALLS = 300  # in a round
+INNER = 0.6  # the least radius of a point, as a share of the greatest
+LEAST_CELLS = 0.6  # the width on a whole-number axis, where a narrower cloud would never move
+
+STEP = 0.85  # the longest, in radii of the cloud
+CANDIDATES = 120  # in a generation of the search for the model's minimum
+CONSTRAINED_CANDIDATES = 20  # each must be made feasible, which is slow
+GENERATIONS = 10  # and one more for each axis
+FIRST_SIGMA = 0.35
+DRAWS = 32  # from the posterior, for the suspected regret
 
 
+@dataclass
 class Cloud:
-    def __init__(self, z: Array, losses: Array, measure: Measure) -> None:
-        (_, d), n = z.shape, losses.shape[1]
-        self.measure, self.tail, self.terms = measure, 1 - measure.level, _terms(z)
-        self.weights = np.minimum(REACH**2 / (np.mean(z**2, axis=1) + 1e-9), 1) ** 3
-        self.prior = np.repeat(PRIOR, [1, d, self.terms.shape[1] - d - 1]) ** 2
-        least, middle, most = np.quantile(losses, [0, 0.5, 1], axis=1)
-        # Under a cap, most losses tie at the top and the odd ones lie below. The target is then the
-        # quietest level.
-        capped = self._mean((least < middle) & (middle == most)) > self._mean(middle < most)
-        level = measure.level if capped else min(BULK, measure.level / 2)
-        excesses, top = (
-            self._pool(losses, level),
-            np.interp(self.tail / 4, self.shares, self.excesses),
-        )
-        near, far = (self._mean((excesses > part * top).mean(axis=1)) for part in GAP)
-        self.jump = float(top) if GAP_SHARE * near < far and near < BULK and not capped else 0.0
-        if not (self.jump or capped):
-            level = max(1 - max(LOWER * self.tail, LOWER_LEAST / n), min(measure.level / 2, 0.5))
-            excesses = self._pool(losses, level)
-        threshold = GAP[0] * self.jump or np.interp(self.tail, self.shares, self.excesses) * (
-            1 - 1e-6
-        )
-        beyond = measure.beyond(excesses - threshold)
-        # scaled to vary as counts would
-        counts = beyond.sum(axis=1) * beyond.sum() / (np.sum(beyond**2) or 1)
-        self.events = float(self.weights @ counts)
-        self.jumped = self._mean((excesses > threshold).mean(axis=1)) + 1e-12
-        self.misfit = self._fit_lower(losses, level, capped)
-        self._fit_odds(counts)
+    """Its points come in opposite pairs, and the two of a pair share their streams.
 
-    def risk(self, z: Array, margin: float) -> Array:
-        """Its mean over what the odds may be, with `margin` times their standard deviation."""
-        terms = _terms(z)
-        sd = margin * np.sqrt(((terms @ self.covariance) * terms).sum(axis=1))
-        odds = ((terms @ self.odds)[:, None] + sd[:, None] * NODES).clip(-30, 30)
-        excesses = np.interp(self.tail * np.exp(-odds), self.shares, self.risks)
-        excesses += BARRIER * self.jump * np.maximum(odds + np.log(self.jumped / self.tail), 0)
-        return terms @ self.lower + np.average(excesses, axis=1, weights=np.exp(-(NODES**2) / 2))
+    Attributes:
+        centre: The point that it proposes.
+        axes: A square root of the covariance of its points.
+        rounds: How many are still to come.
+        estimate: Of the risk at the centre, by the model.
+        regret: By how much the model suspects the centre to miss the minimum.
+    """
 
-    def spread(self, values: Array) -> float:
-        return self._mean((values - self._mean(values)) ** 2) ** 0.5
+    centre: Point
+    axes: list[Point]
+    rounds: int
+    name: Literal["cloud"] = "cloud"
+    estimate: float = 0.0
+    regret: float = 0.0
+    done: bool = False
 
-    def _mean(self, values: Array) -> float:
-        return float(np.average(values, weights=self.weights))
+    @classmethod
+    def around(cls, run: Run, point: int, width: float) -> "Cloud":
+        axes = min(width, shape.scheduled_width(run.design.spent)) * np.eye(run.d)
+        return cls(run.design.x[point].tolist(), axes.tolist(), ROUNDS, regret=run.account.span)
 
-    def _pool(self, losses: Array, level: float) -> Array:
-        """Set P₀ as falling excesses with their shares, and return each point's own."""
-        excesses = np.sort(losses)[:, int(level * (losses.shape[1] - 1)) :]
-        excesses, rounding = excesses - excesses[:, :1], 1e-12 * np.abs(excesses[:, :1])
-        excesses[excesses < rounding] = 0
-        order = np.argsort(-excesses.ravel(), kind="stable")
-        masses = self.weights[order // excesses.shape[1]] / (self.weights.sum() * losses.shape[1])
-        self.excesses, self.shares = excesses.ravel()[order], masses.cumsum()
-        self.risks = self.measure.of_tails(self.excesses, masses)
-        return np.c_[excesses, np.zeros((len(losses), losses.shape[1] - excesses.shape[1]))]
+    def moved(self, run: Run, point: int, _: np.random.Generator) -> "Cloud":
+        """The same search, taken back to a design point."""
+        return replace(self, centre=run.design.x[point].tolist())
 
-    def _fit_lower(self, losses: Array, level: float, capped: bool) -> bool:
-        """Returns whether the quadratic misses by more than noise explains, and by enough to
-        matter.
-        """
-        parts = losses, losses[:, ::2], losses[:, 1::2]
-        lower, odd, even = (np.quantile(part, level, axis=1, method="lower") for part in parts)
-        noise, spread, weighted = (
-            self.spread(odd - even) / 2,
-            self.spread(lower),
-            self.terms.T * self.weights,
-        )
-        self.sloped = len(set(lower)) > len(lower) / 2  # counts are not, and their unit is no cliff
-        ridge = np.diag(((noise / (spread or 1)) ** 2 + 1e-6) / self.prior)
-        self.lower = np.linalg.solve(
-            weighted @ self.terms + ridge, weighted @ (lower - self._mean(lower))
-        )
-        self.lower[0] += self._mean(lower)
-        allowed = (
-            CAP_MISFIT * spread if capped else max(1.5 * noise, spread / np.sqrt(self.events + 10))
-        )
-        return self.spread(lower - self.terms @ self.lower) > allowed
+    def proposal(self, _: Run) -> Point:
+        return self.centre
 
-    def _fit_odds(self, counts: Array) -> None:
-        """Newton's steps, damped so that an early one cannot overflow."""
-        self.odds, weighted = np.zeros(len(self.prior)), self.terms.T * self.weights
-        for _ in range(8):
-            expected = (
-                (self.events + 0.5)
-                / self.weights.sum()
-                * np.exp((self.terms @ self.odds).clip(max=5))
-            )
-            self.covariance = np.linalg.inv(
-                weighted * expected @ self.terms + np.diag(1 / self.prior)
-            )
-            change = self.covariance @ (weighted @ (counts - expected) - self.odds / self.prior)
-            self.odds += change / max(np.abs(change).max(), 1)
+    def advance(self, run: Run, rng: np.random.Generator) -> Orders:
+        if len(run.latest):
+            self._learn(run, rng)
+            self.done = not self.rounds
+            return []
+        orders = self._order(run, rng)
+        self.done = not orders
+        return orders
+
+    def _order(self, run: Run, rng: np.random.Generator) -> Orders:
+        share = (GROWTH - 1) / (GROWTH**self.rounds - 1)
+        budget = min(max(round(share * run.left), LEAST_POINTS * run.d * run.block_size), run.left)
+        block_size = run.settings.r0 or max(-(-budget // MOST_CALLS), 1)
+        blocks = max(round(np.ceil(budget / MOST_POINTS) / block_size), 1)
+        pairs = budget // (2 * blocks * block_size)
+        if not pairs:
+            return []
+        self.rounds -= 1
+        radii = rng.uniform(INNER, 1, (pairs, 1)) * 2 / (1 + INNER)
+        offsets = radii * shape.directions(pairs, run.d, rng) @ self._axes(run)
+        run.note_samples(2 * pairs)
+        orders: list[Order | Replay] = []
+        for offset in offsets:
+            pair = np.clip([self.centre + offset, self.centre - offset], 0, 1)
+            orders += run.shared(pair, blocks * block_size, block_size)
+        return orders
+
+    def _axes(self, run: Run) -> Array:
+        axes = np.array(self.axes)
+        least = LEAST_CELLS * run.design.space.cells_at(np.array(self.centre))
+        return axes + np.diag((least - np.linalg.norm(axes, axis=0)).clip(0))
+
+    def _learn(self, run: Run, rng: np.random.Generator) -> None:
+        """Fit the model, move to its minimum, and let the axes follow it."""
+        axes = self._axes(run)
+        model = LocalModel(run, np.array(self.centre), axes)
+        radius = STEP * run.d**0.5
+        space = run.design.space
+        options = space.feasible(_descent(model, radius, None, rng))
+        if space.region:  # the first descent can jump between far feasible points, and this slides
+            options = np.vstack([options, _descent(model, radius, space, rng)])
+        risks = model.risk(options)
+        centre = options[risks.argmin()]
+        self.centre = centre.tolist()
+        self.estimate = float(risks.min())
+
+        probes = shape.probes(run.d, rng)
+        around = np.clip(centre + np.vstack([probes, -probes]) @ axes, 0, 1)
+        self.regret = model.regret(centre, np.vstack([around, (centre + around) / 2]), rng)
+
+        levels = model.levels
+        rises = model.risk(around).reshape(2, -1).mean(axis=0) - self.estimate
+        curvatures = rises / np.mean(probes**2, axis=1)
+        error = levels.error * run.d**0.5
+        signal = float(np.median(curvatures)) / error if error else np.inf
+        step = float(np.linalg.norm(model.to_z(centre))) / radius
+        axes = shape.along_valleys(axes, probes, curvatures)
+        axes = shape.resized(axes, shape.change(signal, levels.misfit, step), run.design.spent)
+        axes = shape.narrowed(axes, model.inverse @ levels.odds_slope, levels.events)
+        self.axes = axes.tolist()
 
 
-def _terms(z: Array) -> Array:
-    i, j = (
-        np.triu_indices(z.shape[1]) if z.shape[1] <= FULL_QUADRATIC else np.diag_indices(z.shape[1])
-    )
-    return np.c_[np.ones(len(z)), z, z[:, i] * z[:, j]]
+class LocalModel:
+    """The model of the levels, fitted to every plain sample near the cloud, and read at any x."""
+
+    def __init__(self, run: Run, centre: Array, axes: Array) -> None:
+        self.centre = centre
+        self.axes = axes
+        self.inverse = np.linalg.inv(axes)
+        points = run.sampled
+        samples = [run.design.losses[point] for point in points]
+        sample = Sample(self.to_z(run.design.x[points]), samples, run.settings.tail)
+        self.levels = Levels(sample, run.measure, run.settings.plus.gap)
+
+    def to_z(self, x: Array) -> Array:
+        return (x - self.centre) @ self.inverse
+
+    def risk(self, x: Array) -> Array:
+        return self.levels.risk(self.to_z(x))
+
+    def regret(self, x: Array, others: Array, rng: np.random.Generator) -> float:
+        """The median, over draws from the posterior, of how far x is behind the best point."""
+        risks = self.levels.plausible_risks(self.to_z(np.vstack([x, others])), DRAWS, rng)
+        return float(np.median(risks[0] - risks.min(axis=0)))
+
+
+def _descent(
+    model: LocalModel, radius: float, space: Space | None, rng: np.random.Generator
+) -> Array:
+    """The centre, and the best point of each generation of CMA-ES on the model.
+
+    The ball within CMA-ES's unit cube stands for the ball of this radius around z = 0. With a
+    `space`, every candidate is made feasible in it.
+    """
+    d = len(model.centre)
+    strategy = Strategy.start(np.full(d, 0.5), FIRST_SIGMA / d**0.5)
+    candidates = CONSTRAINED_CANDIDATES if space else CANDIDATES
+    found = [model.centre]
+    for _ in range(GENERATIONS + d):
+        ball = 2 * np.vstack([strategy.m, strategy.ask(candidates, rng)]) - 1
+        ball /= np.maximum(np.linalg.norm(ball, axis=1, keepdims=True), 1)
+        x = np.clip(model.centre + radius * ball @ model.axes, 0, 1)
+        if space:
+            x = space.feasible(x)
+        risks = model.risk(x)
+        strategy.tell((model.to_z(x[1:]) / radius + 1) / 2, risks[1:])
+        found.append(x[risks.argmin()])
+    return np.array(found)

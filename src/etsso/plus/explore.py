@@ -1,175 +1,282 @@
-"""The global search: runs of an evolution strategy on a cheap score, each restarted from another
-kind of place.
+"""The global search: runs of CMA-ES on a cheap score, each from another kind of place.
 
-With full synchronisation the score comes from scenarios: a few blocks whose losses lay near the
-target at the point of the test. Otherwise it is the guide's. Budgets here count units, which are
-the replications of one score.
+Where replay pays, the score comes from a few scenarios, which are blocks whose losses lay near the
+target at the incumbent. Elsewhere it is a low quantile of fresh replications, as in the paper.
+Either score can mislead, so the search ends once a test has clearly refuted the result of a run.
 """
 
 from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from etsso.core.arrays import Array, Counts
 from etsso.core.design import Order, Replay
-from etsso.plus import evolution, restarts
-from etsso.plus.progress import Orders, Points, Run
-from etsso.plus.scores import scenario_scores
+from etsso.core.estimation.risk import Quantile
+from etsso.plus import restarts
+from etsso.plus.cmaes import Strategy
+from etsso.plus.run import Orders, Point, Run
+from etsso.plus.scores import blurred
+from etsso.plus.survey import Survey
 
+SHARE = 0.25  # of the budget, times the setting `explore`
+SCENARIOS = 3  # replications
+LOW_LEVEL = 0.4
+LARGE_BLOCK = 10
+SIGNAL = 8.0  # the survey's span, in standard errors of a score from fresh replications
+LEAST_FRESH = 6  # replications in such a score
+LEAST_POINTS = 40  # for each axis, that the budget must pay for
 MOST_POINTS = 14_000
-FIRST_STEP, NICHE_STEP, HOP_STEP = 0.2, 0.07, 0.15  # of a new run; the last per length of its hop
+LEAST_TAIL = 30  # losses beyond the level in the budget, without which no test can check a score
+LEAST_RUNS = 2  # that must have ended before a test can end the search
+GENERATIONS = 75  # that the budget should hold
+GENERATIONS_PER_AXIS = 20
+ALTERNATIVES = 4
+
+FIRST_STEP = 0.2  # sigma at the start of a run
+NICHE_STEP = 0.07
+HOP_STEP = 0.15  # times the length of the hop
 NICHE_DISTANCE = 0.15  # from earlier runs, as a share of the cube's diagonal
-# a population this narrow has chosen its basin, and has found its bottom
-NARROW, FINEST = 0.02, 3e-4
-NOISY = 1.4  # scores that spread less than this many standard errors are mostly noise
-# noisy generations that end a run, and what one counts in a narrow population
-STALLS, NARROW_STALL = 10, 5
-# generations that the budget must hold for doubled samples, and for a new run
-DOUBLING_ROOM, RESTART_ROOM = 120, 15
-HOPS, PROBES = 6, 30  # per offspring; at most, a dimension
+HOPS = 6  # times the offspring
 
-
-@dataclass
-class End:
-    population: evolution.Population
-    points: int  # how many the run simulated
-    mean: int  # the design point at its last mean
+NARROW = 0.02  # a population of this width has chosen its basin
+FINEST = 3e-4  # and one of this width has found the bottom
+NOISY = 1.4  # scores that spread less than so many standard errors are mostly noise
+MOST_NOISY = 4  # generations in a run
+RESTART_ROOM = 15  # generations that the budget must hold for a new run
+NOISY_GROWTH = 1.5  # of the replications in a score, after a run that ended in noise
 
 
 @dataclass
 class Explore:
-    limit: int  # it ends when so many replications are spent
-    unit: int
-    units: int  # in all
+    """A round of this search is one run of CMA-ES.
+
+    Attributes:
+        limit: It ends when so many replications are spent.
+        n: The replications in a score.
+        scenarios: Their blocks, or none if they are fresh.
+        offspring: CMA-ES's lambda.
+        strategy: That of the current run.
+        first: The first design point that it added.
+        visited: Where the runs began and ended.
+        surveyed: The survey's best places.
+        ends: The design points of the runs' results.
+        best: The design point with the best score.
+        noisy: The generations of this run whose scores were mostly noise.
+        hopping: Whether the open orders are hops, and not a generation.
+        settled: Whether the current run has ended.
+    """
+
+    limit: int
+    n: int
     scenarios: list[int]
-    population: evolution.Population
-    origin: int  # the first point that has a score
+    offspring: int
+    strategy: Strategy
+    first: int
+    visited: list[Point]
+    surveyed: list[Point]
     name: Literal["explore"] = "explore"
-    first: int = 0  # this run's first point
-    each: int = 1  # units for each offspring
-    stalls: int = 0
+    ends: list[int] = field(default_factory=list)
+    best: int = -1
+    noisy: int = 0
     hopping: bool = False
-    starts: Points = field(default_factory=list)
-    ends: list[End] = field(default_factory=list)
+    settled: bool = False
+    done: bool = False
+
+    @classmethod
+    def plan(cls, run: Run, point: int, replays: bool, survey: Survey) -> "Explore | None":
+        """The search, or None if its share of the budget pays for too few scores.
+
+        Args:
+            run: The run.
+            point: The design point whose tail gives the scenarios.
+            replays: Whether replay pays.
+            survey: The search starts from its centroid.
+        """
+        budget = int(SHARE * run.settings.plus.explore * run.left)
+        scenarios = _scenarios(run, point) if replays else []
+        n = len(scenarios) * run.block_size
+        if not replays:
+            if SIGNAL * survey.noise >= run.account.span * np.sqrt(budget):
+                return None
+            enough = (SIGNAL * survey.noise / run.account.span) ** 2
+            n = run.settings.r0 or int(max(LEAST_FRESH, enough))
+        scores = budget // n
+        if scores < LEAST_POINTS * run.d or run.left * run.settings.tail < LEAST_TAIL:
+            return None
+        return cls(
+            limit=run.design.spent + budget,
+            n=n,
+            scenarios=scenarios,
+            offspring=_offspring(scores, run.d),
+            strategy=Strategy.start(np.array(survey.centroid), FIRST_STEP),
+            first=len(run.design),
+            visited=[survey.centroid],
+            surveyed=[survey.centroid, *run.design.x[survey.leading].tolist()],
+        )
+
+    def proposal(self, run: Run) -> Point:
+        return run.design.x[self.best].tolist()
+
+    def refute(self) -> None:
+        """Its proposal was clearly beaten. That says little while few basins have been seen."""
+        self.done = len(self.ends) >= LEAST_RUNS
+
+    def alternatives(self, run: Run, distance: float) -> list[Point]:
+        """The best results of other runs that lie so far apart, and the survey's best points.
+
+        The score may have misled, and only a test at the target level can tell.
+        """
+        order = np.argsort(self._scores(run, self.ends), kind="stable")
+        chosen = [self.proposal(run)]
+        for x in run.design.x[self.ends][order]:
+            if np.linalg.norm(x - chosen, axis=1).min() > distance:
+                chosen.append(x.tolist())
+        return chosen[1 : 1 + ALTERNATIVES] + self.surveyed
 
     def advance(self, run: Run, rng: np.random.Generator) -> Orders:
-        points, plus, x = run.latest, run.settings.plus, run.design.x
-        if not len(points):
-            return self.start(run, np.array(self.population["mean"]), FIRST_STEP, rng)
-        if not self.scenarios:
-            run.guide.read(refit=self.hopping or not self.affords(run, self.each * len(points)))
-        before = x[[run.state.leader]]
-        self.lead(run, points)
-        if self.hopping:  # descend from the best hop that left the leader's side
-            mean, length = restarts.best_beyond(
-                x[points], self.score(run, points)[0], before, restarts.SHORTEST_HOP
+        points = run.latest
+        if self.done:
+            return []
+        if len(points):
+            self._learn(run, points)
+            return []
+        if self.settled:
+            return self._restart(run, rng)
+        return self._order(
+            run, np.vstack([self.strategy.m, self.strategy.ask(self.offspring, rng)])
+        )
+
+    def _learn(self, run: Run, points: Counts) -> None:
+        """From the hops, or from a generation, whose first point is the mean."""
+        x = run.design.x[points]
+        scores = self._scores(run, points)
+        if self.hopping:
+            before = run.design.x[[self.best]]
+            start, length = restarts.best_beyond(x, scores, before, restarts.SHORTEST_HOP)
+            self._start(start, HOP_STEP * max(length, restarts.SHORTEST_HOP))
+        else:
+            self.strategy.tell(x[1:], scores[1:])
+            self.settled = self._has_settled(run, points[1:], scores[1:])
+        if self.scenarios:
+            contenders = [*points.tolist(), self.best][: len(points) + (self.best >= 0)]
+        else:  # a single noisy score is mostly luck, and the mean rests on a whole generation
+            contenders = (
+                [*self.ends, int(points[0])] if self.settled or not self.ends else self.ends
             )
-            return self.start(run, mean, HOP_STEP * max(length, restarts.SHORTEST_HOP), rng)
-        if not self.settles(run, points) and self.affords(run, self.each * len(points)):
-            return self.order(
-                run, evolution.sample(self.population, self.offspring, rng), self.each
+        self.best = contenders[self._scores(run, contenders).argmin()]
+
+        generation = self.offspring + 1
+        self.done = not self._affords(run, generation)
+        if self.settled or self.done:
+            self.ends.append(int(points[0]))
+            self.visited.append(self.strategy.m)
+            self.done |= not (
+                run.settings.plus.restarts and self._affords(run, RESTART_ROOM * generation)
             )
-        self.ends.append(End(self.population, len(x) - self.first, int(points[0])))
-        if plus.restarts and self.affords(
-            run, RESTART_ROOM * len(points) + plus.probe * self.units
+
+    def _has_settled(self, run: Run, points: Counts, scores: Array) -> bool:
+        low, high = np.quantile(scores, [0.16, 0.84])
+        spread = (high - low) / 2
+        if not self.scenarios and spread < NOISY * self._noise(run, points):
+            self.noisy += 1
+        width = self.strategy.width
+        record = self._scores(run, [self.best])[0] if self.ends else np.inf
+        beaten = width < NARROW and scores.min() - 2 * spread > record
+        return bool(beaten or self.noisy >= MOST_NOISY or width < FINEST or spread == 0)
+
+    def _restart(self, run: Run, rng: np.random.Generator) -> Orders:
+        kinds = run.settings.plus.restarts
+        kind = kinds[(len(self.ends) - 1) % len(kinds)]
+        best = run.design.x[self.best]
+        if (
+            self.noisy >= MOST_NOISY
+            and not run.settings.r0
+            and self._affords(run, 8 * RESTART_ROOM * self.offspring)
         ):
-            return self.restart(
-                run, plus.restarts[(len(self.starts) - 1) % len(plus.restarts)], rng
-            )
-        self.ends.sort(key=lambda end: self.score(run, [end.mean])[0][0])
-        return []
-
-    def settles(self, run: Run, points: Counts) -> bool:
-        """Learn from a generation, whose first point is the population's mean."""
-        scores, noise = self.score(run, points[1:])
-        self.population = evolution.evolve(self.population, run.design.x[points[1:]], scores)
-        width = np.linalg.norm(evolution.axes(self.population), 2)
-        signal = np.diff(np.quantile(scores, [0.16, 0.84]))[0] / 2
-        if signal < NOISY * np.median(noise):
-            self.stalls += NARROW_STALL if width < NARROW else 1
-            self.each *= 2 if DOUBLING_ROOM * self.each * len(points) <= self.units else 1
-        record, record_noise = self.score(run, [run.state.leader])
-        beaten = width < NARROW and scores.min() - 2 * signal > record[0] + 2 * record_noise[0]
-        return bool(beaten or self.stalls >= STALLS or width < FINEST or signal == 0)
-
-    def restart(self, run: Run, kind: str, rng: np.random.Generator) -> Orders:
-        x, leader = run.design.x[self.origin :], run.design.x[run.state.leader]
+            self.n = int(NOISY_GROWTH * self.n)
+        if kind == "hop":
+            self.hopping = True
+            self.settled = False
+            return self._order(run, restarts.hops(best, HOPS * self.offspring, rng))
         if kind == "global":
-            return self.start(run, rng.uniform(0.1, 0.9, run.d), FIRST_STEP, rng)
-        if kind == "local":
-            return self.start(run, leader, NARROW * 5 ** rng.random(), rng)
-        if kind == "niche":
-            known = np.array(self.starts + [end.population["mean"] for end in self.ends])
-            scores = self.score(run, self.origin + np.arange(len(x)))[0]
-            mean = restarts.best_beyond(x, scores, known, NICHE_DISTANCE * run.d**0.5)[0]
-            return self.start(run, mean, NICHE_STEP, rng)
-        self.hopping, units = (
-            True,
-            0 if self.scenarios else int(run.settings.plus.probe * self.units),
-        )
-        hops = restarts.hops(leader, HOPS * self.offspring, rng)
-        probes = restarts.probes(leader, min(units, PROBES * run.d), rng)
-        return [*self.order(run, hops, 1), *self.order(run, probes, units // max(len(probes), 1))]
+            self._start(rng.uniform(0.1, 0.9, run.d), FIRST_STEP)
+        elif kind == "local":
+            self._start(best, NARROW * 5 ** rng.random())
+        else:
+            points = np.arange(self.first, len(run.design))
+            points = points[run.design.counts[points] <= self.n][:: len(points) // 2000 + 1]
+            distance = NICHE_DISTANCE * run.d**0.5
+            start, _ = restarts.best_beyond(
+                run.design.x[points], self._scores(run, points), np.array(self.visited), distance
+            )
+            self._start(start, NICHE_STEP)
+        return self.advance(run, rng)
 
-    def start(self, run: Run, mean: Array, step: float, rng: np.random.Generator) -> Orders:
-        self.population, self.first, self.stalls, self.hopping = (
-            evolution.start(mean, step),
-            len(run.design),
-            0,
-            False,
-        )
-        self.starts.append(mean.tolist())
-        # The first runs are as cheap as can be. Later ones spread the budget over the points still
-        # allowed.
-        share = (
-            run.until(self.limit)
-            / self.unit
-            / (1.3 * max(MOST_POINTS - self.first + self.origin, 1000))
-        )
-        self.each = max(1, round(share)) if len(self.starts) > 2 else 1
-        return self.order(run, evolution.sample(self.population, self.offspring, rng), self.each)
+    def _start(self, mean: Array, sigma: float) -> None:
+        self.strategy = Strategy.start(mean, sigma)
+        self.visited.append(mean.tolist())
+        self.noisy = 0
+        self.hopping = False
+        self.settled = False
 
-    def lead(self, run: Run, points: Counts) -> None:
-        """Keep the lowest upper bound, so that a lucky block does not displace a well-measured
-        point.
-        """
-        rivals = [
-            max(run.state.leader, self.origin),
-            *points.tolist(),
-            *(end.mean for end in self.ends),
-        ]
-        scores, noise = self.score(run, rivals)
-        winner = np.argmin(scores + 2 * noise)
-        run.lead(rivals[winner], scores[winner])
-
-    def score(self, run: Run, points: ArrayLike) -> tuple[Array, Array]:
+    def _scores(self, run: Run, points: Counts | list[int]) -> Array:
+        samples = [run.design.losses[point] for point in points]
         if not self.scenarios:
-            return run.guide.score(points)
-        scores = scenario_scores(
-            [run.design.losses[point] for point in np.ravel(points)], run.settings.measure
-        )
-        return scores, np.zeros(len(scores))
+            return np.array([blurred(sample, _low_level(run)) for sample in samples])
+        if self.n < LARGE_BLOCK:
+            return np.array([blurred(sample, run.measure) for sample in samples])
+        # In a large block, blurring would mix in levels whose optimum may lie in another basin.
+        return np.array([run.measure.estimate(sample) for sample in samples])
 
-    def order(self, run: Run, x: Array, units: int) -> Orders:
+    def _noise(self, run: Run, points: Counts) -> float:
+        """The standard error of a score, from the scores of each point's two halves."""
+        losses = run.losses(points)
+        if losses.shape[1] < 2:
+            return 0.0
+        halves = blurred(losses[:, ::2], _low_level(run)) - blurred(
+            losses[:, 1::2], _low_level(run)
+        )
+        return float(0.74 * np.median(np.abs(halves)))
+
+    def _order(self, run: Run, x: Array) -> Orders:
+        x = x[: run.left // self.n]
+        if len(x) <= self.offspring:
+            self.done = True
+            return []
         if self.scenarios:
             return [
-                Replay(point, np.array(self.scenarios), run.state.size, len(self.scenarios))
+                Replay(point, np.array(self.scenarios), run.block_size, len(self.scenarios))
                 for point in x
             ]
-        return [Order(point, units * self.unit) for point in x]
+        run.note_samples(len(x))
+        return [Order(point, self.n) for point in x]
 
-    def affords(self, run: Run, units: float) -> bool:
+    def _affords(self, run: Run, scores: int) -> bool:
         return (
-            units * self.unit <= run.until(self.limit)
-            and len(run.design) - self.origin < MOST_POINTS
+            scores * self.n <= run.until(self.limit) and len(run.design) - self.first < MOST_POINTS
         )
 
-    @property
-    def offspring(self) -> int:
-        """As many as leave enough generations for two or three runs, and at least one more than
-        CMA-ES's usual size.
-        """
-        d = len(self.population["mean"])
-        return int(np.clip(self.units / (75 + 20 * d), 5 + 3 * np.log(d), np.clip(16 * d, 32, 120)))
+
+def _offspring(scores: int, d: int) -> int:
+    """As many as leave enough generations for a few runs, and more than CMA-ES's usual number."""
+    generations = GENERATIONS + GENERATIONS_PER_AXIS * d
+    return int(np.clip(scores / generations, 5 + 3 * np.log(d), np.clip(16 * d, 32, 120)))
+
+
+def _low_level(run: Run) -> Quantile:
+    levels = run.settings.levels
+    return Quantile(levels[0] if levels else min(LOW_LEVEL, run.measure.level))
+
+
+def _scenarios(run: Run, point: int) -> list[int]:
+    """The blocks whose risk at this design point is nearest to that of all its losses."""
+    losses = run.design.losses[point]
+    blocks = losses.reshape(-1, run.block_size)
+    risks = (
+        blurred(blocks, run.measure)
+        if run.block_size < LARGE_BLOCK
+        else run.measure.estimates(blocks)
+    )
+    nearest = np.argsort(np.abs(risks - run.measure.estimate(losses)), kind="stable")
+    return run.design.blocks[point][nearest[: -(-SCENARIOS // run.block_size)]].tolist()

@@ -1,7 +1,4 @@
-"""The pool of replications that tail replay works on.
-
-Losses and ranks are arrays over all of them.
-"""
+"""The pool of replications that replay works on. Losses and ranks are arrays over all of them."""
 
 from dataclasses import dataclass
 
@@ -9,7 +6,7 @@ import numpy as np
 
 from etsso.core.arrays import Array, Counts
 from etsso.core.design import Replay
-from etsso.plus.progress import Orders, Run
+from etsso.plus.run import Orders, Run
 from etsso.plus.scores import ranks
 
 TAILS = 2  # times the share beyond the level counts as the tail
@@ -17,25 +14,31 @@ TAILS = 2  # times the share beyond the level counts as the tail
 
 @dataclass
 class Pool:
-    first: int  # the number of its first block
+    """Consecutive blocks, which are counted from the pool's first.
+
+    Attributes:
+        first: The number of its first block in the run.
+        blocks: How many it has.
+        centres: The design points that the search has moved to, back to one that simulated the
+            whole pool.
+        neighbours: The latest design points that the search left or refused.
+    """
+
+    first: int
     blocks: int
-    # the points that the search has moved to, back to one that simulated the whole pool
     centres: list[int]
-    rivals: list[int]  # the latest points that it left or refused
+    neighbours: list[int]
 
     def seen(self, run: Run, point: int) -> Array:
         """The losses at a point, and NaN for the replications that were not simulated there."""
-        table, rows = (
-            np.full((self.blocks, run.state.size), np.nan),
-            run.design.blocks[point] - self.first,
-        )
-        table[rows[rows < self.blocks]] = run.design.losses[point].reshape(len(rows), -1)[
-            rows < self.blocks
-        ]
+        rows = run.design.blocks[point] - self.first
+        losses = run.design.losses[point].reshape(len(rows), -1)
+        table = np.full((self.blocks, run.block_size), np.nan)
+        table[rows[rows < self.blocks]] = losses[rows < self.blocks]
         return table.ravel()
 
     def losses(self, run: Run, *later: int) -> Array:
-        """At the centre, or at a `later` point.
+        """The losses at the centre, or at a `later` point.
 
         Those that were not simulated are taken to move as the others did.
         """
@@ -46,25 +49,26 @@ class Pool:
         return losses
 
     def order(self, run: Run) -> Counts:
-        """The replications, led by those that are in the tail at the centre or at a rival."""
+        """The replications, led by those that are in the tail at the centre or at a neighbour."""
         priority = ranks(self.losses(run))
-        for rival in self.rivals:
-            priority = np.fmin(priority, 0.5 + TAILS * ranks(self.seen(run, rival)))
+        for neighbour in self.neighbours:
+            priority = np.fmin(priority, 0.5 + TAILS * ranks(self.seen(run, neighbour)))
         return np.argsort(priority, kind="stable")
 
     def tail(self, run: Run) -> int:
-        return int(TAILS * (1 - run.settings.quantile) * self.blocks * run.state.size + 1.5)
+        """How many replications count as the tail."""
+        return int(TAILS * (1 - run.settings.quantile) * self.blocks * run.block_size + 1.5)
 
     def holding(self, run: Run, replications: Counts) -> Counts:
-        """The blocks that hold these replications, in their order, counted from the
-        pool's first.
-        """
-        blocks = replications // run.state.size
-        return blocks[np.sort(np.unique(blocks, return_index=True)[1])]
+        """The blocks that hold these replications, in their order."""
+        blocks = replications // run.block_size
+        _, firsts = np.unique(blocks, return_index=True)
+        return blocks[np.sort(firsts)]
 
     def replay(self, run: Run, points: Array | list[int], blocks: Counts) -> Orders:
         """As many of the blocks as the budget allows, at each point."""
-        blocks = self.first + blocks[: run.left // (run.state.size * max(len(points), 1))]
-        return [
-            Replay(point, blocks, run.state.size, self.blocks) for point in points if len(blocks)
-        ]
+        affordable = run.left // (run.block_size * max(len(points), 1))
+        blocks = self.first + blocks[:affordable]
+        if not len(blocks):
+            return []
+        return [Replay(point, blocks, run.block_size, self.blocks) for point in points]

@@ -1,7 +1,7 @@
-"""Tail replay: a trust region on a pool of replications, of which only the tail is simulated again.
+"""The local search where replay pays: a trust region on a pool of replications.
 
-A round has three parts. It grows the pool at the centre, probes a neighbour on each axis with the
-tail, and checks the model's best step on a deeper part of the pool.
+A round grows the pool at the centre, probes a neighbour on each axis with the pool's tail alone,
+and tries the model's best step on a deeper part of the pool.
 """
 
 from dataclasses import dataclass, field
@@ -11,203 +11,242 @@ import numpy as np
 
 from etsso.core.arrays import Array
 from etsso.plus.pool import TAILS, Pool
-from etsso.plus.progress import Orders, Run
-from etsso.plus.scores import blurred_weights, ranks
-from etsso.plus.survey import spreads
-from etsso.plus.tails import Tails
+from etsso.plus.run import Orders, Point, Run
+from etsso.plus.scenarios import ScenarioModel
+from etsso.plus.scores import blurred_weights
+from etsso.plus.sharing import has_leap
 
-# of the budget from round to round; at least this share of an even division
-GROWTH, LEAST_ROUND = 1.26, 1 / 8
-LEAST_POOL, LARGEST_TAIL = 5, 50_000  # replications; a budget beyond the second buys more rounds
-DEEPER = 1.6  # a check goes so much deeper into the pool than the last new tail came from
+ROUNDS = 10  # at a budget of 1,000
+ROUNDS_RATE = 0.2  # they grow with this power of the budget
+GROWTH = 1.26  # of the budget, from round to round
+LEAST_ROUND = 1 / 8  # of an even division of the budget
+LEAST_POOL = 5  # replications
+LARGEST_TAIL = 50_000  # replications; a budget beyond this buys more rounds
+SLACK = 1.5  # blocks for each axis, by which rounding may exceed a round's cost
+DEEPER = 1.6  # a trial goes so much deeper into the pool than the last new tail came from
 MEMORY = 4  # rounds that the model is fitted to
-WIDEST = 0.02  # step, for each round to come: late steps would mostly fit the pool's chance
-# shares of the promised gain, and what the step does after them
-GOOD, POOR, WIDEN, SHRINK = 0.6, 0.1, 1.5, 0.7
-# in spreads: the least leap, that per length of the step, and the least jump
-LEAP, LEAP_SLOPE, JUMP = 0.7, 80, 20
-# shares of the tail: that end the replay, that one round adds, that remain
-LEAPS, ROUND_LEAPS, FADE = 0.5, 0.35, 0.85
+
+GOOD_RATIO = 0.6  # of the achieved gain to the predicted one
+POOR_RATIO = 0.1
+EXPANSION = 1.5
+CONTRACTION = 0.7
+RADIUS_PER_ROUND = 0.02  # at most, for each round to come; late steps would fit the pool's chance
+LARGEST_RADIUS = 0.3
+LEAST_RADIUS = 1e-9
+RETREAT = 0.5  # of the radius, after a proposal was clearly beaten
+MOST_LEAPS = 2  # after which the streams no longer count as synchronised
+
+RECENT_GAINS = 3  # rounds; the search suspects that half of what they gained is still to be had
+UNSEEN_SPANS = 2.0  # and so many spans more, if its pool holds no loss beyond the level
+
+
+def next_radius(radius: float, step_length: float, gain: float, predicted: float) -> float:
+    """The trust region grows after a step that the model predicted well, and shrinks otherwise."""
+    smallest = CONTRACTION * radius
+    if gain > max(GOOD_RATIO * predicted, 0):
+        return max(EXPANSION * step_length, smallest)
+    if gain > max(POOR_RATIO * predicted, 0):
+        return max(step_length, smallest)
+    return smallest
 
 
 @dataclass
-class Descend:
+class TrustRegion:
+    """The state of the search.
+
+    Attributes:
+        pool: The replications, and the points that have been its centre.
+        radius: The step of a probe along its axis.
+        rounds: How many are still to come.
+        signs: The side of each axis that was last probed.
+        awaited: The part of the round whose losses arrive next.
+        depth: The share of the pool that a trial takes.
+        recent: The design points of the latest rounds.
+        predicted: The gain that the model expects of the trial.
+        unit: The model and the gain see the logarithm of losses that lie further out than this.
+        estimate: Of the risk at the centre, from the pool.
+        gains: What the steps of the latest rounds gained on the pool.
+        regret: By how much it suspects the centre to miss the minimum.
+        leaps: The steps over which some loss changed too much to be smooth.
+        blocked: Whether the constraints allowed no probe.
+    """
+
     pool: Pool
-    step: float  # along each axis
-    rounds: float  # still to come
-    signs: list[int]  # the side of each axis that was last probed
+    radius: float
+    rounds: float
+    signs: list[int]
     name: Literal["replay"] = "replay"
-    part: Literal["begin", "grow", "probe", "check"] = "begin"  # whose losses have just arrived
-    depth: float = 1.0  # the share of the pool that a check takes
-    recent: list[list[int]] = field(default_factory=list)  # each round's points
-    promised: float = 0.0  # the gain that the model expects of the checked point
-    unit: float = 1.0  # the model and the gain see the logarithm of losses that lie further out
-    leaps: float = 0.0  # the evidence that replications do not change smoothly with x
-    jumps: bool = False  # whether a leap has gone far above all ordinary losses
+    awaited: Literal["nothing", "growth", "probes", "trial"] = "nothing"
+    depth: float = 1.0
+    recent: list[list[int]] = field(default_factory=list)
+    predicted: float = 0.0
+    unit: float = 1.0
+    estimate: float = 0.0
+    gains: list[float] = field(default_factory=list)
+    regret: float = 0.0
+    leaps: int = 0
+    blocked: bool = False
+    done: bool = False
+
+    @classmethod
+    def around(cls, run: Run, point: int, radius: float, rng: np.random.Generator) -> "TrustRegion":
+        """The blocks of this design point begin the pool."""
+        pool = Pool(int(run.design.blocks[point].min()), 0, [point], [])
+        rounds = ROUNDS * (run.left / 1000) ** ROUNDS_RATE
+        signs = rng.choice([-1, 1], run.d).tolist()
+        return cls(pool, radius, rounds, signs, regret=run.account.span)
+
+    def moved(self, run: Run, point: int, rng: np.random.Generator) -> "TrustRegion":
+        """A narrower search from another design point."""
+        return TrustRegion.around(run, point, RETREAT * self.radius, rng)
+
+    @property
+    def anchor(self) -> int:
+        """The latest centre that simulated the whole pool."""
+        return self.pool.centres[0]
+
+    @property
+    def broken(self) -> bool:
+        """Whether replay cannot go on, so that the cloud must."""
+        return self.blocked or self.leaps >= MOST_LEAPS
+
+    def proposal(self, run: Run) -> Point:
+        return self._centre(run).tolist()
 
     def advance(self, run: Run, _: np.random.Generator) -> Orders:
-        if self.part == "grow":
-            return self.probe(run)
-        if self.part != "begin" and (
-            orders := self.check(run) if self.part == "probe" else self.judge(run)
-        ):
-            return orders
-        return [] if self.leaps >= LEAPS else self.grow(run)
+        if self.awaited == "trial":
+            return self._judge(run)
+        parts = {"nothing": self._grow, "growth": self._probe, "probes": self._try}
+        orders = parts[self.awaited](run)
+        self.done = not (orders or self.broken)
+        return orders
 
-    def grow(self, run: Run) -> Orders:
-        """Choose the pool that this round's share of the budget affords.
+    def _grow(self, run: Run) -> Orders:
+        """Choose the pool that this round's share of the budget affords. All counts are blocks."""
+        pool = self.pool
+        size = run.block_size
+        tail = 1 - run.settings.quantile
+        rounds = max(self.rounds, 1)
+        left = run.left // size
+        known = max(int(run.design.blocks[pool.centres[-1]].max()) + 1 - pool.first, pool.blocks)
 
-        All counts are of blocks.
-        """
-        pool, size, tail, rounds = (
-            self.pool,
-            run.state.size,
-            1 - run.settings.quantile,
-            max(self.rounds, 1),
-        )
-        left, known = (
-            run.left // size,
-            int(run.design.blocks[pool.centres[-1]].max()) + 1 - pool.first,
-        )
-        budget = left * max((GROWTH - 1) / (GROWTH**rounds - 1), LEAST_ROUND / rounds) - 1.5 * run.d
-        cost, known = (
-            self.depth + run.d * (1 - max(1 - TAILS * tail, 0) ** size),
-            max(known, pool.blocks),
-        )
+        share = max((GROWTH - 1) / (GROWTH**rounds - 1), LEAST_ROUND / rounds)
+        budget = share * left - SLACK * run.d
+        holds_tail = 1 - max(1 - TAILS * tail, 0) ** size  # the chance that a block does
+        cost = self.depth + run.d * holds_tail  # of the trial and the probes, for each block
         blocks = int(min(budget / cost, (budget + known) / (1 + cost), LARGEST_TAIL / tail / size))
         blocks = max(blocks, pool.blocks, -(-LEAST_POOL // size))
-        if max(blocks - known, 0) + blocks * cost + 1.5 * run.d > left:
+        if max(blocks - known, 0) + blocks * cost + SLACK * run.d > left:
             return []
-        self.part, pool.blocks, run.state.fresh = (
-            "grow",
-            blocks,
-            max(run.state.fresh, pool.first + blocks),
-        )
-        return pool.replay(run, pool.centres[-1:], np.arange(known, blocks)) or self.probe(run)
 
-    def probe(self, run: Run) -> Orders:
-        pool, centre, steps, signs = (
-            self.pool,
-            self.centre(run),
-            self.steps(run),
-            -np.array(self.signs),
-        )
-        signs = np.where(
-            centre + signs * steps > 1, -1, np.where(centre + signs * steps < 0, 1, signs)
-        )
+        self.awaited = "growth"
+        pool.blocks = blocks
+        run.account.next_block = max(run.account.next_block, pool.first + blocks)
+        return pool.replay(run, pool.centres[-1:], np.arange(known, blocks)) or self._probe(run)
+
+    def _probe(self, run: Run) -> Orders:
+        """Each axis is probed on the other side than last time, unless the cube ends there."""
+        pool = self.pool
+        centre = self._centre(run)
+        steps = self._steps(run)
+        signs = -np.array(self.signs)
+        signs[centre + signs * steps < 0] = 1
+        signs[centre + signs * steps > 1] = -1
         x = run.distinct(np.vstack([centre, centre + np.diag(signs * steps)]))[1:]
-        self.part, self.signs = "probe", signs.tolist()
-        self.recent = [
-            *self.recent[1 - MEMORY :],
-            list(range(len(run.design), len(run.design) + len(x))),
-        ]
+        self.blocked = not len(x)
+
+        self.awaited = "probes"
+        self.signs = signs.tolist()
+        probes = list(range(len(run.design), len(run.design) + len(x)))
+        self.recent = [*self.recent[1 - MEMORY :], probes]
         return pool.replay(run, x, pool.holding(run, pool.order(run)[: pool.tail(run)]))
 
-    def check(self, run: Run) -> Orders:
-        """Fit the model, and try the feasible point that it likes best."""
-        pool, centre, radius = self.pool, self.centre(run), self.steps(run) * run.d**0.5
-        order, losses, measure = pool.order(run), pool.losses(run), run.settings.measure
-        points = [
-            point
-            for points in self.recent
-            for point in points
-            if (run.design.x[point] != centre).any()
-        ]
-        top, weights = order[: 2 * pool.tail(run) + 5], blurred_weights(len(losses), measure)
-        table, middle = (
-            np.array([losses[top], *(pool.seen(run, i)[top] for i in points)]),
-            np.sort(losses) @ weights,
-        )
-        moved = np.nanmedian(np.abs(table[-len(self.recent[-1]) :] - table[0]))
-        self.unit = (
-            float(
-                measure.reach * max(np.median(np.abs(losses - middle)), moved, run.state.span / 3)
-            )
-            or 1.0
-        )
-        z = (np.vstack([centre, run.design.x[points]]) - centre) / radius
-        model = Tails.fit(z, np.arcsinh((table - middle) / self.unit), weights[-len(top) :])
+    def _try(self, run: Run) -> Orders:
+        """Try the feasible point that the model likes best."""
+        pool = self.pool
+        centre = self._centre(run)
+        radius = self._steps(run) * run.d**0.5
+        model = self._fit(run, radius)
         step = radius * model.minimiser(-centre / radius, (1 - centre) / radius)
-        options = run.distinct(
-            np.vstack([centre, centre + step, centre + step / 2, run.design.x[self.recent[-1]]])
-        )
-        risks = np.array([model.risk(place)[0] for place in (options - centre) / radius])
-        self.part, self.promised = "check", float(risks[0] - risks[1:].min())
-        blocks, deep = pool.holding(run, order), max(int(self.depth * pool.blocks), 1)
+        probes = run.design.x[self.recent[-1]]
+        options = run.distinct(np.vstack([centre, centre + step, centre + step / 2, probes]))
+        risks = np.array([model.risk(z)[0] for z in (options - centre) / radius])
+        best = 1 + risks[1:].argmin()
+
+        self.awaited = "trial"
+        self.predicted = float(risks[0] - risks[best])
+        blocks = pool.holding(run, pool.order(run))
+        deep = max(int(self.depth * pool.blocks), 1)
         # The least loss here is the likeliest to become a large one on the far side of a valley.
-        return pool.replay(
-            run, options[[1 + risks[1:].argmin()]], np.r_[blocks[:deep], blocks[deep:][-1:]]
-        )
+        return pool.replay(run, options[[best]], np.r_[blocks[:deep], blocks[deep:][-1:]])
 
-    def judge(self, run: Run) -> Orders:
-        """Move if the checked point is better, and adapt the depth and the step."""
-        pool, trial, centre = self.pool, len(run.design) - 1, self.pool.centres[-1]
-        before, after, seen = (
-            pool.losses(run),
-            pool.losses(run, trial),
-            ~np.isnan(pool.seen(run, trial)),
-        )
-        weights, blocks = (
-            blurred_weights(len(before), run.settings.measure),
-            pool.holding(run, pool.order(run)),
-        )
+    def _fit(self, run: Run, radius: Array) -> ScenarioModel:
+        pool = self.pool
+        centre = self._centre(run)
+        losses = pool.losses(run)
+        weights = blurred_weights(len(losses), run.measure)
+        risk = np.sort(losses) @ weights
+        points = [i for points in self.recent for i in points if (run.design.x[i] != centre).any()]
+        top = pool.order(run)[: 2 * pool.tail(run) + 5]
+        table = np.array([losses[top], *(pool.seen(run, point)[top] for point in points)])
+
+        moved = np.nanmedian(np.abs(table[-len(self.recent[-1]) :] - table[0]))
+        spread = max(np.median(np.abs(losses - risk)), moved, run.account.span / 3)
+        self.unit = float(run.measure.reach * spread) or 1.0
+        z = (np.vstack([centre, run.design.x[points]]) - centre) / radius
+        return ScenarioModel.fit(z, np.arcsinh((table - risk) / self.unit), weights[-len(top) :])
+
+    def _judge(self, run: Run) -> Orders:
+        """Move if the trial is better on the pool, and adapt the depth and the radius."""
+        pool = self.pool
+        trial = len(run.design) - 1
+        before = pool.losses(run)
+        after = pool.losses(run, trial)
+        seen = ~np.isnan(pool.seen(run, trial))
+        weights = blurred_weights(len(before), run.measure)
         old, new = np.arcsinh((np.sort([before, after]) - np.sort(before) @ weights) / self.unit)
-        gain = (old - new) @ weights
-        new_tail = np.flatnonzero(seen & (after >= np.sort(after[seen])[-pool.tail(run) :][0]))
-        deepest = np.flatnonzero(np.isin(blocks, new_tail // run.state.size)).max()
-        missing = pool.holding(run, np.flatnonzero(~seen))
-        if (
-            gain > 0
-            and deepest >= self.depth * pool.blocks
-            and (orders := pool.replay(run, [trial], missing))
-        ):
-            return orders  # the tail has come from below, so the gain may be false
-        self.depth = float(min(max(DEEPER * (deepest + 3) / pool.blocks, self.depth / 2), 1))
+        gain = float((old - new) @ weights)
 
-        step = run.design.x[trial] - run.design.x[centre]
-        self.watch(before, after, seen, np.sqrt(np.mean(step**2)), pool.tail(run))
-        length = np.sqrt(np.mean((step / self.steps(run)) ** 2)) * (gain > 0)
-        change = (
-            WIDEN * length
-            if gain > GOOD * self.promised
-            else length
-            if gain > POOR * self.promised
-            else 0
-        )
-        self.rounds -= 1
-        self.step = float(
-            np.clip(self.step * max(change, SHRINK), 1e-9, WIDEST * np.clip(self.rounds, 1, 15))
-        )
-        self.recent[-1] += [trial, centre] if gain > 0 else [trial]
-        pool.rivals = [*pool.rivals[-1:], centre if gain > 0 else trial]
-        if gain > 0:
-            pool.centres = [trial] if seen.all() else [*pool.centres, trial]
-        run.lead(pool.centres[-1], run.settings.measure.estimate(after if gain > 0 else before))
+        new_tail = np.flatnonzero(seen & (after >= np.sort(after[seen])[-pool.tail(run) :][0]))
+        blocks = pool.holding(run, pool.order(run))
+        deepest = np.flatnonzero(np.isin(blocks, new_tail // run.block_size)).max()
+        if gain > 0 and deepest >= self.depth * pool.blocks:
+            # The tail has come from below, so the gain may be false.
+            rest = pool.replay(run, [trial], pool.holding(run, np.flatnonzero(~seen)))
+            if rest:
+                return rest
+        self.depth = float(np.clip(DEEPER * (deepest + 3) / pool.blocks, self.depth / 2, 1))
+
+        step = run.design.x[trial] - self._centre(run)
+        if has_leap(before[seen], after[seen], before, np.sqrt(np.mean(step**2))):
+            self.leaps += 1
+        self._resize(run, step, gain)
+        self._move(trial, gain > 0, bool(seen.all()))
+        self.estimate = run.measure.estimate(after if gain > 0 else before)
+        self.gains = [*self.gains[1 - RECENT_GAINS :], max(gain, 0) * self.unit]
+        unseen = UNSEEN_SPANS * run.account.span / (1 + len(before) * run.settings.tail) ** 2
+        self.regret = sum(self.gains) / 2 + unseen
+        self.awaited = "nothing"
         return []
 
-    def watch(
-        self, before: Array, after: Array, seen: np.ndarray, length: float, tail: int
-    ) -> None:
-        """Count the replications whose change is too abrupt for a step of this length."""
-        sample, before, after = (
-            before,
-            before[seen],
-            after[seen] - np.median((after - before)[seen]),
-        )
-        changes, yardsticks = np.abs(after - before), spreads(sample, np.minimum(before, after))
-        tied = min(len(np.unique(before)), len(np.unique(after))) < max(len(before) / 2, 10)
-        unrelated = not tied and np.corrcoef(ranks(before), ranks(after))[0, 1] < 0.3
-        abrupt = changes > max(LEAP, LEAP_SLOPE * length) * yardsticks
-        leapt = abrupt & (unrelated | (changes > 10 * np.median(changes)))
-        jumps = bool((leapt & (changes > JUMP * yardsticks)).any())
-        self.leaps = float(
-            (1 if self.jumps else FADE) * self.leaps
-            + min(max(leapt.sum() / tail, jumps), ROUND_LEAPS)
-        )
-        self.jumps |= jumps
+    def _resize(self, run: Run, step: Array, gain: float) -> None:
+        length = self.radius * np.sqrt(np.mean((step / self._steps(run)) ** 2))
+        self.rounds -= 1
+        largest = np.clip(RADIUS_PER_ROUND * self.rounds, RADIUS_PER_ROUND, LARGEST_RADIUS)
+        radius = next_radius(self.radius, length, gain, self.predicted)
+        self.radius = float(np.clip(radius, LEAST_RADIUS, largest))
 
-    def centre(self, run: Run) -> Array:
+    def _move(self, trial: int, better: bool, saw_all: bool) -> None:
+        pool = self.pool
+        centre = pool.centres[-1]
+        self.recent[-1].append(trial)
+        pool.neighbours = [*pool.neighbours[-1:], centre if better else trial]
+        if better:
+            self.recent[-1].append(centre)
+            pool.centres = [trial] if saw_all else [*pool.centres, trial]
+
+    def _centre(self, run: Run) -> Array:
         return run.design.x[self.pool.centres[-1]]
 
-    def steps(self, run: Run) -> Array:
-        return np.maximum(self.step, run.design.space.cells_at(self.centre(run)))
+    def _steps(self, run: Run) -> Array:
+        return np.maximum(self.radius, run.design.space.cells_at(self._centre(run)))

@@ -1,109 +1,75 @@
-"""The first steps: a look at the whole box, and a test of whether replications can be replayed."""
+"""The survey: a first look at the whole box, with a few replications at each point."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
-from etsso.core.arrays import Array
-from etsso.plus.progress import Orders, Run
-from etsso.plus.scores import blurred, ranks
+from etsso.plus.run import Orders, Point, Run
+from etsso.plus.scores import blurred
 
-# of the budget; replications and points at least; points a dimension
-SURVEY_SHARE, LEAST, POINTS = 0.06, 4, 8
-# at each point: of the budget, at least, and at most in the tail
-TEST_SHARE, TEST_LEAST, TEST_TAIL = 0.01, 20, 10
-TEST_STEP = 0.007
-BROKEN = 0.04  # the share of broken replications that rules out replay
-# the most roughness of full and of partial synchronisation; independent losses give 0.29
-SMOOTH, RELATED = 0.1, 0.2
-# of the change from end to end; a bend is half of it if the whole change falls on one side
-SUDDEN = 0.4
-# a broken replication's bend: in spreads, in median bends, and at most in spreads
-BEND, OUTLIER, JUMP = 0.04, 8, 3
+SHARE = 0.06  # of the budget
+MOST_REPLICATIONS = 40  # at each point
+LEAST_REPLICATIONS = 4  # at each point
+LEAST_POINTS = 4
+POINTS_PER_AXIS = 8
+ELITE = 0.25  # the share of the points whose centroid is proposed
+LEAST_ELITE = 3
+MOST_STARTS = 3  # of the user's points, that go on to the first test
 
 
 @dataclass
 class Survey:
-    """A Latin hypercube on a few shared replications."""
+    """A Latin hypercube, with the user's points.
 
-    name: Literal["survey"] = "survey"
-
-    def advance(self, run: Run, rng: np.random.Generator) -> Orders:
-        state, points, space = run.state, run.latest, run.design.space
-        if not len(points):
-            budget = SURVEY_SHARE * run.left
-            n = max(LEAST, state.size, budget / (POINTS * run.d))
-            x = space.design(run.settings.initial_points or max(int(budget / n), LEAST), rng)
-            return run.samples(x, min(n, run.left / (2 * len(x))))
-        losses = np.array([run.design.losses[point] for point in points])
-        scores = blurred(losses, run.settings.measure)
-        order = np.argsort(scores, kind="stable")
-        run.lead(points[order[0]], scores.min())
-        # as where every replication fails
-        hopeless = (losses == losses.max()).all(axis=1) & (scores > scores.min())
-        state.starts += points[order[(order < len(space.starts)) & ~hopeless[order]]].tolist()
-        state.span, x = float(np.median(scores) - scores.min()), run.design.x[points[order]]
-        state.rivals = [
-            *x[: int(len(x) ** 0.5)].tolist(),
-            x[: max(len(x) // 4, 3)].mean(axis=0).tolist(),
-        ]
-        return []
-
-
-@dataclass
-class Test:
-    """Three points on a line share their streams.
-
-    Each replication's loss should change evenly along it.
+    Attributes:
+        ranked: Its design points, from the best on.
+        centroid: Of the best of them.
+        starts: The design points of the user's best starts.
+        noise: The usual standard deviation of a loss at one point.
     """
 
-    name: Literal["test"] = "test"
+    name: Literal["survey"] = "survey"
+    ranked: list[int] = field(default_factory=list)
+    centroid: Point = field(default_factory=list)
+    starts: list[int] = field(default_factory=list)
+    noise: float = 0.0
+
+    @property
+    def leading(self) -> list[int]:
+        return self.ranked[: int(len(self.ranked) ** 0.5)]
 
     def advance(self, run: Run, rng: np.random.Generator) -> Orders:
         if not len(run.latest):
-            x = run.design.x[run.state.leader]
-            step = rng.choice([-1, 1], run.d) * np.maximum(TEST_STEP, run.design.space.cells_at(x))
-            # the scenarios come from here, and need the level's place
-            tails = max(TEST_TAIL, 2 * run.state.size)
-            n = (
-                max(min(TEST_SHARE * run.left, tails / run.settings.tail), TEST_LEAST)
-                + run.state.size
-                - 1
-            )
-            return run.samples((x + np.outer([0, -1, 1], step)).clip(0, 1), min(n, run.left / 6))
-        losses = np.array([run.design.losses[point] for point in run.latest])
-        run.lead(run.latest[0], run.settings.measure.estimate(losses[0]))
-        roughness = np.abs(
-            _bends(np.array([ranks(row) - ranks(-row) for row in losses]))
-        ).mean() / (2 * len(losses[0]))
-        if roughness < SMOOTH and broken(losses) < BROKEN:
-            run.state.sync = "full"
-        elif roughness > RELATED and run.settings.common_random_numbers == "auto":
-            run.state.sync = "none"
+            return self._order(run, rng)
+        self._read(run)
         return []
 
+    def _order(self, run: Run, rng: np.random.Generator) -> Orders:
+        budget = SHARE * run.left
+        usual_points = POINTS_PER_AXIS * run.d
+        n = min(budget / usual_points, MOST_REPLICATIONS)
+        n = max(n, LEAST_REPLICATIONS, run.block_size)
+        count = int(np.clip(budget / n, LEAST_POINTS, 2 * usual_points))
+        x = run.design.space.design(run.settings.initial_points or count, rng)
+        x = x[: run.left // run.block_size]
+        if not len(x):
+            return []
+        run.note_samples(len(x))
+        return run.shared(x, max(min(n, run.left / (2 * len(x))), run.block_size))
 
-def broken(losses: Array) -> float:
-    """The share of replications that bend far more than the rest, as when x changes the number of
-    their draws.
-    """
-    bends, spread = (
-        np.abs(_bends(losses) - np.median(_bends(losses))),
-        spreads(losses[0], losses.min(axis=0)),
-    )
-    sudden = bends > SUDDEN * np.abs(losses[1] - losses[2] - np.median(losses[1] - losses[2]))
-    unusual = bends > np.maximum(BEND * spread, OUTLIER * np.median(bends))
-    return float(np.mean(sudden & unusual & (bends < JUMP * spread)))
+    def _read(self, run: Run) -> None:
+        points = run.latest
+        losses = run.losses(points)
+        scores = blurred(losses, run.measure)
+        order = np.argsort(scores, kind="stable")
+        self.ranked = points[order].tolist()
+        elite = self.ranked[: max(int(ELITE * len(points)), LEAST_ELITE)]
+        self.centroid = run.design.x[elite].mean(axis=0).tolist()
+        self.noise = float(np.median(losses.std(axis=1)))
+        run.account.span = float(np.median(scores) - scores.min())
 
-
-def spreads(sample: Array, losses: Array) -> Array:
-    """The yardstick for a change in each of `losses`: the sample's spread, and more for a loss far
-    out in its tail.
-    """
-    low, middle, high = np.quantile(sample, [0.2, 0.5, 0.85])
-    return high - low + np.abs(losses - middle) + 1e-9 * abs(high)
-
-
-def _bends(rows: Array) -> Array:
-    return rows[0] - (rows[1] + rows[2]) / 2
+        # as where every replication fails
+        hopeless = (losses == losses.max()).all(axis=1) & (scores > scores.min())
+        given = order[(order < len(run.design.space.starts)) & ~hopeless[order]]
+        self.starts = points[given[:MOST_STARTS]].tolist()

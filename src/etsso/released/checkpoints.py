@@ -27,7 +27,7 @@ def _read_format_1(database: "Connection") -> "Snapshot":
 
 
 def _upgrade(snapshot: "Snapshot", settings: "Settings", space: "Space") -> "Snapshot":
-    from etsso.released import checkpoint2, plus1
+    from etsso.released import checkpoint2, stages
 
     snapshot = checkpoint2.with_points(snapshot, settings, space)
-    return plus1.with_todays_state(snapshot, settings)
+    return stages.with_todays_state(snapshot, settings)

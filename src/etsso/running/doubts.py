@@ -18,9 +18,9 @@ SAMPLED = 60  # the initial points, and the losses of each, that a check looks a
 MANY_DECADES = 4
 PENALTY = 1e4  # times the spread of the better initial points
 
-# The tail losses that eTSSO-QML+ needs for each coordinate.
-TRUSTED_WITH_REPLAY = 10
-TRUSTED_WITHOUT_REPLAY = 40
+SUSPECTED_REGRET = 0.03  # of a typical point's; above this, eTSSO-QML+ doubts its answer
+LEAST_RAISE = 3  # of the budget, by which it then advises to multiply it
+MOST_RAISE = 20
 
 CONTRADICTION_RISK = 0.002
 NEGLIGIBLE = 0.02  # of the interquartile range of the initial points' estimates
@@ -51,7 +51,6 @@ def of_answer(
     measure = settings.measure
     sample = fresh if len(fresh) else samples[best]
     yield from _few_tail_losses(settings, len(sample))
-    yield from _small_budget(settings, history)
     yield from _target_not_reached(history, measure.level)
     if isinstance(measure, CVaR):
         yield from of_tail(sample, measure.level)
@@ -88,20 +87,21 @@ def _few_tail_losses(settings: Settings, n: int) -> Iterator[str]:
     )
 
 
-def _small_budget(settings: Settings, history: History) -> Iterator[str]:
-    """A rule of thumb for eTSSO-QML+, whose misses and false alarms the benchmark counts."""
-    if settings.method != "qml+":
+def of_finished_search(settings: Settings, history: History) -> Iterator[str]:
+    """That of eTSSO-QML+ may not have settled. The benchmark counts misses and false alarms."""
+    regret = history[-1].get("suspected_regret", 0) if history else 0
+    if regret <= SUSPECTED_REGRET:
         return
-    stages = [row["stage"] for row in history if row["stage"] != "defend"]
-    ended_in_replay = stages[-1:] == ["replay"]
-    tail_losses = TRUSTED_WITH_REPLAY if ended_in_replay else TRUSTED_WITHOUT_REPLAY
-    wanted = round(tail_losses * settings.dimension / settings.tail)
-    if settings.budget < wanted:
-        yield (
-            "the budget is too small for x to be trusted: the search saw about "
-            f"{settings.budget * settings.tail:.0f} tail losses for {settings.dimension} "
-            f"coordinates; raise budget to {wanted:,} or more"
-        )
+    factor = np.clip(regret / SUSPECTED_REGRET, LEAST_RAISE, MOST_RAISE)
+    wanted = int(float(f"{factor * settings.budget:.1g}"))
+    if regret < 1:
+        finding = f"a point nearby may be better by {regret:.0%} of its lead over a typical point"
+    else:
+        finding = "it could hardly tell good points from poor ones"
+    yield (
+        f"the budget is too small for x to be trusted: when the search ended, {finding}; "
+        f"raise budget to {wanted:,} or more, or tighten the bounds"
+    )
 
 
 def _target_not_reached(history: History, target: float) -> Iterator[str]:

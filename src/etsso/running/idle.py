@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from etsso.plus.settings import PlusOptions
+from etsso.plus.settings import IDLE, PlusOptions, PlusSettings
 from etsso.qml.settings import QmlOptions, why_idle
 from etsso.running.settings import Options, Settings
 
+RETIRED = "eTSSO-QML+ has no such part; docs/plus.md lists its settings"
 OF_SEVERAL_LEVELS = {
     "levels",
     "cokriging",
@@ -32,6 +33,8 @@ def of_keywords(given: dict[str, Any], settings: Settings) -> Iterator[str]:
             reason = _reason(key, settings)
             if reason:
                 keys_by_reason.setdefault(reason, []).append(key)
+    for key in _retired(settings):
+        keys_by_reason.setdefault(RETIRED, []).append(key)
     for reason, keys in keys_by_reason.items():
         verb = "has" if len(keys) == 1 else "have"
         yield f"{', '.join(keys)} {verb} no effect, since {reason}"
@@ -42,6 +45,14 @@ def of_keywords(given: dict[str, Any], settings: Settings) -> Iterator[str]:
                 f"{key}={np.ravel(given[key]).tolist()} is read as {flags}, and not as the numbers "
                 "of coordinates; give True or False for each coordinate, or their names"
             )
+
+
+def _retired(settings: Settings) -> list[str]:
+    """The changed settings that only earlier releases of eTSSO-QML+ heeded."""
+    if settings.method != "qml+":
+        return []
+    defaults = PlusSettings()
+    return [f"plus.{key}" for key in IDLE if getattr(settings.plus, key) != getattr(defaults, key)]
 
 
 def _reason(key: str, settings: Settings) -> str | None:

@@ -4,19 +4,25 @@ from typing import Any
 
 import numpy as np
 
-from etsso.core.arrays import Array
+from etsso.core.arrays import Array, Counts
 from etsso.core.design import Design
 from etsso.core.names import position
 from etsso.model import CoKriging
-from etsso.plus.blocks import Blocks
-from etsso.plus.gap import fit_gap
-from etsso.plus.settings import block_size
+from etsso.plus.levels import Levels
+from etsso.plus.sample import Sample
 from etsso.running.result import Result
 from etsso.running.settings import Settings
 
 MODELLED_POINTS = 120  # of the earliest points, and again of the best-sampled ones
 LEAST_POINTS = 5  # that the model of a replayed run keeps
 SECTIONS = 5
+POOLED_POINTS = 40  # at which the losses of the neighbours are pooled
+POOLED_TAIL = 10  # losses beyond the level, that a neighbourhood should hold
+MOST_POOLED = 0.3  # of all losses
+LEAST_WIDTH = 0.01  # of a neighbourhood, as a share of the design's
+DRAWS = 100  # from the posterior
+POOLING_STAGES = ("cloud", "spread", "refine")  # the last two are in older checkpoints
+REPLAYING_STAGES = ("gauge", "explore", "replay")
 LINE_POINTS = 300
 FIT_STARTS = 4
 Z_95 = 1.96  # standard deviations on each side of a 95% band
@@ -111,14 +117,14 @@ def _estimates(result: Result) -> tuple[Array, Array, Array]:
     settings = result.settings.minimising()
     samples = _usable_samples(result, settings)
     points = result.points[list(samples)]
+    if _needs_pooling(result):
+        chosen, y, noise = _pooled_estimates(points, list(samples.values()), settings)
+        return points[chosen], result.settings.sign * y, noise
     design = Design(points.shape[1])
     design.extend(_on_search_scale(points, settings))
     for row, sample in enumerate(samples.values()):
         design.record(row, np.resize(sample, max(len(sample), 2)))  # a variance needs two
-    if _was_guided(result):
-        y, noise = _guides_estimates(design, settings)
-    else:
-        y, noise = design.estimates((settings.quantile,), SECTIONS, settings.measure.tally)
+    y, noise = design.estimates((settings.quantile,), SECTIONS, settings.measure.tally)
     # The earliest points fill the box, and the best-sampled ones lie near the answer.
     earliest = np.arange(len(design))[:MODELLED_POINTS]
     best_sampled = np.argsort(-design.counts)[:MODELLED_POINTS]
@@ -126,12 +132,12 @@ def _estimates(result: Result) -> tuple[Array, Array, Array]:
     return points[chosen], result.settings.sign * y[chosen], noise[chosen]
 
 
-def _was_guided(result: Result) -> bool:
-    """Whether eTSSO-QML+ searched by its guide, and not by tail replay alone."""
+def _needs_pooling(result: Result) -> bool:
+    """Only in replay does eTSSO-QML+ give single points enough losses to show the target."""
     if result.settings.method != "qml+":
         return False
     stages = set(result.history.get("stage", ()))
-    return "replay" not in stages or "spread" in stages or "refine" in stages
+    return "replay" not in stages or not stages.isdisjoint(POOLING_STAGES)
 
 
 def _usable_samples(result: Result, settings: Settings) -> dict[int, Array]:
@@ -142,8 +148,9 @@ def _usable_samples(result: Result, settings: Settings) -> dict[int, Array]:
         samples[point] = sample[np.isfinite(sample)]
     if settings.method != "qml+":
         return samples
-    if _was_guided(result):  # a replayed tail is no sample of the lower levels
-        return {i: sample for i, sample in samples.items() if len(sample) <= len(result.losses(i))}
+    if _needs_pooling(result):  # a replayed tail is no sample of the lower levels
+        replayed = _replayed_points(result)
+        return {i: sample for i, sample in samples.items() if i not in replayed}
     # The first steps of a replay saw too few replications to show the target.
     largest_sizes = sorted(map(len, samples.values()))[-LEAST_POINTS:]
     enough = min(1 / settings.tail, largest_sizes[0])
@@ -151,16 +158,33 @@ def _usable_samples(result: Result, settings: Settings) -> dict[int, Array]:
     return {i: rng.permutation(sample) for i, sample in samples.items() if len(sample) >= enough}
 
 
-def _guides_estimates(design: Design, settings: Settings) -> tuple[Array, Array]:
-    """A low quantile plus the gap, as the guide's points have too few losses to show the target."""
-    level = settings.measure.equivalent_level
-    widths = np.ptp(design.x, axis=0)
-    unit = (design.x - design.x.min(axis=0)) / np.where(widths, widths, 1)
-    size = min(block_size(settings), int(design.counts.min()))
-    blocks = Blocks(size, level, settings.levels)
-    blocks.extend([losses[: len(losses) // size * size] for losses in design.losses])
-    gap = fit_gap(unit, blocks, level, settings.plus.gap)
-    rise, sd = gap.predict(unit)
-    estimates = blocks.levels[:, gap.window] + rise
-    variances = sd**2 / blocks.counts
-    return estimates[:, None], variances[:, None, None]
+def _replayed_points(result: Result) -> set[int]:
+    history = result.history
+    if "common" not in history:
+        return set()
+    replays = history["stage"].isin(REPLAYING_STAGES) & history["common"].eq(True)
+    design = result.design
+    return set(design.loc[design["iteration"].isin(history.index[replays]), "point"])
+
+
+def _pooled_estimates(
+    points: Array, samples: list[Array], settings: Settings
+) -> tuple[Counts, Array, Array]:
+    """Some of the points, and the estimate and its noise by the cloud's model around each."""
+    x = _on_search_scale(points, settings)
+    widths = np.ptp(x, axis=0)
+    x = x[:, widths > 0] / widths[widths > 0]
+    counts = np.array([len(sample) for sample in samples])
+    wanted = min(POOLED_TAIL / settings.tail, MOST_POOLED * counts.sum())
+    chosen = np.unique(np.geomspace(1, len(x), POOLED_POINTS).astype(int)) - 1  # many early ones
+    rng = np.random.default_rng(0)
+    risks = []
+    for centre in x[chosen]:
+        distances = np.sqrt(np.mean((x - centre) ** 2, axis=1))
+        order = np.argsort(distances)
+        width = distances[order[np.searchsorted(counts[order].cumsum(), wanted)]]
+        sample = Sample((x - centre) / max(width, LEAST_WIDTH), samples, settings.tail)
+        model = Levels(sample, settings.measure, settings.plus.gap)
+        risks.append(model.plausible_risks(np.zeros((1, len(centre))), DRAWS, rng)[0])
+    low, middle, high = np.quantile(risks, [0.16, 0.5, 0.84], axis=1)
+    return chosen, middle[:, None], ((high - low)[:, None, None] / 2) ** 2

@@ -96,7 +96,8 @@ class Result:
         samples = _whole_samples(self._searched, self._batches)
         of_answer = doubts.of_answer(self.settings, samples, self._history, self._best, self._fresh)
         if self._done:
-            return *self._run_doubts, *of_answer
+            of_search = doubts.of_finished_search(self.settings, self._history)
+            return *self._run_doubts, *of_search, *of_answer
         return *self._run_doubts, *of_answer, doubts.STOPPED
 
     def losses(self, point: int) -> Array:

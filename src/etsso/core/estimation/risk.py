@@ -61,9 +61,14 @@ class Measure(ABC):
         """
 
     @abstractmethod
-    def beyond(self, excesses: Array) -> Array:
-        """What each loss adds to the measure, to first order, given its excess over
-        the quantile.
+    def near(self, losses: Array, low: float, middle: float, high: float) -> Array:
+        """What each loss adds to the measure, in proportion.
+
+        Args:
+            losses: A sample.
+            low: A quantile somewhat below the level.
+            middle: The quantile at the level.
+            high: A quantile somewhat above it.
         """
 
     @abstractmethod
@@ -103,8 +108,8 @@ class Quantile(Measure):
     def equivalent_level(self) -> float:
         return self.level
 
-    def beyond(self, excesses: Array) -> Array:
-        return (excesses > 0).astype(float)
+    def near(self, losses: Array, low: float, middle: float, high: float) -> Array:
+        return losses.clip(low, high) - low
 
     def of_tails(self, falling: Array, masses: Array) -> Array:
         return falling
@@ -145,8 +150,8 @@ class CVaR(Measure):
     def equivalent_level(self) -> float:
         return 1 - (1 - self.level) / math.e  # exact for an exponential tail
 
-    def beyond(self, excesses: Array) -> Array:
-        return np.maximum(excesses, 0)
+    def near(self, losses: Array, low: float, middle: float, high: float) -> Array:
+        return np.maximum(losses - middle, 0)
 
     def of_tails(self, falling: Array, masses: Array) -> Array:
         return np.cumsum(falling * masses) / np.cumsum(masses)

@@ -17,7 +17,7 @@ from weakref import WeakValueDictionary
 from etsso.running.checkpoint import CheckpointError, migration
 from etsso.running.checkpoint.snapshot import Sizes, Snapshot, encode, from_rows, to_rows
 
-VERSION = 3
+VERSION = 4
 APPLICATION_ID = 0x45545353  # "ETSS", which marks an SQLite file as ours
 SCHEMA = [
     f"PRAGMA application_id = {APPLICATION_ID}",

@@ -5,9 +5,6 @@ import pytest
 from scipy.stats import binomtest
 
 import etsso
-from etsso.core.estimation.risk import CVaR, Quantile
-from etsso.plus.cloud import Cloud
-from etsso.plus.race import handicapped
 from etsso.problems.applied import PROBLEMS
 
 pytestmark = pytest.mark.filterwarnings("ignore::etsso.EstimateWarning")
@@ -43,33 +40,6 @@ def test_the_applied_problems_quantiles_and_minima_are_true(name):
             binomtest(int(np.sum(losses < quantile - 1e-9)), len(losses), level, "greater").pvalue
             > 1e-4
         )
-
-
-def test_a_small_lead_counts_only_on_a_shared_stream():
-    first, second = np.random.default_rng(0).normal(size=(2, 2000))
-    measure = Quantile(0.9)
-    second += (np.sort(first) - np.sort(second)) @ measure.weights(2000)
-    winners = [
-        handicapped(np.array([first, rival - 0.01]), measure, 1).argmin()
-        for rival in (first, second)
-    ]
-    assert winners == [1, 0]
-
-
-@pytest.mark.parametrize("noise", [0, 3])
-def test_a_cloud_finds_the_edge_between_its_points(noise):
-    rng, z = np.random.default_rng(0), np.linspace(-1.5, 1.5, 300)[:, None]
-    jumps = rng.random((300, 1000)) < 0.01 * np.exp(0.4 * (z - 0.5))  # the chance is 1% at 0.5
-    cloud = Cloud(z, 200 * jumps - 3 * z + noise * rng.standard_normal(jumps.shape), Quantile(0.99))
-    assert cloud.jump == pytest.approx(200, rel=0.05)
-    assert cloud.odds[1] == pytest.approx(0.4, abs=0.08)
-    assert 0 < z[cloud.risk(z, 1).argmin(), 0] < 0.55
-
-
-def test_a_cloud_follows_the_cvar_where_the_quantile_is_flat():
-    rng, z = np.random.default_rng(0), np.linspace(-1.5, 1.5, 300)[:, None]
-    losses = rng.random((300, 1000)) + (rng.random((300, 1000)) < 0.02) * 10 * (2 + (z - 0.5) ** 2)
-    assert z[Cloud(z, losses, CVaR(0.95)).risk(z, 0).argmin(), 0] == pytest.approx(0.5, abs=0.25)
 
 
 @pytest.mark.slow

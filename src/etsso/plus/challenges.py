@@ -1,0 +1,118 @@
+"""When the incumbent is challenged, by whom, at what hurdle, and with how many replications."""
+
+import numpy as np
+
+from etsso.plus.explore import Explore
+from etsso.plus.incumbent import CLEAR, Entrant, Test
+from etsso.plus.run import Point, Run
+from etsso.plus.state import PlusState, Search
+
+FIRST_SHARE = 0.008  # of the budget, for each entrant of the first test
+FIRST_LEAST = 12  # replications for each
+FIRST_MOST_TAIL = 6  # losses beyond the level for each
+SURVEY_HURDLE = -0.5
+
+SHARE = 0.05  # of the replications spent since the last test
+LEAST_REPLICATIONS = 4  # for each entrant
+LOCAL_GROWTH = 2.0  # of the replications spent, from test to test
+GLOBAL_GROWTH = 1.1
+GLOBAL_LEAST_TAIL = 2.0  # losses beyond the level, without which a test cannot check a cheap score
+LEAST_LEFT = 0.4  # of the replications spent; with less, the last test is soon enough
+GLOBAL_SHARE = 0.075  # of what is left, for the test that ends the global search
+GLOBAL_LOOKS = 4
+LOW_LEVEL_HURDLE = 1.0  # of a proposal that a low quantile chose, until the global search ends
+
+LAST_SHARE = 0.035  # of what is left after the test before it
+GUARD_SHARE = 0.15  # of the budget, for the last test of a guarded incumbent
+GUARD_HURDLE = 1.0
+GUARD_LOOKS = 3
+
+APART = 0.1  # the least distance of a rival from the winner
+
+
+def first(run: Run, state: PlusState) -> Test:
+    """The user's other starts, the survey's centroid and its best point challenge."""
+    x = run.design.x
+    survey = state.survey
+    hurdle = CLEAR if state.guarded else SURVEY_HURDLE
+    start_hurdle = 0.0 if state.best in survey.starts else CLEAR  # against an earlier answer
+    starts = x[survey.starts].tolist()
+    challengers = [Entrant(start, start_hurdle, is_start=True) for start in starts]
+    challengers += [Entrant(survey.centroid, hurdle), Entrant(x[survey.ranked[0]].tolist(), hurdle)]
+    entrants = _entrants(run, state.best, challengers)
+
+    n = min(max(FIRST_SHARE * run.left, FIRST_LEAST), FIRST_MOST_TAIL / run.settings.tail)
+    budget = min(len(entrants) * max(int(n), run.block_size), run.left // 2)
+    return Test(entrants, run.design.spent + budget, looks=1)
+
+
+def is_due(run: Run, search: Search, state: PlusState) -> bool:
+    """Whether a search that has not ended is to propose now."""
+    spent = run.design.spent
+    if not isinstance(search, Explore):
+        return spent >= LOCAL_GROWTH * state.tested and run.left > LEAST_LEFT * spent
+    sees_tail = SHARE * (spent - state.tested) * run.settings.tail >= GLOBAL_LEAST_TAIL
+    is_new = search.proposal(run) != run.design.x[state.best].tolist()
+    return spent >= GLOBAL_GROWTH * state.tested and sees_tail and is_new
+
+
+def later(run: Run, search: Search, state: PlusState) -> Test:
+    """The search's proposal challenges, and so do the rivals."""
+    is_last = search.done and not isinstance(search, Explore)
+    hurdle = _hurdle(run, search, state.guarded)
+    challengers = [Entrant(search.proposal(run), hurdle, is_proposal=True)]
+    budget = SHARE * (run.design.spent - state.tested)
+    looks = 1
+    if not isinstance(search, Explore):
+        challengers += [Entrant(x, CLEAR) for x in state.rivals]
+    elif search.done:
+        challengers += [Entrant(x, hurdle) for x in search.alternatives(run, APART)]
+        budget = GLOBAL_SHARE * run.left
+        looks = GLOBAL_LOOKS
+    entrants = _entrants(run, state.best, challengers)
+
+    if is_last:
+        return Test(entrants, state.planned, GUARD_LOOKS if state.guarded else 1)
+    budget = max(budget, len(entrants) * max(LEAST_REPLICATIONS, run.block_size))
+    return Test(entrants, run.design.spent + min(int(budget), run.left), looks)
+
+
+def _hurdle(run: Run, search: Search, guarded: bool) -> float:
+    """A local search has aimed at the target with many more losses than a test has.
+
+    Its proposal therefore gets a head start. A guarded incumbent, however, must be beaten.
+    """
+    if isinstance(search, Explore):
+        if guarded:
+            return CLEAR
+        return 0.0 if search.done or search.scenarios else LOW_LEVEL_HURDLE
+    if guarded:
+        return GUARD_HURDLE if search.done else CLEAR
+    return -run.settings.plus.head_start
+
+
+def _entrants(run: Run, incumbent: int, challengers: list[Entrant]) -> list[Entrant]:
+    """The incumbent, and then each challenger at a feasible place that is not yet taken."""
+    entrants = [Entrant(run.design.x[incumbent].tolist())]
+    for challenger in challengers:
+        challenger.x = run.design.space.feasible(np.array([challenger.x]))[0].tolist()
+        if all(challenger.x != entrant.x for entrant in entrants):
+            entrants.append(challenger)
+    return entrants
+
+
+def survivors(test: Test) -> list[Point]:
+    """The challengers that were not clearly beaten. A search brings back its own proposal."""
+    return [
+        entrant.x
+        for entrant in test.entrants[1:]
+        if not (entrant.beaten or entrant.is_proposal)
+        and np.linalg.norm(np.subtract(entrant.x, test.winner.x)) > APART
+    ]
+
+
+def reserve(run: Run, state: PlusState) -> int:
+    """The replications that the searches must leave for the last test."""
+    if state.guarded:
+        return int(GUARD_SHARE * (state.planned - run.account.begun))
+    return int(LAST_SHARE * run.until(state.planned))
