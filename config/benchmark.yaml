@@ -90,7 +90,7 @@ on_request:
   turbines: {<<: *operations_held_out, arguments: {name: turbines}, quantile: 0.975}
   restarts: {<<: *operations_held_out, arguments: {name: restarts}}
   suppliers: {<<: *operations_held_out, arguments: {name: suppliers}, quantile: 0.975}
-requested: []
+requested: [triage, platelets, turbines, restarts, suppliers]
 
 # On each problem and at each budget, a peer tries the batch sizes budget / number, and keeps the
 # best. For qml and q the batch size is r0, and null is their own default. random, cma and tpe, which

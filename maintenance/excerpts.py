@@ -157,6 +157,19 @@ def _ablation(table: pd.DataFrame) -> pd.DataFrame:
     return wide.loc[table["method"].unique(), table["group"].unique()].reset_index()
 
 
+def _against_baseline(table: pd.DataFrame) -> pd.DataFrame:
+    """On the held-out problems, with a column for each budget."""
+    table = table[table["problems"] == "held out"]
+    regrets = table["regret (%)"].map(tabular.rough)
+    cells = table.assign(
+        cell=regrets + "%, " + table["ratio"].map("ratio {:.2f}".format),
+        budget=table["budget"].map("{:,}".format),
+    )
+    wide = cells.pivot(index=["suite", "measure"], columns="budget", values="cell")
+    rows = pd.MultiIndex.from_frame(cells[["suite", "measure"]].drop_duplicates())
+    return wide.loc[rows, cells["budget"].unique()].reset_index()
+
+
 def _inventory(table: pd.DataFrame) -> pd.DataFrame:
     return table.rename(columns={"gap": "S − s", "cost": "0.95 quantile of the cost"})
 
@@ -176,6 +189,8 @@ EXCERPTS: dict[str, Callable[[Outputs], pd.DataFrame | str]] = {
     "coverage": _coverage,
     "speed": _speed,
     "tally": partial(_committed, "benchmark/results", _tally),
+    "baseline": partial(_committed, "benchmark/baseline", _against_baseline),
+    "rises": partial(_committed, "benchmark/rises", lambda table: table),
     "losses": partial(_committed, "benchmark/losses", _losses),
     "budgets": partial(_committed, "benchmark/budgets", _by_budget),
     "honesty": partial(_committed, "benchmark/honesty", _with_interval),

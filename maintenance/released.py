@@ -23,7 +23,7 @@ from etsso.study.simulate import run_seed
 SOLVER = """
 import json, sys, warnings
 import etsso, etsso.problems
-etsso.problems.__path__.append(sys.argv[1])
+etsso.problems.__path__.insert(0, sys.argv[1])
 from etsso.problems.practical.catalogue import PROBLEMS
 warnings.simplefilter("ignore")
 for name, level, budget, seed in json.load(sys.stdin):

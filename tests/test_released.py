@@ -43,19 +43,8 @@ OFFERED = {
 }
 # Internal modules whose code is gone. Every other path of a release still imports.
 FIRST_PLUS = ["decide", "edge", "guide", "method", "state", "verdict"]
-STAGES = [
-    "blocks",
-    "evolution",
-    "gap",
-    "guided",
-    "polish",
-    "progress",
-    "race",
-    "refine",
-    "surface",
-    "tail",
-    "tails",
-]
+STAGES = ["blocks", "evolution", "gap", "guided", "polish", "progress", "race", "refine"]
+STAGES += ["surface", "tail", "tails"]
 REMOVED = [
     *(f"etsso.plus.{name}" for name in [*FIRST_PLUS, *STAGES] if name != "state"),
     *(f"etsso.released.plus.{name}" for name in [*FIRST_PLUS, "unfinished"]),

@@ -165,8 +165,6 @@ def test_the_problems_of_operations_are_split_as_in_the_catalogue():
     assert stated == {
         name: (name, kind.level, name in OPERATIONS_HELD_OUT) for name, kind in OPERATIONS.items()
     }
-    assert set(BENCHMARK.on_request) == set(OPERATIONS_HELD_OUT)
-    assert not set(BENCHMARK.problems) & set(OPERATIONS_HELD_OUT)
 
 
 @pytest.mark.parametrize("requested", [[], ["b"]])
@@ -194,11 +192,11 @@ def test_the_committed_suites_and_the_page_agree_with_the_committed_runs():
         assert " | ".join(f"{regret:.3g}%" for regret in regrets) in page
 
 
-def test_the_baseline_has_every_run_of_the_lead_figure():
+def test_the_baseline_has_every_run_of_the_averaged_problems():
     counts = pd.read_csv(ROOT / RELEASED).groupby(["problem", "budget"]).size()
     assert counts.to_dict() == {
         (name, budget): entry.runs
-        for name, entry in BENCHMARK.lead.items()
+        for name, entry in BENCHMARK.averaged.items()
         for budget in entry.compared_budgets
     }
 

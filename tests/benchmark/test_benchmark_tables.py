@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from etsso.benchmark import ablation, curves, tables
+from etsso.benchmark import ablation, baseline, curves, tables
 from etsso.benchmark.runs import with_regret
 from etsso.benchmark.settings import Benchmark
-from maintenance import excerpts
+from maintenance import excerpts, rises
 
 Z_SQUARED = 1.959964**2
 T_ONE_DEGREE = 12.7062  # the 0.975 quantile of Student's t
@@ -182,11 +182,11 @@ def honest_runs(regrets, **columns):
 
 def test_coverage_counts_our_runs_with_a_known_minimum():
     runs = honest_runs(
-        {("a", 1000, "qml+"): [0.1] * 5, ("a", 1000, "q"): [0.1]},
+        {("a", 1000, "qml+"): [0.05] * 5, ("a", 1000, "q"): [0.05]},
         value=[1, 2 + 1e-12, -1, 3, 1, 1],
         **{"minimum known": [True, True, True, True, False, True]},
     )
-    (row,) = tables.honesty(runs).itertuples()
+    (row,) = tables.honesty(runs, []).itertuples()
     assert (row.runs, row.value) == (4, 50)
     half_width = 50 * sqrt(Z_SQUARED / (4 + Z_SQUARED))  # Wilson's, at a share of one half
     assert (row.low, row.high) == approx((50 - half_width, 50 + half_width))
@@ -197,24 +197,44 @@ def test_missed_and_false_warnings_are_counted_apart():
     of_poor_runs = [budget, "another", "another", None]
     of_good_runs = [budget, budget, "another", None, None]
     runs = honest_runs(
-        {("a", 1000, "qml+"): [0.21] * 4 + [0.04] * 5 + [0.19, 0.06]},
-        doubts=[*of_poor_runs, *of_good_runs, None, None],
+        {("a", 1000, "qml+"): [0.11] * 4 + [0.02] * 5 + [0.09, 0.04], ("b", 1000, "qml+"): [0.5]},
+        doubts=[*of_poor_runs, *of_good_runs, None, None, budget],
     )
-    assert tables.honesty(runs)[["measure", "runs", "value"]].to_numpy().tolist()[1:] == [
-        ["Runs with regret above 20% that lack the budget warning (%)", 4, 75],
-        ["Runs with regret below 5% that get the budget warning (%)", 5, 40],
-        ["Runs with regret above 20% that lack any warning (%)", 4, 25],
-        ["Runs with regret below 5% that get any warning (%)", 5, 60],
+    assert tables.honesty(runs, ["a"])[["measure", "runs", "value"]].to_numpy().tolist()[1:] == [
+        ["Held-out runs with regret above 10% that get the budget warning (%)", 4, 25],
+        ["Held-out runs with regret below 3% that get the budget warning (%)", 5, 40],
+        ["Other runs with regret above 10% that get the budget warning (%)", 1, 100],
     ]
+
+
+def test_the_ratios_to_the_baseline():
+    entry = {"peer_budgets": [1000], "held_out": True}
+    benchmark = benchmark_of({"a": entry, "b": entry, "c": entry | {"held_out": False}})
+    ours = {"a": [0.01, 0.01, 0.07], "b": [0.04, 0.04, 0.07], "c": [0.5]}
+    theirs = {"a": [0.08] * 3, "b": [0.08] * 3}
+    runs, released = (
+        runs_of({(name, 1000, "qml+"): regrets for name, regrets in side.items()})
+        for side in (ours, theirs)
+    )
+    table = baseline.table(runs, released, benchmark)
+    assert table["suite"].tolist() == ["both"] * 3 + ["applied"] * 3
+    assert table["regret (%)"][:3].tolist() == approx([2, 4, 4])  # √(1 · 4), 24 / 6 and b's
+    assert table["ratio"][:3].tolist() == approx([0.25, 0.5, 0.5])
+    assert table["ratio high"][2] == approx(7 / 8)
+
+
+def test_rises_of_the_incumbent():
+    paths = [np.array([0.5, 0.1, 0.15, 0.05]), np.array([0.2, 0.4])]
+    assert list(rises.summary(paths).values()) == [2, 4, 50, 25, 50, 50]
 
 
 def test_only_runs_of_a_million_replications_are_timed():
     runs = honest_runs(
-        {("a", 10**6, "qml+"): [0.1, 0.1], ("a", 1000, "qml+"): [0.1]},
+        {("a", 10**6, "qml+"): [0.05, 0.05], ("a", 1000, "qml+"): [0.05]},
         seconds=[1, 3, 50],
         **{"wall seconds": [4, 6, 50]},
     )
-    _, wall, optimiser = tables.honesty(runs).to_numpy().tolist()
+    _, wall, optimiser = tables.honesty(runs, []).to_numpy().tolist()
     # Each pair has a standard error of 1.
     assert wall[0].startswith("Mean wall seconds")
     assert wall[1:] == approx([2, 5, 5 - T_ONE_DEGREE, 5 + T_ONE_DEGREE], rel=1e-5)

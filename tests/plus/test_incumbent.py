@@ -121,6 +121,24 @@ def test_the_answer_changes_only_in_a_test(streams):
     assert set(history.loc[changed, "stage"]) == {"test"}
 
 
+@pytest.mark.parametrize(("r0", "budget"), [(100, 3000), (50, 2500), (20, 500), (None, 100)])
+def test_the_last_proposal_is_tested_whatever_the_size_of_a_call(r0, budget):
+    result = etsso.minimize(bowl, BOX[:2], 0.9, budget, r0=r0, common_random_numbers=False)
+    assert result.history["stage"].iloc[-2:].tolist() == ["cloud", "test"]
+    assert result.history["replications"].diff().iloc[-1] >= 2 * (r0 or 4)
+
+
+def test_a_search_that_stays_at_the_incumbent_still_reports_its_last_suspicion():
+    result = etsso.minimize(lambda x, n, rng: np.full(n, x @ x), [(0, 1)] * 2, 0.9, 1500)
+    assert result.x == pytest.approx([0, 0])
+    assert not any("too small" in doubt for doubt in result.doubts)
+
+
+def test_the_gain_is_measured_even_if_the_survey_has_one_favourite():
+    result = etsso.minimize(bowl, [(0, 1)] * 2, 0.9, 2000, integrality=True)
+    assert result.history["stage"].iloc[1:3].tolist() == ["test", "gauge"]
+
+
 def test_a_test_draws_streams_that_chose_nothing():
     optimizer = etsso.Optimizer(BOX, 0.9, 1900)
     steps = []

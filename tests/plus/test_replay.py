@@ -10,7 +10,7 @@ from scipy.optimize import LinearConstraint, linear_sum_assignment
 import etsso
 from etsso.plus.replay import next_radius
 from etsso.plus.scenarios import ScenarioModel
-from etsso.plus.sharing import Gain, has_leap, relative_bends
+from etsso.plus.sharing import Gain, has_jump, relative_bends
 from etsso.problems.practical.tuning import Appointments, Overhaul
 
 pytestmark = pytest.mark.filterwarnings("ignore::etsso.EstimateWarning")
@@ -57,10 +57,10 @@ def test_independent_streams_gain_little_and_smooth_losses_much():
     assert smooth.value > 1e9
 
 
-def test_a_leap_is_a_change_of_one_replication_and_not_of_all():
+def test_a_jump_is_a_change_of_one_replication_and_not_of_all():
     before = np.linspace(0, 1, 21)
-    assert not has_leap(before, before + 100, before, 0.007)
-    assert has_leap(before, before + 100 * (before > 0.99), before, 0.007)
+    assert not has_jump(before, before + 100, before, 0.007)
+    assert has_jump(before, before + 100 * (before > 0.99), before, 0.007)
 
 
 def test_the_model_recovers_each_replication_and_fills_in_what_one_lacks():

@@ -2,7 +2,9 @@
 
 from etsso.benchmark.runs import TUNING_TABLE
 
-BENCHMARK_TABLES = "regret suites summary results losses budgets honesty targets ablation".split()
+BENCHMARK_TABLES = (
+    "regret suites baseline summary results losses budgets honesty targets ablation".split()
+)
 
 
 checkpoint benchmark_tuning:

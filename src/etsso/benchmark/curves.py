@@ -13,7 +13,7 @@ from etsso.study.methods import KNOWN
 
 BASELINE = "released"
 LABELS = {name: method.label for name, method in KNOWN.items()}
-LABELS[BASELINE] = "eTSSO-QML+ of release 0.1"
+LABELS[BASELINE] = "eTSSO-QML+, previous release"
 HALVES = {"held out": "Held-out problems", "tuning": "Tuning problems"}  # with their titles
 
 PEER_COLOURS = [*style.COLOURS[1:], "0.5"]

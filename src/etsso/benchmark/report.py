@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from etsso.benchmark import ablation, curves, tables
+from etsso.benchmark import ablation, baseline, curves, tables
 from etsso.benchmark.runs import reported_runs, saved_tuning
 from etsso.benchmark.settings import RELEASED, Benchmark
 from etsso.display import tabular
@@ -25,7 +25,7 @@ def captioned_tables(
     runs: pd.DataFrame, benchmark: Benchmark
 ) -> dict[str, tuple[pd.DataFrame, str]]:
     """Each table with its caption, by the name of its files."""
-    baseline = pd.read_csv(files.PROJECT / RELEASED).assign(method=curves.BASELINE)
+    released = pd.read_csv(files.PROJECT / RELEASED).assign(method=curves.BASELINE)
     compared = tables.compared(runs, benchmark)
     results = tables.results(compared)
     mean = (
@@ -34,12 +34,17 @@ def captioned_tables(
     )
     return {
         "regret": (
-            curves.medians(pd.concat([runs, baseline]), benchmark),
+            curves.medians(pd.concat([runs, released]), benchmark),
             f"{mean} {SCALE} There is a column for each budget.",
         ),
         "suites": (
             tables.suites(compared, benchmark),
             f"{mean} Beside it is the mean of all those runs. {WORST_TENTH} {SCALE}",
+        ),
+        "baseline": (
+            baseline.table(runs, released, benchmark),
+            "eTSSO-QML+ beside its previous release. The median is the geometric mean of the "
+            f"problems' medians, and the mean is that of all runs. {SCALE} {INTERVALS}",
         ),
         "summary": (
             tables.summary(results, benchmark),
@@ -59,7 +64,7 @@ def captioned_tables(
             f"eTSSO-QML+ at several budgets. {SCALE} {WORST_TENTH}",
         ),
         "honesty": (
-            tables.honesty(runs),
+            tables.honesty(runs, benchmark.held_out),
             f"eTSSO-QML+ over the suite. {SCALE} {INTERVALS}",
         ),
         "targets": (

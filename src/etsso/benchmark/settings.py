@@ -156,6 +156,10 @@ class Benchmark(Strict):
         """The problems of the lead figure."""
         return {name: entry for name, entry in self.averaged.items() if entry.suite == LEAD_SUITE}
 
+    @property
+    def held_out(self) -> list[str]:
+        return [name for name, entry in self.problems.items() if entry.held_out]
+
     def peers_at(self, problem: str, budget: int) -> list[str]:
         """The peers that run at one of a problem's compared budgets."""
         if budget == self.problems[problem].budget:

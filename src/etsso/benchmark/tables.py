@@ -16,8 +16,8 @@ WORST_TENTH = "worst tenth (%)"
 VERDICT = "against qml+"
 SIGNIFICANCE = 0.05
 
-POOR_REGRET = 0.2  # above this normalised regret, a warning is due
-GOOD_REGRET = 0.05  # below this one, a warning is false
+POOR_REGRET = 0.1  # above this normalised regret, a warning is due
+GOOD_REGRET = 0.03  # below this one, a warning is false
 BUDGET_WARNING = "too small"  # part of the text of the warning about the budget
 ROUNDING = 1e-9  # of a true value; on an atom, an interval is a single point
 TIMED_BUDGET = 10**6
@@ -157,18 +157,23 @@ def with_warnings(runs: pd.DataFrame) -> pd.DataFrame:
     return runs.assign(**warned)
 
 
-def honesty(runs: pd.DataFrame) -> pd.DataFrame:
+def honesty(runs: pd.DataFrame, held_out: list[str]) -> pd.DataFrame:
     """Our intervals, warnings and time, over every budget, where the minimum is known."""
     ours = with_warnings(runs[(runs["method"] == OURS) & runs["minimum known"]])
     margin = ROUNDING * ours["value"].abs()
     covered = ours["value"].between(ours["low"] - margin, ours["high"] + margin)
     shares = {"Intervals that hold the truth (%)": covered}
 
-    poor = ours[ours["normalised regret"] > POOR_REGRET]
-    good = ours[ours["normalised regret"] < GOOD_REGRET]
-    for column, words in (("budget warning", "the budget warning"), ("any warning", "any warning")):
-        shares[f"Runs with regret above {POOR_REGRET:.0%} that lack {words} (%)"] = ~poor[column]
-        shares[f"Runs with regret below {GOOD_REGRET:.0%} that get {words} (%)"] = good[column]
+    is_held_out = ours["problem"].isin(held_out)
+    for words, part in (("Held-out", ours[is_held_out]), ("Other", ours[~is_held_out])):
+        regrets = part["normalised regret"]
+        classes = {
+            f"above {POOR_REGRET:.0%}": part[regrets > POOR_REGRET],
+            f"below {GOOD_REGRET:.0%}": part[regrets < GOOD_REGRET],
+        }
+        for regret, of_class in classes.items():
+            name = f"{words} runs with regret {regret} that get the budget warning (%)"
+            shares[name] = of_class["budget warning"]
     rows = [(name, len(hits), *metrics.share(hits)) for name, hits in shares.items() if len(hits)]
 
     timed = ours[ours["budget"] == TIMED_BUDGET]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from etsso.plus.explore import Explore
-from etsso.plus.incumbent import CLEAR, Entrant, Test
+from etsso.plus.incumbent import CLEAR, LEAST_REPLICATIONS, Entrant, Test
 from etsso.plus.run import Point, Run
 from etsso.plus.state import PlusState, Search
 
@@ -13,7 +13,6 @@ FIRST_MOST_TAIL = 6  # losses beyond the level for each
 SURVEY_HURDLE = -0.5
 
 SHARE = 0.05  # of the replications spent since the last test
-LEAST_REPLICATIONS = 4  # for each entrant
 LOCAL_GROWTH = 2.0  # of the replications spent, from test to test
 GLOBAL_GROWTH = 1.1
 GLOBAL_LEAST_TAIL = 2.0  # losses beyond the level, without which a test cannot check a cheap score
@@ -40,6 +39,9 @@ def first(run: Run, state: PlusState) -> Test:
     challengers = [Entrant(start, start_hurdle, is_start=True) for start in starts]
     challengers += [Entrant(survey.centroid, hurdle), Entrant(x[survey.ranked[0]].tolist(), hurdle)]
     entrants = _entrants(run, state.best, challengers)
+    if len(entrants) == 1:  # as with whole numbers; the gauge needs the losses of a test
+        others = [Entrant(other, hurdle) for other in x[survey.ranked].tolist()]
+        entrants = _entrants(run, state.best, others)[:2]
 
     n = min(max(FIRST_SHARE * run.left, FIRST_LEAST), FIRST_MOST_TAIL / run.settings.tail)
     budget = min(len(entrants) * max(int(n), run.block_size), run.left // 2)
@@ -72,9 +74,17 @@ def later(run: Run, search: Search, state: PlusState) -> Test:
     entrants = _entrants(run, state.best, challengers)
 
     if is_last:
-        return Test(entrants, state.planned, GUARD_LOOKS if state.guarded else 1)
-    budget = max(budget, len(entrants) * max(LEAST_REPLICATIONS, run.block_size))
+        affordable = run.until(state.planned) // _least_sample(run)
+        return Test(
+            entrants[: max(affordable, 2)], state.planned, GUARD_LOOKS if state.guarded else 1
+        )
+    budget = max(budget, len(entrants) * _least_sample(run))
     return Test(entrants, run.design.spent + min(int(budget), run.left), looks)
+
+
+def _least_sample(run: Run) -> int:
+    """Of an entrant, in whole blocks."""
+    return -(-LEAST_REPLICATIONS // run.block_size) * run.block_size
 
 
 def _hurdle(run: Run, search: Search, guarded: bool) -> float:
@@ -114,5 +124,7 @@ def survivors(test: Test) -> list[Point]:
 def reserve(run: Run, state: PlusState) -> int:
     """The replications that the searches must leave for the last test."""
     if state.guarded:
-        return int(GUARD_SHARE * (state.planned - run.account.begun))
-    return int(LAST_SHARE * run.until(state.planned))
+        wanted = GUARD_SHARE * (state.planned - run.account.begun)
+    else:
+        wanted = LAST_SHARE * run.until(state.planned)
+    return max(int(wanted), 2 * _least_sample(run))

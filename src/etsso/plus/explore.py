@@ -27,29 +27,38 @@ SIGNAL = 8.0  # the survey's span, in standard errors of a score from fresh repl
 LEAST_FRESH = 6  # replications in such a score
 LEAST_POINTS = 40  # for each axis, that the budget must pay for
 MOST_POINTS = 14_000
-LEAST_TAIL = 30  # losses beyond the level in the budget, without which no test can check a score
+CHECKABLE = 30  # losses beyond the level in the budget, without which no test can check a score
 LEAST_RUNS = 2  # that must have ended before a test can end the search
 GENERATIONS = 75  # that the budget should hold
 GENERATIONS_PER_AXIS = 20
-ALTERNATIVES = 4
+OFFSPRING_PER_AXIS = 16  # at most
+MOST_OFFSPRING = 120
+ALTERNATIVES = 4  # results of other runs, that the last test takes
 
 FIRST_STEP = 0.2  # sigma at the start of a run
 NICHE_STEP = 0.07
 HOP_STEP = 0.15  # times the length of the hop
 NICHE_DISTANCE = 0.15  # from earlier runs, as a share of the cube's diagonal
+NICHE_CANDIDATES = 2000
+LOCAL_RANGE = 5  # a local restart begins with up to so many times the width of a basin
+MARGIN = 0.1  # that a global restart keeps from the faces
 HOPS = 6  # times the offspring
 
-NARROW = 0.02  # a population of this width has chosen its basin
+BASIN = 0.02  # a population of this width has chosen its basin
 FINEST = 3e-4  # and one of this width has found the bottom
+HOPELESS = 2  # spreads of its scores, by which a run in a basin trails the record when it ends
+ONE_SIGMA = (0.16, 0.84)  # the quantiles that lie one spread from the middle
+MEDIAN_TO_ERROR = 0.74  # from the median difference of two halves to the error of the whole
 NOISY = 1.4  # scores that spread less than so many standard errors are mostly noise
 MOST_NOISY = 4  # generations in a run
 RESTART_ROOM = 15  # generations that the budget must hold for a new run
+NOISY_ROOM = 120  # and for the scores to grow
 NOISY_GROWTH = 1.5  # of the replications in a score, after a run that ended in noise
 
 
 @dataclass
 class Explore:
-    """A round of this search is one run of CMA-ES.
+    """A round of this search is one generation of CMA-ES, or one set of hops.
 
     Attributes:
         limit: It ends when so many replications are spent.
@@ -61,7 +70,7 @@ class Explore:
         visited: Where the runs began and ended.
         surveyed: The survey's best places.
         ends: The design points of the runs' results.
-        best: The design point with the best score.
+        best: The design point with the best score. Before the first generation it is -1.
         noisy: The generations of this run whose scores were mostly noise.
         hopping: Whether the open orders are hops, and not a generation.
         settled: Whether the current run has ended.
@@ -102,7 +111,7 @@ class Explore:
             enough = (SIGNAL * survey.noise / run.account.span) ** 2
             n = run.settings.r0 or int(max(LEAST_FRESH, enough))
         scores = budget // n
-        if scores < LEAST_POINTS * run.d or run.left * run.settings.tail < LEAST_TAIL:
+        if scores < LEAST_POINTS * run.d or run.left * run.settings.tail < CHECKABLE:
             return None
         return cls(
             limit=run.design.spent + budget,
@@ -159,7 +168,9 @@ class Explore:
             self.strategy.tell(x[1:], scores[1:])
             self.settled = self._has_settled(run, points[1:], scores[1:])
         if self.scenarios:
-            contenders = [*points.tolist(), self.best][: len(points) + (self.best >= 0)]
+            contenders = points.tolist()
+            if self.best >= self.first:
+                contenders.append(self.best)
         else:  # a single noisy score is mostly luck, and the mean rests on a whole generation
             contenders = (
                 [*self.ends, int(points[0])] if self.settled or not self.ends else self.ends
@@ -176,13 +187,13 @@ class Explore:
             )
 
     def _has_settled(self, run: Run, points: Counts, scores: Array) -> bool:
-        low, high = np.quantile(scores, [0.16, 0.84])
+        low, high = np.quantile(scores, ONE_SIGMA)
         spread = (high - low) / 2
         if not self.scenarios and spread < NOISY * self._noise(run, points):
             self.noisy += 1
         width = self.strategy.width
         record = self._scores(run, [self.best])[0] if self.ends else np.inf
-        beaten = width < NARROW and scores.min() - 2 * spread > record
+        beaten = width < BASIN and scores.min() - HOPELESS * spread > record
         return bool(beaten or self.noisy >= MOST_NOISY or width < FINEST or spread == 0)
 
     def _restart(self, run: Run, rng: np.random.Generator) -> Orders:
@@ -192,7 +203,7 @@ class Explore:
         if (
             self.noisy >= MOST_NOISY
             and not run.settings.r0
-            and self._affords(run, 8 * RESTART_ROOM * self.offspring)
+            and self._affords(run, NOISY_ROOM * self.offspring)
         ):
             self.n = int(NOISY_GROWTH * self.n)
         if kind == "hop":
@@ -200,12 +211,14 @@ class Explore:
             self.settled = False
             return self._order(run, restarts.hops(best, HOPS * self.offspring, rng))
         if kind == "global":
-            self._start(rng.uniform(0.1, 0.9, run.d), FIRST_STEP)
+            self._start(rng.uniform(MARGIN, 1 - MARGIN, run.d), FIRST_STEP)
         elif kind == "local":
-            self._start(best, NARROW * 5 ** rng.random())
+            self._start(best, BASIN * LOCAL_RANGE ** rng.random())
         else:
             points = np.arange(self.first, len(run.design))
-            points = points[run.design.counts[points] <= self.n][:: len(points) // 2000 + 1]
+            points = points[run.design.counts[points] <= self.n][
+                :: len(points) // NICHE_CANDIDATES + 1
+            ]
             distance = NICHE_DISTANCE * run.d**0.5
             start, _ = restarts.best_beyond(
                 run.design.x[points], self._scores(run, points), np.array(self.visited), distance
@@ -237,7 +250,7 @@ class Explore:
         halves = blurred(losses[:, ::2], _low_level(run)) - blurred(
             losses[:, 1::2], _low_level(run)
         )
-        return float(0.74 * np.median(np.abs(halves)))
+        return float(MEDIAN_TO_ERROR * np.median(np.abs(halves)))
 
     def _order(self, run: Run, x: Array) -> Orders:
         x = x[: run.left // self.n]
@@ -261,7 +274,9 @@ class Explore:
 def _offspring(scores: int, d: int) -> int:
     """As many as leave enough generations for a few runs, and more than CMA-ES's usual number."""
     generations = GENERATIONS + GENERATIONS_PER_AXIS * d
-    return int(np.clip(scores / generations, 5 + 3 * np.log(d), np.clip(16 * d, 32, 120)))
+    least = 5 + 3 * np.log(d)
+    most = np.clip(OFFSPRING_PER_AXIS * d, 2 * OFFSPRING_PER_AXIS, MOST_OFFSPRING)
+    return int(np.clip(scores / generations, least, most))
 
 
 def _low_level(run: Run) -> Quantile:

@@ -13,7 +13,8 @@ from etsso.plus.scores import blurred_weights, influences
 CLEAR = 2.5  # standard errors
 LEAST_REPLICATIONS = 4  # of each entrant, at the first look
 MOST_RATIO = 8.0  # of a difference's variance to that of the steadier of the two points
-NEAR = 0.1
+NEAR = 0.1  # a distance in the unit cube
+LEAST_ERROR = 1e-150  # so that losses without noise give a finite lag
 LEVEL_SHIFT = 2.0  # standard errors of the share of a sample that lies beyond the target
 
 
@@ -92,28 +93,31 @@ class Test:
         self._judge(run)
         if len(self._running) == 1 or not self.looks:
             return []
-        return run.shared([entrant.point for entrant in self._running], self._next_size(run))
+        self.looks -= 1
+        return run.shared([entrant.point for entrant in self._running], self._size(run))
 
     def _first_look(self, run: Run) -> Orders:
+        self.looks -= 1
         affordable = run.until(self.limit) // len(self.entrants)
-        n = min(max(self._next_size(run), LEAST_REPLICATIONS, run.block_size), affordable)
-        orders = run.shared(np.array([entrant.x for entrant in self.entrants]), n)
+        n = min(max(self._size(run), LEAST_REPLICATIONS, run.block_size), affordable)
+        orders = run.shared(np.array([entrant.x for entrant in self.entrants]), n) if n >= 2 else []
         if orders:
             run.note_samples(len(orders))
             for number, entrant in enumerate(self.entrants):
                 entrant.point = len(run.design) + number
         return orders
 
-    def _next_size(self, run: Run) -> float:
-        self.looks -= 1
+    def _size(self, run: Run) -> float:
+        """Each entrant's replications in this look, if they double in those that are to come."""
         return run.until(self.limit) / len(self._running) / 2**self.looks
 
     def _judge(self, run: Run) -> None:
+        """Lines 15 and 16."""
         running = self._running
         losses = run.losses([entrant.point for entrant in running])
         risks, errors = compare(losses, run.measure, run.account.span, self._highest(run))
         lowest = risks.argmin()
-        lags = (risks - risks[lowest]) / np.maximum(errors[lowest], np.finfo(float).tiny ** 0.25)
+        lags = (risks - risks[lowest]) / np.maximum(errors[lowest], LEAST_ERROR)
         for entrant, sample, lag in zip(running, losses, lags, strict=True):
             entrant.estimate = run.measure.estimate(sample)
             entrant.lag = float(lag)
@@ -144,8 +148,6 @@ def compare(losses: Array, measure: Measure, span: float, highest: float) -> tup
     ordered = np.sort(losses)
     weights = blurred_weights(n, measure)
     risks = ordered @ weights
-    if n < 2:
-        return risks, np.zeros((len(risks), len(risks)))
 
     covariance = np.atleast_2d(np.cov([influences(row, weights) for row in losses])) / n
     variances = covariance.diagonal()

@@ -32,6 +32,8 @@ LINK = 0.4  # the priors of their curvatures grow with this power of their slope
 PASSES = 5  # of each iterated fit
 COMPRESSION = 2.0  # spreads, times the measure's reach, beyond which a loss enters by its logarithm
 HUBER = 4.0  # scales, beyond which a residual pulls the location no harder
+LEAST_HUBER_SLOPE = 0.5
+MOST_SKEW = 10  # the spread of the losses, over that of their lower half
 LARGEST_EXCESS = 6.0  # scales; a larger residual counts as this for the scale
 LEAST_SCALE = 0.01  # of a residual beyond the target, so that a jump is measured in one unit
 LARGEST_LOG_SCALE = 3.0
@@ -108,7 +110,7 @@ class Levels:
         """Centre the losses, and take the logarithm of those that lie very far out."""
         levels = [0.1, 0.5, 0.9, self.measure.level]
         low, self.middle, high, target = self.sample.quantiles(losses, levels)
-        usual = min(high - low, 10 * (self.middle - low))  # the upper part may be a penalty
+        usual = min(high - low, MOST_SKEW * (self.middle - low))  # the upper part may be a penalty
         self.spread = float(usual or abs(target - low) or np.ptp(losses) or 1.0)
         self.reach = COMPRESSION * self.measure.reach
         return self.reach * np.arcsinh((losses - self.middle) / (self.spread * self.reach))
@@ -135,7 +137,7 @@ class Levels:
         sample = self.sample
         e = residuals / sample.each(scale)
         psi = e.clip(-HUBER, HUBER)
-        slope = max(sample.mean(psi == e), 0.5)
+        slope = max(sample.mean(psi == e), LEAST_HUBER_SLOPE)
         variance = sample.mean(psi**2) / slope**2 + TINY
         responses = self.location.mean(self.terms) + scale * sample.point_means(psi) / slope
         self.location.fit(self.terms, responses, sample.masses / (variance * scale**2))

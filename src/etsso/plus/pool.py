@@ -52,12 +52,12 @@ class Pool:
         """The replications, led by those that are in the tail at the centre or at a neighbour."""
         priority = ranks(self.losses(run))
         for neighbour in self.neighbours:
-            priority = np.fmin(priority, 0.5 + TAILS * ranks(self.seen(run, neighbour)))
+            priority = np.fmin(priority, 0.5 + TAILS * ranks(self.seen(run, neighbour)))  # no ties
         return np.argsort(priority, kind="stable")
 
     def tail(self, run: Run) -> int:
         """How many replications count as the tail."""
-        return int(TAILS * (1 - run.settings.quantile) * self.blocks * run.block_size + 1.5)
+        return int(TAILS * (1 - run.settings.quantile) * self.blocks * run.block_size + 0.5) + 1
 
     def holding(self, run: Run, replications: Counts) -> Counts:
         """The blocks that hold these replications, in their order."""

@@ -14,7 +14,7 @@ from etsso.plus.pool import TAILS, Pool
 from etsso.plus.run import Orders, Point, Run
 from etsso.plus.scenarios import ScenarioModel
 from etsso.plus.scores import blurred_weights
-from etsso.plus.sharing import has_leap
+from etsso.plus.sharing import has_jump
 
 ROUNDS = 10  # at a budget of 1,000
 ROUNDS_RATE = 0.2  # they grow with this power of the budget
@@ -24,9 +24,12 @@ LEAST_POOL = 5  # replications
 LARGEST_TAIL = 50_000  # replications; a budget beyond this buys more rounds
 SLACK = 1.5  # blocks for each axis, by which rounding may exceed a round's cost
 DEEPER = 1.6  # a trial goes so much deeper into the pool than the last new tail came from
+SPARE_BLOCKS = 3  # and so many more
+MODELLED_TAILS = 2
+LEAST_SPREAD = 1 / 3  # of the losses, in spans
 MEMORY = 4  # rounds that the model is fitted to
 
-GOOD_RATIO = 0.6  # of the achieved gain to the predicted one
+GOOD_RATIO = 0.6  # of the achieved reduction to the predicted one
 POOR_RATIO = 0.1
 EXPANSION = 1.5
 CONTRACTION = 0.7
@@ -34,18 +37,18 @@ RADIUS_PER_ROUND = 0.02  # at most, for each round to come; late steps would fit
 LARGEST_RADIUS = 0.3
 LEAST_RADIUS = 1e-9
 RETREAT = 0.5  # of the radius, after a proposal was clearly beaten
-MOST_LEAPS = 2  # after which the streams no longer count as synchronised
+MOST_JUMPS = 2  # after which the streams no longer count as synchronised
 
-RECENT_GAINS = 3  # rounds; the search suspects that half of what they gained is still to be had
+RECENT_ROUNDS = 3  # the search suspects that half of what they gained is still to be had
 UNSEEN_SPANS = 2.0  # and so many spans more, if its pool holds no loss beyond the level
 
 
-def next_radius(radius: float, step_length: float, gain: float, predicted: float) -> float:
+def next_radius(radius: float, step_length: float, reduction: float, predicted: float) -> float:
     """The trust region grows after a step that the model predicted well, and shrinks otherwise."""
     smallest = CONTRACTION * radius
-    if gain > max(GOOD_RATIO * predicted, 0):
+    if reduction > max(GOOD_RATIO * predicted, 0):
         return max(EXPANSION * step_length, smallest)
-    if gain > max(POOR_RATIO * predicted, 0):
+    if reduction > max(POOR_RATIO * predicted, 0):
         return max(step_length, smallest)
     return smallest
 
@@ -62,12 +65,12 @@ class TrustRegion:
         awaited: The part of the round whose losses arrive next.
         depth: The share of the pool that a trial takes.
         recent: The design points of the latest rounds.
-        predicted: The gain that the model expects of the trial.
-        unit: The model and the gain see the logarithm of losses that lie further out than this.
+        predicted: The reduction that the model expects of the trial.
+        unit: Losses that lie further out than this enter by their logarithm.
         estimate: Of the risk at the centre, from the pool.
-        gains: What the steps of the latest rounds gained on the pool.
+        reductions: Of the pool's risk, by the steps of the latest rounds.
         regret: By how much it suspects the centre to miss the minimum.
-        leaps: The steps over which some loss changed too much to be smooth.
+        jumps: The steps over which some loss changed too much to be smooth.
         blocked: Whether the constraints allowed no probe.
     """
 
@@ -82,9 +85,9 @@ class TrustRegion:
     predicted: float = 0.0
     unit: float = 1.0
     estimate: float = 0.0
-    gains: list[float] = field(default_factory=list)
+    reductions: list[float] = field(default_factory=list)
     regret: float = 0.0
-    leaps: int = 0
+    jumps: int = 0
     blocked: bool = False
     done: bool = False
 
@@ -108,7 +111,7 @@ class TrustRegion:
     @property
     def broken(self) -> bool:
         """Whether replay cannot go on, so that the cloud must."""
-        return self.blocked or self.leaps >= MOST_LEAPS
+        return self.blocked or self.jumps >= MOST_JUMPS
 
     def proposal(self, run: Run) -> Point:
         return self._centre(run).tolist()
@@ -187,11 +190,11 @@ class TrustRegion:
         weights = blurred_weights(len(losses), run.measure)
         risk = np.sort(losses) @ weights
         points = [i for points in self.recent for i in points if (run.design.x[i] != centre).any()]
-        top = pool.order(run)[: 2 * pool.tail(run) + 5]
+        top = pool.order(run)[: MODELLED_TAILS * pool.tail(run) + LEAST_POOL]
         table = np.array([losses[top], *(pool.seen(run, point)[top] for point in points)])
 
         moved = np.nanmedian(np.abs(table[-len(self.recent[-1]) :] - table[0]))
-        spread = max(np.median(np.abs(losses - risk)), moved, run.account.span / 3)
+        spread = max(np.median(np.abs(losses - risk)), moved, LEAST_SPREAD * run.account.span)
         self.unit = float(run.measure.reach * spread) or 1.0
         z = (np.vstack([centre, run.design.x[points]]) - centre) / radius
         return ScenarioModel.fit(z, np.arcsinh((table - risk) / self.unit), weights[-len(top) :])
@@ -205,35 +208,37 @@ class TrustRegion:
         seen = ~np.isnan(pool.seen(run, trial))
         weights = blurred_weights(len(before), run.measure)
         old, new = np.arcsinh((np.sort([before, after]) - np.sort(before) @ weights) / self.unit)
-        gain = float((old - new) @ weights)
+        reduction = float((old - new) @ weights)
 
         new_tail = np.flatnonzero(seen & (after >= np.sort(after[seen])[-pool.tail(run) :][0]))
         blocks = pool.holding(run, pool.order(run))
         deepest = np.flatnonzero(np.isin(blocks, new_tail // run.block_size)).max()
-        if gain > 0 and deepest >= self.depth * pool.blocks:
-            # The tail has come from below, so the gain may be false.
+        if reduction > 0 and deepest >= self.depth * pool.blocks:
+            # The tail has come from below, so the reduction may be false.
             rest = pool.replay(run, [trial], pool.holding(run, np.flatnonzero(~seen)))
             if rest:
                 return rest
-        self.depth = float(np.clip(DEEPER * (deepest + 3) / pool.blocks, self.depth / 2, 1))
+        self.depth = float(
+            np.clip(DEEPER * (deepest + SPARE_BLOCKS) / pool.blocks, self.depth / 2, 1)
+        )
 
         step = run.design.x[trial] - self._centre(run)
-        if has_leap(before[seen], after[seen], before, np.sqrt(np.mean(step**2))):
-            self.leaps += 1
-        self._resize(run, step, gain)
-        self._move(trial, gain > 0, bool(seen.all()))
-        self.estimate = run.measure.estimate(after if gain > 0 else before)
-        self.gains = [*self.gains[1 - RECENT_GAINS :], max(gain, 0) * self.unit]
+        if has_jump(before[seen], after[seen], before, np.sqrt(np.mean(step**2))):
+            self.jumps += 1
+        self._resize(run, step, reduction)
+        self._move(trial, reduction > 0, bool(seen.all()))
+        self.estimate = run.measure.estimate(after if reduction > 0 else before)
+        self.reductions = [*self.reductions[1 - RECENT_ROUNDS :], max(reduction, 0) * self.unit]
         unseen = UNSEEN_SPANS * run.account.span / (1 + len(before) * run.settings.tail) ** 2
-        self.regret = sum(self.gains) / 2 + unseen
+        self.regret = sum(self.reductions) / 2 + unseen
         self.awaited = "nothing"
         return []
 
-    def _resize(self, run: Run, step: Array, gain: float) -> None:
+    def _resize(self, run: Run, step: Array, reduction: float) -> None:
         length = self.radius * np.sqrt(np.mean((step / self._steps(run)) ** 2))
         self.rounds -= 1
         largest = np.clip(RADIUS_PER_ROUND * self.rounds, RADIUS_PER_ROUND, LARGEST_RADIUS)
-        radius = next_radius(self.radius, length, gain, self.predicted)
+        radius = next_radius(self.radius, length, reduction, self.predicted)
         self.radius = float(np.clip(radius, LEAST_RADIUS, largest))
 
     def _move(self, trial: int, better: bool, saw_all: bool) -> None:

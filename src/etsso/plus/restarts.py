@@ -7,6 +7,8 @@ from etsso.core.arrays import Array
 
 SHORTEST_HOP = 0.02
 LONGEST_HOP = 0.4
+FURTHER_AXES = 0.5  # that a hop moves along, on average
+JITTER = (0.7, 1.4)  # of its length on each
 
 
 def hops(centre: Array, count: int, rng: np.random.Generator) -> Array:
@@ -15,10 +17,10 @@ def hops(centre: Array, count: int, rng: np.random.Generator) -> Array:
     They reach the neighbouring basins, which a round population jumps over.
     """
     d = len(centre)
-    moved = rng.random((count, d)) < 0.5 / d
+    moved = rng.random((count, d)) < FURTHER_AXES / d
     moved[np.arange(count), rng.integers(d, size=count)] = True
     lengths = np.geomspace(SHORTEST_HOP, LONGEST_HOP, count)[:, None]
-    steps = lengths * rng.uniform(0.7, 1.4, (count, d)) * rng.choice([-1, 1], (count, d))
+    steps = lengths * rng.uniform(*JITTER, (count, d)) * rng.choice([-1, 1], (count, d))
     return np.clip(centre + np.where(moved, steps, 0), 0, 1)
 
 

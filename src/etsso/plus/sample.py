@@ -9,9 +9,7 @@ from etsso.core.arrays import Array
 REACH = 1.8  # standard deviations of the cloud, beyond which a point counts ever less
 LEAST_WEIGHT = 1e-3
 MOST_POINTS = 3000
-THINNED_TAIL = (
-    200  # a quantile is read off a part of the losses that holds so many beyond the level
-)
+THINNED_TAIL = 200  # losses beyond the level, that suffice to read off a quantile
 
 
 class Sample:

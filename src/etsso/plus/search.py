@@ -1,6 +1,4 @@
-"""The loop of eTSSO-QML+. The numbers in the comments are the lines of its pseudocode in
-docs/plus.md.
-"""
+"""The loop of eTSSO-QML+. The lines are those of its pseudocode in docs/plus.md."""
 
 import numpy as np
 
@@ -17,12 +15,13 @@ from etsso.plus.state import Check, LocalSearch, PlusState, Search
 from etsso.plus.survey import Survey
 
 MOST_CALLS = 20_000  # beyond these, the blocks grow
-LEAST_BLOCK = 10  # replications for each point of the least budget
+LEAST_PER_POINT = 10  # replications in the least budget
 LEAST_ADDITION = 0.25  # of what a finished run has spent, for it to search anew
 
-WIDE = 0.2  # the first radius of a local search, where no search went before
-NARROW = 0.07  # and where one did
-AFTER_REPLAY = 0.15
+# The first radius of a local search, by what went before it.
+AFTER_SURVEY = 0.2
+AFTER_SEARCH = 0.07
+AFTER_REPLAY = 0.15  # which may have stalled at a cliff
 
 
 class Plus:
@@ -37,10 +36,10 @@ class Plus:
     @staticmethod
     def least_budget(settings: PlusRunSettings) -> int:
         points = (settings.initial_points or settings.dimension + 1) + settings.starts
-        return (settings.r0 or LEAST_BLOCK) * points
+        return (settings.r0 or LEAST_PER_POINT) * points
 
     def advance(self, rng: np.random.Generator) -> Orders:
-        """Let the part that gave the last orders read their losses, and find the next orders."""
+        """Line 6. The part that gave the last orders reads their losses, and the next follow."""
         state = self.state
         orders: Orders = []
         if part := state.check or state.search:
@@ -102,16 +101,18 @@ class Plus:
         state.check = challenges.first(self.run, state)
 
     def _after_round(self, search: Search) -> None:
-        """Lines 8 and 9."""
+        """Lines 9 and 10."""
         state = self.state
+        if isinstance(search, LocalSearch):
+            state.regret = self._in_spans(search.regret)
         broken = isinstance(search, TrustRegion) and search.broken
-        if broken:
+        if broken:  # line 23
             state.gain = Gain.none()
         if search.done or broken or challenges.is_due(self.run, search, state):
             state.check = challenges.later(self.run, search, state)
 
     def _after_test(self, test: Test, rng: np.random.Generator) -> None:
-        """Lines 10 to 12."""
+        """The test has its effect, and line 11 follows."""
         state = self.state
         search = state.search
         state.tested = self.design.spent
@@ -125,14 +126,16 @@ class Plus:
         if isinstance(search, Explore) and not search.done:
             if refuted:
                 search.refute()
-            return
-        if isinstance(search, LocalSearch):
-            state.regret = self._suspected_regret(search, test)
-            if search.done:
-                state.search = None
-                return
-            if refuted:  # line 11
+        elif isinstance(search, LocalSearch) and search.done:
+            self._finish(search, test)
+        else:
+            if refuted and isinstance(search, LocalSearch):
                 state.search = search.moved(self.run, state.leader, rng)
+            self._gauge(test, rng)
+
+    def _gauge(self, test: Test, rng: np.random.Generator) -> None:
+        """Lines 4 and 12. The gauge replays the losses of the test, or those of the pool."""
+        state = self.state
         point = state.search.anchor if isinstance(state.search, TrustRegion) else state.leader
         if test.held and Gauge.is_useful(self.run, point, state.gain):
             state.check = Gauge(point, state.gain)
@@ -140,7 +143,7 @@ class Plus:
             self._choose_search(rng)
 
     def _change_incumbent(self, test: Test, search: Search | None) -> None:
-        """Line 10. Once the survey has named the first incumbent, it changes only here."""
+        """Once the survey has named the first incumbent, it changes only here."""
         state = self.state
         winner = test.winner
         state.best = winner.point
@@ -152,16 +155,20 @@ class Plus:
             state.estimate = search.estimate  # it rests on many more losses than the test
             state.modelled = isinstance(search, Cloud)
 
-    def _suspected_regret(self, search: LocalSearch, test: Test) -> float:
-        """Line 13. It includes the lead of a proposal that was better, but not by enough."""
-        regret = search.regret
-        if self.state.guarded and test.held and test.proposal:
-            regret += max(test.winner.estimate - test.proposal.estimate, 0)
+    def _finish(self, search: LocalSearch, test: Test) -> None:
+        """The suspected regret includes the lead of a proposal that the guard kept out."""
+        state = self.state
+        state.search = None
+        if state.guarded and test.held and test.proposal:
+            lead = max(test.winner.estimate - test.proposal.estimate, 0)
+            state.regret = self._in_spans(search.regret + lead)
+
+    def _in_spans(self, regret: float) -> float:
         span = self.state.account.span
         return min(regret / span, 1.0) if span else 0.0
 
     def _choose_search(self, rng: np.random.Generator) -> None:
-        """Lines 5 to 7."""
+        """Lines 5 and 7."""
         state = self.state
         before = state.search
         replays = state.gain.favours_replay
@@ -169,7 +176,7 @@ class Plus:
             state.search = Explore.plan(self.run, state.leader, replays, state.survey)
             if state.search:
                 return
-        radius = WIDE if before is None else NARROW
+        radius = AFTER_SURVEY if before is None else AFTER_SEARCH
         if replays and not isinstance(before, TrustRegion):
             if not isinstance(before, Cloud) or state.gain.is_overwhelming:
                 state.search = TrustRegion.around(self.run, state.leader, radius, rng)

@@ -10,13 +10,14 @@ WIDEST = 0.3
 NARROWEST = 1e-9
 
 PROBES = 200  # directions in which the model's curvature is read
+PROBE_RADII = (0.2, 1.2)
 VALLEY = 0.35  # the share of them that count as flat
 SHAPE_RATE = 0.25
 
 SIGNAL = 6.0  # standard errors by which the risk should rise from the centre to the rim
 CONTRACTION = 0.65
 EXPANSION = 1.3
-MOST_MISFIT = 1.8
+MOST_MISFIT = 1.8  # beyond this, the cloud is too wide for a polynomial
 FULL_STEP = 0.9  # of the longest
 FULL_STEP_CONTRACTION = 0.85
 
@@ -34,7 +35,7 @@ def directions(count: int, d: int, rng: np.random.Generator) -> Array:
 
 def probes(d: int, rng: np.random.Generator) -> Array:
     """Offsets from the centre, from near it to just beyond the rim."""
-    return directions(PROBES, d, rng) * rng.uniform(0.2, 1.2, (PROBES, 1))
+    return directions(PROBES, d, rng) * rng.uniform(*PROBE_RADII, (PROBES, 1))
 
 
 def scheduled_width(spent: int) -> float:

@@ -18,7 +18,9 @@ MOST_ALLOWANCE = 5.0  # a step to the next whole number is long, and lets even a
 SHARE = 0.008  # of the replications spent so far, at each of the two neighbours
 LEAST_REPLICATIONS = 12
 MOST_REPLICATIONS = 200
-LEAP = 3.0  # yardsticks for each STEP
+FEWEST = 3  # replications, without which nothing is measured
+SPREAD_LEVELS = (0.05, 0.5, 0.85)  # the highest is low, so that a rare jump is not in the spread
+JUMP = 3.0  # yardsticks for each STEP
 ROUNDING = 1e-9
 MEMORY = 0.5  # the weight that the earlier measurements keep at each new one
 REPLAY_GAIN = 2500.0
@@ -87,9 +89,11 @@ class Gauge:
 
     def _order(self, run: Run, highest: Counts, rng: np.random.Generator) -> Orders:
         n = np.clip(SHARE * run.design.spent, LEAST_REPLICATIONS, MOST_REPLICATIONS)
-        count = min(-(-int(n) // run.block_size), run.left // (4 * run.block_size))
+        count = min(
+            -(-int(n) // run.block_size), run.left // (2 * 2 * run.block_size)
+        )  # half, for two
         blocks = run.design.blocks[self.point][highest[:count]]
-        if len(blocks) * run.block_size < 3:
+        if len(blocks) * run.block_size < FEWEST:
             return []
         x = run.design.x[self.point]
         lengths = np.maximum(STEP, run.design.space.cells_at(x))
@@ -108,15 +112,15 @@ def relative_bends(middle: Array, sides: Array, sample: Array) -> Array:
     return _in_yardsticks(2 * bends, sample, np.minimum(middle, sides.max(axis=0)))
 
 
-def has_leap(before: Array, after: Array, sample: Array, length: float) -> bool:
+def has_jump(before: Array, after: Array, sample: Array, length: float) -> bool:
     """Whether a replication changed over a step of this length as no smooth loss would."""
     after = after - np.median(after - before)
     changes = _in_yardsticks(after - before, sample, np.minimum(before, after))
-    return bool(changes.max() > LEAP * max(length / STEP, 1))
+    return bool(changes.max() > JUMP * max(length / STEP, 1))
 
 
 def _in_yardsticks(changes: Array, sample: Array, losses: Array) -> Array:
     """The yardstick is the sample's spread, and more for `losses` that lie far out in its tail."""
-    low, middle, high = np.quantile(sample, [0.05, 0.5, 0.85])
+    low, middle, high = np.quantile(sample, SPREAD_LEVELS)
     yardsticks = high - low + np.abs(losses - middle) + ROUNDING * (abs(high) + np.abs(changes))
     return np.abs(changes) / np.where(yardsticks > 0, yardsticks, 1)

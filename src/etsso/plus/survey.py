@@ -69,7 +69,7 @@ class Survey:
         self.noise = float(np.median(losses.std(axis=1)))
         run.account.span = float(np.median(scores) - scores.min())
 
-        # as where every replication fails
+        # A start at which every replication fails, and so has the highest loss, gets no guard.
         hopeless = (losses == losses.max()).all(axis=1) & (scores > scores.min())
         given = order[(order < len(run.design.space.starts)) & ~hopeless[order]]
         self.starts = points[given[:MOST_STARTS]].tolist()

@@ -18,7 +18,7 @@ SAMPLED = 60  # the initial points, and the losses of each, that a check looks a
 MANY_DECADES = 4
 PENALTY = 1e4  # times the spread of the better initial points
 
-SUSPECTED_REGRET = 0.03  # of a typical point's; above this, eTSSO-QML+ doubts its answer
+SUSPECTED_REGRET = 0.03  # as a share of a typical point's regret, above which eTSSO-QML+ warns
 LEAST_RAISE = 3  # of the budget, by which it then advises to multiply it
 MOST_RAISE = 20
 
@@ -88,7 +88,7 @@ def _few_tail_losses(settings: Settings, n: int) -> Iterator[str]:
 
 
 def of_finished_search(settings: Settings, history: History) -> Iterator[str]:
-    """That of eTSSO-QML+ may not have settled. The benchmark counts misses and false alarms."""
+    """eTSSO-QML+ says what regret it suspects. The benchmark counts misses and false alarms."""
     regret = history[-1].get("suspected_regret", 0) if history else 0
     if regret <= SUSPECTED_REGRET:
         return
