@@ -111,7 +111,7 @@ ablation:
     smooth: {problems: [controller, appointments, pension], budget: 1000, runs: 12}
     events: {problems: [overhaul, warehouse, bicycles], budget: 5000, runs: 12}
     misleading: {problems: [hotel, crews], budget: 20000, runs: 12}
-    many basins: {problems: [ackley, rastrigin3-student], budget: 100000, runs: 12}
+    many basins: {problems: [resonance, rastrigin3-student], budget: 20000, runs: 12}
     cliffs and kinks: {problems: [dike, ring], budget: 10000, runs: 12}
   variants:  # keywords of etsso.minimize
     no global search: {plus: {explore: 0}}

@@ -9,7 +9,7 @@ from etsso.plus.state import PlusState, Search
 
 FIRST_SHARE = 0.008  # of the budget, for each entrant of the first test
 FIRST_LEAST = 12  # replications for each
-FIRST_MOST_TAIL = 6  # losses beyond the level for each
+FIRST_MOST_TAIL = 20  # losses beyond the level; with fewer, the scenarios miss the target
 SURVEY_HURDLE = -0.5
 
 SHARE = 0.05  # of the replications spent since the last test
