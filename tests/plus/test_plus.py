@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from scipy import stats
 
 import etsso
@@ -126,6 +127,13 @@ def test_a_retired_key_says_once_that_it_has_no_effect(plus):
     (message,) = [str(warning.message) for warning in caught if "no effect" in str(warning.message)]
     assert message.startswith(f"plus.{next(iter(plus))} has")
     assert result.x.tolist() == solve(noisy_bowl, 800).x.tolist()
+
+
+def test_the_plotted_model_follows_the_quantile_over_the_whole_axis(streams):
+    result = solve(noisy_bowl, 4000, **streams)
+    x, y = etsso.plot_model(result, ax=Figure().subplots()).lines[0].get_data()
+    truth = 40 * (x - 0.3) ** 2 + 0.3 * stats.norm.ppf(0.9)
+    assert np.abs(y - truth).mean() < 1  # of a range of 20
 
 
 def test_the_least_budget_works():

@@ -77,7 +77,7 @@ def test_a_start_that_fails(rule):
 
 def test_a_checkpoint_holds_the_settings_and_a_confirmation_under_way(method, tmp_path):
     options, path = (
-        {"risk": "cvar", "log_axes": True, "x0": [1], "max_request": 30},
+        {"risk": "cvar", "log_axes": True, "x0": [1], "max_request": 30, "confirmation": 0.3},
         tmp_path / "run",
     )
     whole, optimizer = (

@@ -14,14 +14,12 @@ from etsso.running.result import Result
 from etsso.running.settings import Settings
 
 MODELLED_POINTS = 120  # of the earliest points, and again of the best-sampled ones
-LEAST_POINTS = 5  # that the model of a replayed run keeps
 SECTIONS = 5
 POOLED_POINTS = 40  # at which the losses of the neighbours are pooled
 POOLED_TAIL = 10  # losses beyond the level, that a neighbourhood should hold
 MOST_POOLED = 0.3  # of all losses
 LEAST_WIDTH = 0.01  # of a neighbourhood, as a share of the design's
 DRAWS = 100  # from the posterior
-POOLING_STAGES = ("cloud", "spread", "refine")  # the last two are in older checkpoints
 REPLAYING_STAGES = ("gauge", "explore", "replay")
 LINE_POINTS = 300
 FIT_STARTS = 4
@@ -115,9 +113,9 @@ def _on_search_scale(x: Array, settings: Settings) -> Array:
 def _estimates(result: Result) -> tuple[Array, Array, Array]:
     """The points at which the run can estimate its risk, the estimates, and their noise."""
     settings = result.settings.minimising()
-    samples = _usable_samples(result, settings)
+    samples = _usable_samples(result)
     points = result.points[list(samples)]
-    if _needs_pooling(result):
+    if settings.method == "qml+":  # its points have too few losses to show the target alone
         chosen, y, noise = _pooled_estimates(points, list(samples.values()), settings)
         return points[chosen], result.settings.sign * y, noise
     design = Design(points.shape[1])
@@ -132,30 +130,15 @@ def _estimates(result: Result) -> tuple[Array, Array, Array]:
     return points[chosen], result.settings.sign * y[chosen], noise[chosen]
 
 
-def _needs_pooling(result: Result) -> bool:
-    """Only in replay does eTSSO-QML+ give single points enough losses to show the target."""
-    if result.settings.method != "qml+":
-        return False
-    stages = set(result.history.get("stage", ()))
-    return "replay" not in stages or not stages.isdisjoint(POOLING_STAGES)
-
-
-def _usable_samples(result: Result, settings: Settings) -> dict[int, Array]:
+def _usable_samples(result: Result) -> dict[int, Array]:
     """By design point, the finite losses from which its risk is estimated."""
+    replayed = _replayed_points(result)  # a replayed tail is no sample of the lower levels
     samples = {}
     for point in result.design["point"][np.isfinite(result.design["estimate"])]:
-        sample = result._samples[point]
-        samples[point] = sample[np.isfinite(sample)]
-    if settings.method != "qml+":
-        return samples
-    if _needs_pooling(result):  # a replayed tail is no sample of the lower levels
-        replayed = _replayed_points(result)
-        return {i: sample for i, sample in samples.items() if i not in replayed}
-    # The first steps of a replay saw too few replications to show the target.
-    largest_sizes = sorted(map(len, samples.values()))[-LEAST_POINTS:]
-    enough = min(1 / settings.tail, largest_sizes[0])
-    rng = np.random.default_rng(0)  # sections must not follow the order of the tail
-    return {i: rng.permutation(sample) for i, sample in samples.items() if len(sample) >= enough}
+        if point not in replayed:
+            sample = result._samples[point]
+            samples[point] = sample[np.isfinite(sample)]
+    return samples
 
 
 def _replayed_points(result: Result) -> set[int]:
