@@ -76,10 +76,10 @@ def test_a_start_that_fails(rule):
 
 
 def test_a_checkpoint_holds_the_settings_and_a_confirmation_under_way(method, tmp_path):
-    options, path = (
-        {"risk": "cvar", "log_axes": True, "x0": [1], "max_request": 30, "confirmation": 0.3},
-        tmp_path / "run",
-    )
+    options = {"risk": "cvar", "log_axes": True, "x0": [1], "max_request": 30}
+    if method == "qml+":  # its default leaves the two points too few tail losses to tell them apart
+        options["confirmation"] = 0.3
+    path = tmp_path / "run"
     whole, optimizer = (
         solve(bowl, method, 800, **options),
         etsso.Optimizer(BOX, 0.9, 800, method, **options),

@@ -29,6 +29,7 @@ LEAST_CELLS = 0.6  # the width on a whole-number axis, where a narrower cloud wo
 STEP = 0.85  # the longest, in radii of the cloud
 CANDIDATES = 120  # in a generation of the search for the model's minimum
 CONSTRAINED_CANDIDATES = 20  # each must be made feasible, which is slow
+CONSTRAINED_GENERATIONS = 14
 GENERATIONS = 10  # and one more for each axis
 FIRST_SIGMA = 0.35
 DRAWS = 32  # from the posterior, for the suspected regret
@@ -163,8 +164,9 @@ def _descent(
     d = len(model.centre)
     strategy = Strategy.start(np.full(d, 0.5), FIRST_SIGMA / d**0.5)
     candidates = CONSTRAINED_CANDIDATES if space else CANDIDATES
+    generations = CONSTRAINED_GENERATIONS if space else GENERATIONS + d
     found = [model.centre]
-    for _ in range(GENERATIONS + d):
+    for _ in range(generations):
         ball = 2 * np.vstack([strategy.m, strategy.ask(candidates, rng)]) - 1
         ball /= np.maximum(np.linalg.norm(ball, axis=1, keepdims=True), 1)
         x = np.clip(model.centre + radius * ball @ model.axes, 0, 1)
