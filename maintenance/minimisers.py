@@ -13,7 +13,7 @@ from scipy.optimize import differential_evolution, minimize
 
 from etsso.core.arrays import Array
 from etsso.problems.practical.base import SOLUTIONS, Limited, Practical, Sampled
-from etsso.problems.practical.catalogue import OPERATIONS, PROBLEMS
+from etsso.problems.practical.catalogue import OPERATIONS, PLANNING, PROBLEMS
 from etsso.problems.practical.operations.chain import Chain
 from etsso.problems.scale import hypercube, typical
 from etsso.study import files
@@ -84,7 +84,7 @@ def evolve(problem: Practical) -> Array:
 
 def minimiser(problem: Practical, scale: float) -> Array:
     """Descend from the best points of a survey on a rough quantile, and then on the true one."""
-    if problem.name in OPERATIONS:
+    if problem.name in OPERATIONS or (problem.name in PLANNING and isinstance(problem, Chain)):
         return evolve(problem)
     if isinstance(problem, Limited):
         return cheapest_at_the_limit(problem)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from etsso.problems.practical.base import FixedDraws
-from etsso.problems.practical.catalogue import HELD_OUT, OPERATIONS, PROBLEMS, TUNING
+from etsso.problems.practical.catalogue import HELD_OUT, OPERATIONS, PLANNING, PROBLEMS, TUNING
 from etsso.problems.scale import hypercube
 
 TOLERANCE = 1e-3  # of normalised regret
@@ -16,7 +16,7 @@ def problem(request):
 
 
 def test_the_true_quantile_is_the_simulators(problem):
-    n = 4_000 if problem.name in OPERATIONS else 40_000  # events take longer
+    n = 4_000 if problem.name in OPERATIONS | PLANNING else 40_000  # events take longer
     level = problem.quantile
     margin = 4 * np.sqrt(level * (1 - level) / n)
     for x in (problem.minimiser, *hypercube(problem.bounds, 2)):

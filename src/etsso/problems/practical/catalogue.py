@@ -1,6 +1,6 @@
 """The practical problems by name."""
 
-from etsso.problems.practical import held_out, tuning
+from etsso.problems.practical import held_out, planning, tuning
 from etsso.problems.practical.base import Practical
 from etsso.problems.practical.operations import held_out as operations_held_out
 from etsso.problems.practical.operations import tuning as operations_tuning
@@ -18,4 +18,6 @@ OPERATIONS_TUNING = _by_name(operations_tuning.PROBLEMS)
 OPERATIONS_HELD_OUT = _by_name(operations_held_out.PROBLEMS)
 OPERATIONS = OPERATIONS_TUNING | OPERATIONS_HELD_OUT
 
-PROBLEMS = TUNING | HELD_OUT | OPERATIONS
+PLANNING = _by_name(planning.PROBLEMS)
+
+PROBLEMS = TUNING | HELD_OUT | OPERATIONS | PLANNING
