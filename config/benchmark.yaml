@@ -10,7 +10,7 @@ floor: 0.001
 
 # `Entry` in src/etsso/benchmark/settings.py describes a problem's keys.
 problems:
-  # The lead figure's, for tuning
+  # Applied
   resonance: &practical
     {family: applied, arguments: {name: resonance}, quantile: 0.95, budget: 5000, peer_budgets: [1000, 20000],
      runs: 12, peer_runs: 12, tuning_runs: 2}
@@ -19,21 +19,24 @@ problems:
   overhaul: {<<: *practical, arguments: {name: overhaul}}
   appointments: {<<: *practical, arguments: {name: appointments}, quantile: 0.9}
   pension: {<<: *practical, arguments: {name: pension}, quantile: 0.99}
+  desks: {<<: *practical, arguments: {name: desks}}
+  timetable: {<<: *practical, arguments: {name: timetable}, quantile: 0.9}
+  dosing: {<<: *practical, arguments: {name: dosing}}
+  depot: {<<: *practical, arguments: {name: depot}, quantile: 0.99}
+  project: {<<: *practical, arguments: {name: project}, quantile: 0.9}
+  bidding: {<<: *practical, arguments: {name: bidding}, quantile: 0.975}
 
-  # The lead figure's, held out
-  desks: &held_out {<<: *practical, held_out: true, arguments: {name: desks}}
-  timetable: {<<: *held_out, arguments: {name: timetable}, quantile: 0.9}
-  dosing: {<<: *held_out, arguments: {name: dosing}}
-  depot: {<<: *held_out, arguments: {name: depot}, quantile: 0.99}
-  project: {<<: *held_out, arguments: {name: project}, quantile: 0.9}
-  bidding: {<<: *held_out, arguments: {name: bidding}, quantile: 0.975}
-
-  # Operations, for tuning. The held-out half is under on_request.
+  # Operations
   hotel: &operations {<<: *practical, suite: operations, arguments: {name: hotel}}
   hotline: {<<: *operations, arguments: {name: hotline}}
   warehouse: {<<: *operations, arguments: {name: warehouse}}
   crews: {<<: *operations, arguments: {name: crews}}
   bicycles: {<<: *operations, arguments: {name: bicycles}, quantile: 0.9}
+  triage: {<<: *operations, arguments: {name: triage}}
+  platelets: {<<: *operations, arguments: {name: platelets}, quantile: 0.9}
+  turbines: {<<: *operations, arguments: {name: turbines}, quantile: 0.975}
+  restarts: {<<: *operations, arguments: {name: restarts}}
+  suppliers: {<<: *operations, arguments: {name: suppliers}, quantile: 0.975}
 
   # Kinks, atoms, cliffs and rare claims, where the further budgets show whether the regret vanishes
   stop-loss: &applied
@@ -82,15 +85,20 @@ problems:
     {<<: *small, family: simopt, arguments: {name: PARAMESTI-1, bounds: [[0.1, 5], [0.1, 10]]}, quantile: 0.9,
      budget: 5000, score_replications: 5000}
 
-# Operations, held out. Each runs only if `requested` names it. Name none while a method is being
+# The held-out problems. Each runs only if `requested` names it. Name none while a method is being
 # designed or tuned.
 on_request:
-  triage: &operations_held_out {<<: *operations, held_out: true, arguments: {name: triage}}
-  platelets: {<<: *operations_held_out, arguments: {name: platelets}, quantile: 0.9}
-  turbines: {<<: *operations_held_out, arguments: {name: turbines}, quantile: 0.975}
-  restarts: {<<: *operations_held_out, arguments: {name: restarts}}
-  suppliers: {<<: *operations_held_out, arguments: {name: suppliers}, quantile: 0.975}
-requested: [triage, platelets, turbines, restarts, suppliers]
+  kanban: &planning {<<: *practical, suite: planning, held_out: true, runs: 36, arguments: {name: kanban}, quantile: 0.9}
+  autoscaling: {<<: *planning, arguments: {name: autoscaling}, quantile: 0.99}
+  ambulances: {<<: *planning, arguments: {name: ambulances}, quantile: 0.95}
+  flats: {<<: *planning, arguments: {name: flats}, quantile: 0.95}
+  provisions: {<<: *planning, arguments: {name: provisions}, quantile: 0.975}
+  controls: {<<: *planning, arguments: {name: controls}, quantile: 0.99}
+  burn-in: {<<: *planning, arguments: {name: burn-in}, quantile: 0.975}
+  ration: {<<: *planning, arguments: {name: ration}, quantile: 0.95}
+  reactor: {<<: *planning, arguments: {name: reactor}, quantile: 0.9}
+  coating: {<<: *planning, arguments: {name: coating}, quantile: 0.95}
+requested: [kanban, autoscaling, ambulances, flats, provisions, controls, burn-in, ration, reactor, coating]
 
 # On each problem and at each budget, a peer tries the batch sizes budget / number, and keeps the
 # best. For qml and q the batch size is r0, and null is their own default. random, cma and tpe, which
