@@ -119,13 +119,14 @@ ablation:
     smooth: {problems: [controller, appointments, pension], budget: 1000, runs: 12}
     events: {problems: [overhaul, warehouse, bicycles], budget: 5000, runs: 12}
     misleading: {problems: [hotel, crews], budget: 20000, runs: 12}
-    many basins: {problems: [resonance, rastrigin3-student], budget: 20000, runs: 12}
+    many basins: {problems: [resonance, rastrigin3-student], budget: 20000, runs: 24}
     cliffs and kinks: {problems: [dike, ring], budget: 10000, runs: 12}
   variants:  # keywords of etsso.minimize
     no global search: {plus: {explore: 0}}
     no restarts: {plus: {restarts: []}}
     no replay: {plus: {replay: false}}
     no shared streams: {common_random_numbers: false}
+    no probes: {plus: {probe: 0}}
     no odds: {plus: {gap: scale}}
     no odds or scale: {plus: {gap: none}}
     no head start: {plus: {head_start: 0}}

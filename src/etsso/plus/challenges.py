@@ -9,7 +9,7 @@ from etsso.plus.state import PlusState, Search
 
 FIRST_SHARE = 0.008  # of the budget, for each entrant of the first test
 FIRST_LEAST = 12  # replications for each
-FIRST_MOST_TAIL = 20  # losses beyond the level; with fewer, the scenarios miss the target
+FIRST_MOST_TAIL = 6  # losses beyond the level
 SURVEY_HURDLE = -0.5
 
 SHARE = 0.05  # of the replications spent since the last test
@@ -19,13 +19,13 @@ GLOBAL_LEAST_TAIL = 2.0  # losses beyond the level, without which a test cannot 
 LEAST_LEFT = 0.4  # of the replications spent; with less, the last test is soon enough
 GLOBAL_SHARE = 0.075  # of what is left, for the test that ends the global search
 GLOBAL_LOOKS = 4
-LOW_LEVEL_HURDLE = 1.0  # of a proposal that a low quantile chose, until the global search ends
 
 LAST_SHARE = 0.035  # of what is left after the test before it
 GUARD_SHARE = 0.15  # of the budget, for the last test of a guarded incumbent
 GUARD_HURDLE = 1.0
 GUARD_LOOKS = 3
 
+RIVAL_TAIL = 2.0  # losses beyond the level for each entrant, or a rival would win by a low level
 APART = 0.1  # the least distance of a rival from the winner
 
 
@@ -66,7 +66,9 @@ def later(run: Run, search: Search, state: PlusState) -> Test:
     budget = SHARE * (run.design.spent - state.tested)
     looks = 1
     if not isinstance(search, Explore):
-        challengers += [Entrant(x, CLEAR) for x in state.rivals]
+        available = run.until(state.planned) if is_last else budget
+        room = int(available * run.settings.tail / RIVAL_TAIL) - 2  # beside these two
+        challengers += [Entrant(x, CLEAR) for x in state.rivals[: max(room, 0)]]
     elif search.done:
         challengers += [Entrant(x, hurdle) for x in search.alternatives(run, APART)]
         budget = GLOBAL_SHARE * run.left
@@ -93,9 +95,7 @@ def _hurdle(run: Run, search: Search, guarded: bool) -> float:
     Its proposal therefore gets a head start. A guarded incumbent, however, must be beaten.
     """
     if isinstance(search, Explore):
-        if guarded:
-            return CLEAR
-        return 0.0 if search.done or search.scenarios else LOW_LEVEL_HURDLE
+        return CLEAR if guarded else 0.0
     if guarded:
         return GUARD_HURDLE if search.done else CLEAR
     return -run.settings.plus.head_start
@@ -111,14 +111,16 @@ def _entrants(run: Run, incumbent: int, challengers: list[Entrant]) -> list[Entr
     return entrants
 
 
-def survivors(test: Test) -> list[Point]:
-    """The challengers that were not clearly beaten. A search brings back its own proposal."""
-    return [
-        entrant.x
-        for entrant in test.entrants[1:]
-        if not (entrant.beaten or entrant.is_proposal)
-        and np.linalg.norm(np.subtract(entrant.x, test.winner.x)) > APART
-    ]
+def survivors(test: Test, rivals: list[Point]) -> list[Point]:
+    """The challengers that were not clearly beaten, and the `rivals` that found no room.
+
+    A search brings back its own proposal.
+    """
+    challengers = sorted(test.entrants[1:], key=lambda entrant: entrant.lag)
+    tested = [entrant.x for entrant in test.entrants]
+    unbeaten = [entrant.x for entrant in challengers if not (entrant.beaten or entrant.is_proposal)]
+    waiting = [x for x in rivals if x not in tested]
+    return [x for x in unbeaten + waiting if np.linalg.norm(np.subtract(x, test.winner.x)) > APART]
 
 
 def reserve(run: Run, state: PlusState) -> int:

@@ -4,7 +4,7 @@ Here x is a place in the unit cube, and z the same place in the cloud's coordina
 x = centre + z @ axes.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -18,21 +18,35 @@ from etsso.plus.levels import Levels
 from etsso.plus.run import Orders, Point, Run
 from etsso.plus.sample import Sample
 
-ROUNDS = 10
+ROUNDS = 11
 GROWTH = 1.2  # of the budget, from round to round
 LEAST_POINTS = 4  # in a round, for each axis
-MOST_POINTS = 200  # in a round
+MOST_POINTS = 120  # in a round
 MOST_CALLS = 300  # in a round
 INNER = 0.6  # the least radius of a point, as a share of the greatest
 LEAST_CELLS = 0.6  # the width on a whole-number axis, where a narrower cloud would never move
 
 STEP = 0.85  # the longest, in radii of the cloud
-CANDIDATES = 120  # in a generation of the search for the model's minimum
+CANDIDATES = 40  # in a generation of the search for the model's minimum
 CONSTRAINED_CANDIDATES = 20  # each must be made feasible, which is slow
 CONSTRAINED_GENERATIONS = 14
 GENERATIONS = 10  # and one more for each axis
 FIRST_SIGMA = 0.35
-DRAWS = 32  # from the posterior, for the suspected regret
+
+RECENT_ROUNDS = 4  # whose centres show whether the cloud is still moving
+STILL_TO_GAIN = 0.75  # as a share of the gain over those
+UNSEEN_ERRORS = 0.3  # standard errors of the risk, which even a cloud at rest suspects
+
+
+def suspicion(earlier: Array, estimate: float, error: float) -> float:
+    """The regret of a centre is taken to be about what it has gained over those before it.
+
+    Args:
+        earlier: The risks at the latest centres, by the model as it is now.
+        estimate: The same at the new centre.
+        error: The standard error of the risk.
+    """
+    return STILL_TO_GAIN * float(np.abs(earlier - estimate).mean()) + UNSEEN_ERRORS * error
 
 
 @dataclass
@@ -43,6 +57,7 @@ class Cloud:
         centre: The point that it proposes.
         axes: A square root of the covariance of its points.
         rounds: How many are still to come.
+        earlier: The centres of the latest rounds.
         estimate: Of the risk at the centre, by the model.
         regret: By how much the model suspects the centre to miss the minimum.
     """
@@ -51,6 +66,7 @@ class Cloud:
     axes: list[Point]
     rounds: int
     name: Literal["cloud"] = "cloud"
+    earlier: list[Point] = field(default_factory=list)
     estimate: float = 0.0
     regret: float = 0.0
     done: bool = False
@@ -110,23 +126,20 @@ class Cloud:
             options = np.vstack([options, _descent(model, radius, space, rng)])
         risks = model.risk(options)
         centre = options[risks.argmin()]
+        self.earlier = [*self.earlier[1 - RECENT_ROUNDS :], self.centre]
         self.centre = centre.tolist()
         self.estimate = float(risks.min())
+        self.regret = suspicion(
+            model.risk(np.array(self.earlier)), self.estimate, model.levels.error
+        )
 
         probes = shape.probes(run.d, rng)
         around = np.clip(centre + np.vstack([probes, -probes]) @ axes, 0, 1)
-        self.regret = model.regret(centre, np.vstack([around, (centre + around) / 2]), rng)
-
-        levels = model.levels
         rises = model.risk(around).reshape(2, -1).mean(axis=0) - self.estimate
-        curvatures = rises / np.mean(probes**2, axis=1)
-        error = levels.error * run.d**0.5
-        signal = float(np.median(curvatures)) / error if error else np.inf
+        principal_rises, directions = np.linalg.eigh(shape.curvature(probes, rises))
         step = float(np.linalg.norm(model.to_z(centre))) / radius
-        axes = shape.along_valleys(axes, probes, curvatures)
-        axes = shape.resized(axes, shape.change(signal, levels.misfit, step), run.design.spent)
-        axes = shape.narrowed(axes, model.inverse @ levels.odds_slope, levels.events)
-        self.axes = axes.tolist()
+        factors = shape.changes(principal_rises, model.levels.error, model.levels.misfit, step)
+        self.axes = shape.stretched(axes, directions, factors, run.design.spent).tolist()
 
 
 class LocalModel:
@@ -146,11 +159,6 @@ class LocalModel:
 
     def risk(self, x: Array) -> Array:
         return self.levels.risk(self.to_z(x))
-
-    def regret(self, x: Array, others: Array, rng: np.random.Generator) -> float:
-        """The median, over draws from the posterior, of how far x is behind the best point."""
-        risks = self.levels.plausible_risks(self.to_z(np.vstack([x, others])), DRAWS, rng)
-        return float(np.median(risks[0] - risks.min(axis=0)))
 
 
 def _descent(

@@ -1,10 +1,11 @@
-"""A model of the risk near one place, which climbs from a low level to the target in three steps.
+"""A model of the risk near one place, which climbs from a low level to the target in steps.
 
-    loss = location(z) + scale(z) · e,      P(e > t at z) = P₀(t) · exp(odds(z))
+    loss = location(z) + spread(z)^rho · e,      P(e > t at z) = P₀(t) · exp(odds(z))
 
-The location is a low level, and every loss informs it. The scale rests on the upper half of the
-losses, and the odds rest only on those near the target. The prior holds the scale constant and the
-odds at zero. Few data therefore lean on the low level, and many data overrule it where it misleads.
+The location is a low level, and every loss informs it. The spread rests on the upper half of the
+losses. Only the large losses say how far their size follows that spread, which is rho, and only
+those near the target inform the odds. The prior holds the spread constant and the odds at zero. Few
+data therefore lean on the low level, and many data overrule it where it misleads.
 
 Here z is a point's place in the cloud's coordinates, and P₀ is the pooled law of the residuals.
 """
@@ -18,28 +19,38 @@ from etsso.plus.sample import Sample
 from etsso.plus.settings import Gap
 
 # Prior standard deviations of the slopes, the squares, the products and the cubes.
-LOCATION_PRIOR = (0.4, 0.15, 0.08, 0.05)  # in spreads of the losses
-SCALE_PRIOR = (0.25, 0.066, 0.044, 0.0)
-ODDS_PRIOR = (0.6, 0.15, 0.1, 0.0)
+LOCATION_PRIOR = (0.4, 0.15, 0.08, 0.05)  # in units of the losses' usual range
+SPREAD_PRIOR = (0.35, 0.06, 0.04, 0.0)
+ODDS_PRIOR = (0.5, 0.1, 0.067, 0.0, 1.4)  # the last is of the log spread, which the odds may follow
 FIXED = (0.0, 0.0, 0.0, 0.0)
-PRIORS = {  # of the scale and of the odds, for each value of the setting `gap`
-    "full": (SCALE_PRIOR, ODDS_PRIOR),
-    "scale": (SCALE_PRIOR, FIXED),
-    "none": (FIXED, FIXED),
+PRIORS = {  # of the spread and of the odds, for each value of the setting `gap`
+    "full": (SPREAD_PRIOR, ODDS_PRIOR),
+    "scale": (SPREAD_PRIOR, (*FIXED, 0.0)),
+    "none": (FIXED, (*FIXED, 0.0)),
 }
 LINK = 0.4  # the priors of their curvatures grow with this power of their slopes' variance
+RHO_MEAN = 0.7  # of its prior
+RHO_SD = 0.5
 
-PASSES = 5  # of each iterated fit
-COMPRESSION = 2.0  # spreads, times the measure's reach, beyond which a loss enters by its logarithm
-HUBER = 4.0  # scales, beyond which a residual pulls the location no harder
+PASSES = 3  # of each iterated fit
+ODDS_PASSES = 5  # at a cliff, the window must first find the jump
+COMPRESSION = 3.0  # ranges, times the measure's reach, beyond which a loss enters by its logarithm
+MOST_SKEW = 10  # the range of the losses, over that of their lower half
+HUBER = 4.0  # usual residuals, beyond which one pulls the location no harder
 LEAST_HUBER_SLOPE = 0.5
-MOST_SKEW = 10  # the spread of the losses, over that of their lower half
-LARGEST_EXCESS = 6.0  # scales; a larger residual counts as this for the scale
-LEAST_SCALE = 0.01  # of a residual beyond the target, so that a jump is measured in one unit
-LARGEST_LOG_SCALE = 3.0
+LARGEST_EXCESS = 12.0  # usual residuals; a larger one counts as this for the spread
+LEAST_USUAL = 0.01  # of a far residual, as most are zero where the losses have an atom
+LARGEST_LOG_SPREAD = 3.0
 TINY = 1e-6  # keeps a variance from vanishing
 
-WINDOW = 1.55  # the log of the ratio of the tail shares that count as near the target
+FAR_SHARE = 1 / 3  # of the tail, that lies beyond a far residual
+LEAST_FAR = 3  # losses beyond it
+MOST_FAR_SHARE = 0.1  # of all losses, for a low target
+LARGE = (0.22, 1.5)  # far residuals: the least size of a large one, and the most that it counts
+STRETCH = 1.25  # by which the residuals are scaled up and down, for a derivative
+LARGEST_RHO_STEP = 0.5
+
+WINDOW = 1.3  # the log of the ratio of the tail shares that count as near the target
 WINDOW_EVENTS = 30  # the tail losses at which that holds
 WINDOW_RATE = 0.2  # it falls with this power of their number
 LEAST_WINDOW = 0.15  # of the residual at the target; within an atom, the order of e means nothing
@@ -62,7 +73,8 @@ class Levels:
         gap: How the gap between the location and the target is modelled.
 
     Attributes:
-        events: The weighted number of losses beyond the target.
+        rho: It is 1 if the noise only changes in scale. It is 0 if the spread shows only how often
+            a large loss comes, as at a penalty.
         error: The standard error of the risk, if all these losses were of one point.
         misfit: The scatter of the points about the location, over what their noise explains.
     """
@@ -72,38 +84,36 @@ class Levels:
         self.measure = measure
         self.tail = 1 - measure.level
         self.terms = terms(sample.z)
-        self.events = self.tail * sample.mass
         self.error = 0.0
 
         d = sample.z.shape[1]
-        scale_prior, odds_prior = PRIORS[gap]
+        spread_prior, odds_prior = PRIORS[gap]
         self.location = Regression.prior(d, LOCATION_PRIOR)
-        self.log_scale = Regression.prior(d, scale_prior, LINK)
+        self.log_spread = Regression.prior(d, spread_prior, LINK)
+        self.rho = RHO_MEAN
         self.odds = Regression.prior(d, odds_prior, LINK)
 
-        e = self._fit_location_and_scale(self._standardise(sample.losses))
-        self._fit_odds(e)
-        self.misfit = sample.variance_ratio(e.clip(-HUBER, HUBER))
-
-    @property
-    def odds_slope(self) -> Array:
-        """The gradient of the odds at z = 0."""
-        return self.odds.coefficients[self.odds.kinds == 1]
+        residuals = self._fit_location_and_spread(self._standardise(sample.losses))
+        log_spread = self.log_spread.mean(self.terms)
+        for _ in range(PASSES):
+            self._improve_rho(residuals / sample.each(self._scale(log_spread)), log_spread)
+        self._fit_odds(residuals / sample.each(self._scale(log_spread)))
 
     def risk(self, z: Array) -> Array:
         """At each row of z, as a mean over what the odds may be."""
         at = terms(z)
-        odds = self.odds.mean(at)[:, None] + self.odds.sd(at)[:, None] * (NODES + CAUTION)
+        extended = self._with_spread(at)
+        odds = self.odds.mean(extended)[:, None] + np.outer(self.odds.sd(extended), NODES + CAUTION)
         residual = self._residual_risk(odds) @ NODE_WEIGHTS
-        scale = self._scale(self.log_scale.mean(at))
+        scale = self._scale(self.log_spread.mean(at))
         return self._restore(self.location.mean(at) + scale * residual)
 
     def plausible_risks(self, z: Array, count: int, rng: np.random.Generator) -> Array:
         """A column of risks at the rows of z for each of `count` draws from the posterior."""
         at = terms(z)
         location = at @ self.location.draws(count, rng)
-        scale = self._scale(at @ self.log_scale.draws(count, rng))
-        residual = self._residual_risk(at @ self.odds.draws(count, rng))
+        scale = self._scale(at @ self.log_spread.draws(count, rng))
+        residual = self._residual_risk(self._with_spread(at) @ self.odds.draws(count, rng))
         return self._restore(location + scale * residual)
 
     def _standardise(self, losses: Array) -> Array:
@@ -111,60 +121,95 @@ class Levels:
         levels = [0.1, 0.5, 0.9, self.measure.level]
         low, self.middle, high, target = self.sample.quantiles(losses, levels)
         usual = min(high - low, MOST_SKEW * (self.middle - low))  # the upper part may be a penalty
-        self.spread = float(usual or abs(target - low) or np.ptp(losses) or 1.0)
+        self.range = float(usual or abs(target - low) or np.ptp(losses) or 1.0)
         self.reach = COMPRESSION * self.measure.reach
-        return self.reach * np.arcsinh((losses - self.middle) / (self.spread * self.reach))
+        return self.reach * np.arcsinh((losses - self.middle) / (self.range * self.reach))
 
     def _restore(self, values: Array) -> Array:
         compressed = np.clip(values / self.reach, -20, 20)  # beyond which it might overflow
-        return self.middle + self.spread * self.reach * np.sinh(compressed)
+        return self.middle + self.range * self.reach * np.sinh(compressed)
 
-    def _fit_location_and_scale(self, losses: Array) -> Array:
-        """The two fits take turns. Returns the residuals e."""
+    def _fit_location_and_spread(self, losses: Array) -> Array:
+        """The two fits take turns. Returns the losses less their location."""
+        sample = self.sample
         residuals = losses
-        log_ratios = np.zeros(len(self.terms))  # of each point's scale to the usual one
-        scale = self._set_scale(residuals, log_ratios)
+        spread = np.ones(len(self.terms))
         for _ in range(PASSES):
-            self._improve_location(residuals, scale)
-            residuals = losses - self.sample.each(self.location.mean(self.terms))
-            self._improve_scale(residuals, log_ratios)
-            log_ratios = self.log_scale.mean(self.terms).clip(-LARGEST_LOG_SCALE, LARGEST_LOG_SCALE)
-            scale = self._scale(log_ratios)
-        return residuals / self.sample.each(self._set_scale(residuals, log_ratios))
+            self._improve_location(residuals, spread)
+            residuals = losses - sample.each(self.location.mean(self.terms))
+            self._improve_spread(residuals, spread)
+            spread = _spread(self.log_spread.mean(self.terms))
+        e = residuals / sample.each(spread)
+        self.misfit = sample.variance_ratio((e / self._usual(e)).clip(-HUBER, HUBER))
+        return residuals
 
-    def _improve_location(self, residuals: Array, scale: Array) -> None:
+    def _improve_location(self, residuals: Array, spread: Array) -> None:
         """One step of Huber's regression."""
         sample = self.sample
-        e = residuals / sample.each(scale)
+        unit = spread * self._usual(residuals / sample.each(spread))
+        e = residuals / sample.each(unit)
         psi = e.clip(-HUBER, HUBER)
         slope = max(sample.mean(psi == e), LEAST_HUBER_SLOPE)
         variance = sample.mean(psi**2) / slope**2 + TINY
-        responses = self.location.mean(self.terms) + scale * sample.point_means(psi) / slope
-        self.location.fit(self.terms, responses, sample.masses / (variance * scale**2))
+        responses = self.location.mean(self.terms) + unit * sample.point_means(psi) / slope
+        self.location.fit(self.terms, responses, sample.masses / (variance * unit**2))
 
-    def _improve_scale(self, residuals: Array, log_ratios: Array) -> None:
+    def _improve_spread(self, residuals: Array, spread: Array) -> None:
         """One step of a gamma regression of the positive residuals."""
         sample = self.sample
-        scale = self._set_scale(residuals, log_ratios)
-        excesses = (residuals / sample.each(scale)).clip(0, LARGEST_EXCESS) + TINY**2
+        e = residuals / sample.each(spread)
+        excesses = (e / self._usual(e)).clip(0, LARGEST_EXCESS) + TINY**2
         relative = excesses / sample.mean(excesses)
         variance = sample.mean((relative - 1) ** 2) + TINY
-        responses = log_ratios + sample.point_means(relative) - 1
-        heeded = (1 - (self.least_scale / scale) ** 2) ** 4  # a scale at its floor cannot move
-        self.log_scale.fit(self.terms, responses, sample.masses * heeded / variance)
+        responses = np.log(spread) + sample.point_means(relative) - 1
+        self.log_spread.fit(self.terms, responses, sample.masses / variance)
 
-    def _set_scale(self, residuals: Array, log_ratios: Array) -> Array:
-        """Measure the usual scale and its floor. Returns each point's scale."""
+    def _improve_rho(self, e: Array, log_spread: Array) -> None:
+        """One step of Newton's method towards the rho that gives the large e one mean size.
+
+        How often they come is left to the odds.
+        """
         sample = self.sample
-        sizes = np.abs(residuals) / sample.each(np.exp(log_ratios))
-        (self.usual_scale,) = sample.quantiles(sizes, [0.5])
-        (beyond,) = sample.quantiles(residuals, [1 - self.tail / 4])
-        self.least_scale = max(LEAST_SCALE * beyond, 1e-9)
-        return self._scale(log_ratios)
+        sizes = e / self._far(e)
+        least, most = LARGE
+        large = (sizes > least).astype(float)
+        if not large.any():
+            return
+        mean_size = sample.mean(np.minimum(sizes, most) * large) / sample.mean(large)
 
-    def _scale(self, log_ratio: Array) -> Array:
-        log_ratio = np.clip(log_ratio, -LARGEST_LOG_SCALE, LARGEST_LOG_SCALE)
-        return np.hypot(self.usual_scale * np.exp(log_ratio), self.least_scale)
+        def psi(sizes: Array) -> Array:
+            return (np.minimum(sizes, most) - mean_size) * (sizes > least)
+
+        rise = sample.mean(psi(sizes * STRETCH) - psi(sizes / STRETCH))
+        slope = max(rise, 0) / (2 * np.log(STRETCH))
+        variance = sample.mean(psi(sizes) ** 2) + TINY
+        regressor = np.log(_spread(log_spread))
+        regressor -= np.average(regressor, weights=sample.masses)
+
+        score = slope / variance * (sample.masses * regressor) @ sample.point_means(psi(sizes))
+        information = slope**2 / variance * sample.masses @ regressor**2
+        step = (score + (RHO_MEAN - self.rho) / RHO_SD**2) / (information + 1 / RHO_SD**2)
+        self.rho += float(np.clip(step, -LARGEST_RHO_STEP, LARGEST_RHO_STEP))
+
+    def _far(self, e: Array) -> float:
+        """A residual that lies a little beyond the target."""
+        share = max(FAR_SHARE * self.tail, LEAST_FAR / self.sample.mass)
+        (far,) = self.sample.quantiles(e, [1 - min(share, MOST_FAR_SHARE)])
+        return max(far, TINY)
+
+    def _usual(self, e: Array) -> float:
+        """The median size of a residual, which is never zero."""
+        (median,) = self.sample.quantiles(np.abs(e), [0.5])
+        return float(np.hypot(median, LEAST_USUAL * self._far(e)))
+
+    def _scale(self, log_spread: Array) -> Array:
+        """Of the residuals e."""
+        return _spread(log_spread) ** self.rho
+
+    def _with_spread(self, at: Array) -> Array:
+        """The terms of the odds: the polynomial's, and the log spread less its value at z = 0."""
+        log_spread = self.log_spread.mean(at) - self.log_spread.coefficients[0]
+        return np.c_[at, np.log(_spread(log_spread))]
 
     def _fit_odds(self, e: Array) -> None:
         """Tabulate P₀, and fit a Poisson regression to how far each e gets into the window."""
@@ -176,8 +221,8 @@ class Levels:
         tails = self.measure.of_tails(falling, masses)
         self.risks = np.interp(np.exp(self.log_shares), shares, tails)
 
-        width = window_width(self.events)
-        for _ in range(PASSES):
+        width = window_width(self.tail * sample.mass)
+        for _ in range(ODDS_PASSES):
             low, middle, high = np.interp(self._window(width), shares, falling)
             low = min(low, middle - LEAST_WINDOW * abs(middle))
             high = max(high, middle + LEAST_WINDOW * abs(middle))
@@ -187,7 +232,7 @@ class Levels:
             dispersion = self._improve_odds(counts / sample.mean(counts))
 
         slope = np.ptp(self._residual_risk(np.array([-width, width]))) / (2 * width)
-        unit = self.spread * self._scale(self.log_scale.coefficients[0])
+        unit = self.range * self._scale(self.log_spread.coefficients[0])
         self.error = float(unit * slope * np.sqrt(dispersion / sample.mass))
 
     def _window(self, width: float) -> Array:
@@ -203,11 +248,12 @@ class Levels:
         """One step of the Poisson regression, for counts of mean 1. Returns their dispersion."""
         sample = self.sample
         dispersion = sample.mean((counts - 1) ** 2) + TINY
-        odds = self.odds.mean(self.terms).clip(*ODDS_RANGE)
+        extended = self._with_spread(self.terms)
+        odds = self.odds.mean(extended).clip(*ODDS_RANGE)
         expected = np.exp(odds)
         responses = odds + sample.point_means(counts) / expected - 1
         before = self.odds.coefficients
-        self.odds.fit(self.terms, responses, sample.masses * expected / dispersion)
+        self.odds.fit(extended, responses, sample.masses * expected / dispersion)
         change = self.odds.coefficients - before
         self.odds.coefficients = before + change / max(np.abs(change).max(), 1)  # damped
         return dispersion
@@ -215,6 +261,10 @@ class Levels:
     def _residual_risk(self, odds: Array) -> Array:
         """The risk of e where its tail is exp(odds) times as likely as under P₀."""
         return np.interp(np.log(self.tail) - odds, self.log_shares, self.risks)
+
+
+def _spread(log_spread: Array) -> Array:
+    return np.exp(np.clip(log_spread, -LARGEST_LOG_SPREAD, LARGEST_LOG_SPREAD))
 
 
 def window_width(events: float) -> float:

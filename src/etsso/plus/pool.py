@@ -9,7 +9,7 @@ from etsso.core.design import Replay
 from etsso.plus.run import Orders, Run
 from etsso.plus.scores import ranks
 
-TAILS = 2  # times the share beyond the level counts as the tail
+TAILS = 2.6  # times the share beyond the level counts as the tail
 
 
 @dataclass

@@ -8,27 +8,31 @@ import numpy as np
 from etsso.core.arrays import Array, Counts
 
 MOST_FOR_PRODUCTS = 12  # dimensions; beyond these, no term holds two coordinates
+CUBE_REACH = 5.0  # the z² from which on a cube grows only linearly, or it would rule the rim
 CONSTANT_SD = 10.0
 PRIOR_WEIGHT = 2.0  # a given standard deviation counts as so many well-measured coefficients
-KINDS = 5  # of terms: the constant, slopes, squares, products of two coordinates, and cubes
+CURVATURES = slice(2, 5)  # among the kinds of terms
 
 
 @cache
-def _pairs(d: int) -> tuple[Counts, Counts]:
+def pairs(d: int) -> tuple[Counts, Counts]:
+    """The two coordinates of each product."""
     first, second = np.triu_indices(d if d <= MOST_FOR_PRODUCTS else 0, 1)
     return first, second
 
 
 def terms(z: Array) -> Array:
     """The polynomial's terms at each row of z."""
-    first, second = _pairs(z.shape[1])
+    first, second = pairs(z.shape[1])
     squares = z * z
-    return np.hstack([np.ones((len(z), 1)), z, squares, z[:, first] * z[:, second], squares * z])
+    cubes = squares * z / (1 + squares / CUBE_REACH)
+    return np.hstack([np.ones((len(z), 1)), z, squares, z[:, first] * z[:, second], cubes])
 
 
-def kinds(d: int) -> Counts:
-    """The kind of each term."""
-    return np.repeat(np.arange(KINDS), [1, d, d, len(_pairs(d)[0]), d])
+def kinds(d: int, count: int) -> Counts:
+    """Of each term: the constant, slopes, squares, products and cubes, and then any further one."""
+    sizes = [1, d, d, len(pairs(d)[0]), d]
+    return np.repeat(np.arange(count), sizes + [1] * (count - len(sizes)))
 
 
 @dataclass
@@ -53,9 +57,12 @@ class Regression:
 
     @classmethod
     def prior(cls, d: int, sds: tuple[float, ...], link: float = 0) -> "Regression":
-        """With these standard deviations of the slopes, squares, products and cubes."""
+        """With these standard deviations of the slopes, squares, products and cubes.
+
+        Each further one is of a single term that the caller appends to the polynomial's.
+        """
         given = np.array([CONSTANT_SD, *sds]) ** 2 + 1e-12
-        kind = kinds(d)
+        kind = kinds(d, len(given))
         return cls(kind, given, given, np.zeros(len(kind)), np.diag(given[kind]), link)
 
     def fit(self, terms: Array, responses: Array, precisions: Array) -> None:
@@ -67,10 +74,10 @@ class Regression:
         self.covariance = np.linalg.inv(information + np.diag(ridge)).astype(float)
         self.coefficients = self.covariance @ (weighted @ responses)
 
-        measured = np.bincount(self.kinds, 1 - self.covariance.diagonal() / prior, KINDS)
-        squares = np.bincount(self.kinds, self.coefficients**2, KINDS)
+        measured = np.bincount(self.kinds, 1 - self.covariance.diagonal() / prior, len(self.given))
+        squares = np.bincount(self.kinds, self.coefficients**2, len(self.given))
         given = self.given.copy()
-        given[2:] *= (self.variances[1] / self.given[1]) ** self.link
+        given[CURVATURES] *= (self.variances[1] / self.given[1]) ** self.link
         self.variances = (squares + PRIOR_WEIGHT * given) / (measured.clip(0) + PRIOR_WEIGHT)
 
     def mean(self, terms: Array) -> Array:

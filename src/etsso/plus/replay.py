@@ -1,6 +1,6 @@
 """The local search where replay pays: a trust region on a pool of replications.
 
-A round grows the pool at the centre, probes a neighbour on each axis with the pool's tail alone,
+A round grows the pool at the centre, probes a neighbour on each axis with part of the pool's tail,
 and tries the model's best step on a deeper part of the pool.
 """
 
@@ -9,31 +9,34 @@ from typing import Literal
 
 import numpy as np
 
-from etsso.core.arrays import Array
+from etsso.core.arrays import Array, Counts
 from etsso.plus.pool import TAILS, Pool
 from etsso.plus.run import Orders, Point, Run
 from etsso.plus.scenarios import ScenarioModel
 from etsso.plus.scores import blurred_weights
 from etsso.plus.sharing import has_jump
 
-ROUNDS = 10  # at a budget of 1,000
+ROUNDS = 7  # at a budget of 1,000
 ROUNDS_RATE = 0.2  # they grow with this power of the budget
-GROWTH = 1.26  # of the budget, from round to round
+GROWTH = 1.38  # of the budget, from round to round
 LEAST_ROUND = 1 / 8  # of an even division of the budget
 LEAST_POOL = 5  # replications
 LARGEST_TAIL = 50_000  # replications; a budget beyond this buys more rounds
 SLACK = 1.5  # blocks for each axis, by which rounding may exceed a round's cost
-DEEPER = 1.6  # a trial goes so much deeper into the pool than the last new tail came from
+DEEPER = 1.2  # a trial goes so much deeper into the pool than the last new tail came from
 SPARE_BLOCKS = 3  # and so many more
 MODELLED_TAILS = 2
 LEAST_SPREAD = 1 / 3  # of the losses, in spans
-MEMORY = 4  # rounds that the model is fitted to
+MEMORY = 7  # rounds that the model is fitted to
+ALWAYS_PROBED = 8  # replications; a longer tail is probed in turns
+MOST_REUSE = 2.5  # rounds that such a turn takes
+PROBE_STEP = 1.3  # radii; a long step smooths over each replication's own kinks
 
 GOOD_RATIO = 0.6  # of the achieved reduction to the predicted one
 POOR_RATIO = 0.1
-EXPANSION = 1.5
-CONTRACTION = 0.7
-RADIUS_PER_ROUND = 0.02  # at most, for each round to come; late steps would fit the pool's chance
+EXPANSION = 1.6
+CONTRACTION = 0.8
+RADIUS_PER_ROUND = 0.016  # at most, for each round to come; late steps would fit the pool's chance
 LARGEST_RADIUS = 0.3
 LEAST_RADIUS = 1e-9
 RETREAT = 0.5  # of the radius, after a proposal was clearly beaten
@@ -59,11 +62,12 @@ class TrustRegion:
 
     Attributes:
         pool: The replications, and the points that have been its centre.
-        radius: The step of a probe along its axis.
+        radius: Of the trust region, along each axis.
         rounds: How many are still to come.
         signs: The side of each axis that was last probed.
         awaited: The part of the round whose losses arrive next.
         depth: The share of the pool that a trial takes.
+        reuse: The rounds for which a probed replication serves, before its turn comes again.
         recent: The design points of the latest rounds.
         predicted: The reduction that the model expects of the trial.
         unit: Losses that lie further out than this enter by their logarithm.
@@ -81,6 +85,7 @@ class TrustRegion:
     name: Literal["replay"] = "replay"
     awaited: Literal["nothing", "growth", "probes", "trial"] = "nothing"
     depth: float = 1.0
+    reuse: float = 1.0
     recent: list[list[int]] = field(default_factory=list)
     predicted: float = 0.0
     unit: float = 1.0
@@ -136,12 +141,15 @@ class TrustRegion:
         share = max((GROWTH - 1) / (GROWTH**rounds - 1), LEAST_ROUND / rounds)
         budget = share * left - SLACK * run.d
         holds_tail = 1 - max(1 - TAILS * tail, 0) ** size  # the chance that a block does
-        cost = self.depth + run.d * holds_tail  # of the trial and the probes, for each block
+        reuse = np.clip(pool.tail(run) / ALWAYS_PROBED, 1, MOST_REUSE)
+        cost = self.depth + run.d * holds_tail / reuse  # of the trial and the probes, for a block
         blocks = int(min(budget / cost, (budget + known) / (1 + cost), LARGEST_TAIL / tail / size))
         blocks = max(blocks, pool.blocks, -(-LEAST_POOL // size))
-        if max(blocks - known, 0) + blocks * cost + SLACK * run.d > left:
+        for_probes = left - max(blocks - known, 0) - blocks * self.depth - SLACK * run.d
+        if for_probes < 0:
             return []
 
+        self.reuse = float(max(reuse, blocks * run.d * holds_tail / (for_probes + 1)))
         self.awaited = "growth"
         pool.blocks = blocks
         run.account.next_block = max(run.account.next_block, pool.first + blocks)
@@ -151,7 +159,7 @@ class TrustRegion:
         """Each axis is probed on the other side than last time, unless the cube ends there."""
         pool = self.pool
         centre = self._centre(run)
-        steps = self._steps(run)
+        steps = np.maximum(PROBE_STEP * self.radius, run.design.space.cells_at(centre))
         signs = -np.array(self.signs)
         signs[centre + signs * steps < 0] = 1
         signs[centre + signs * steps > 1] = -1
@@ -161,8 +169,19 @@ class TrustRegion:
         self.awaited = "probes"
         self.signs = signs.tolist()
         probes = list(range(len(run.design), len(run.design) + len(x)))
+        blocks = self._due(run)
         self.recent = [*self.recent[1 - MEMORY :], probes]
-        return pool.replay(run, x, pool.holding(run, pool.order(run)[: pool.tail(run)]))
+        return pool.replay(run, x, blocks)
+
+    def _due(self, run: Run) -> Counts:
+        """The blocks of the tail whose turn it is, as they were probed longest ago or never."""
+        pool = self.pool
+        tail = pool.holding(run, pool.order(run)[: pool.tail(run)])
+        last_round = np.zeros(pool.blocks)
+        for number, (probe, *_) in enumerate(self.recent, 1):
+            last_round[run.design.blocks[probe] - pool.first] = number
+        stalest = tail[np.argsort(last_round[tail], kind="stable")]
+        return stalest[: int(np.ceil(len(tail) / self.reuse))]
 
     def _try(self, run: Run) -> Orders:
         """Try the feasible point that the model likes best."""

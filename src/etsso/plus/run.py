@@ -8,6 +8,7 @@ import numpy as np
 from etsso.core.arrays import Array, Counts
 from etsso.core.design import Design, Order, Replay
 from etsso.core.estimation.risk import Measure
+from etsso.plus.levels import Levels
 from etsso.plus.settings import PlusRunSettings
 
 Orders = Sequence[Order | Replay]
@@ -39,9 +40,16 @@ class Account:
 
 @dataclass
 class Run:
+    """A checkpoint holds all of it but `gaps`, which is fitted again from the design.
+
+    Attributes:
+        gaps: The global search's model of the gap, by the last design point that it rests on.
+    """
+
     settings: PlusRunSettings
     design: Design
     account: Account
+    gaps: dict[int, Levels] = field(default_factory=dict)
 
     @property
     def d(self) -> int:

@@ -8,7 +8,7 @@ from etsso.core.arrays import Array
 
 REACH = 1.8  # standard deviations of the cloud, beyond which a point counts ever less
 LEAST_WEIGHT = 1e-3
-MOST_POINTS = 3000
+MOST_POINTS = 3000  # beyond these, those with the least mass are left out
 THINNED_TAIL = 200  # losses beyond the level, that suffice to read off a quantile
 
 
@@ -29,11 +29,12 @@ class Sample:
 
     def __init__(self, z: Array, samples: Sequence[Array], tail: float) -> None:
         weights = 1 / (1 + (np.mean(z**2, axis=1) / REACH**2) ** 3)
-        count = np.clip(np.count_nonzero(weights > LEAST_WEIGHT), 2, MOST_POINTS)
-        near = np.argsort(-weights, kind="stable")[:count]
+        counts = np.array([len(sample) for sample in samples])
+        kept = np.clip(np.count_nonzero(weights > LEAST_WEIGHT), 2, MOST_POINTS)
+        near = np.lexsort([-weights * counts, weights <= LEAST_WEIGHT])[:kept]
         self.z = z[near]
         self.losses = np.concatenate([samples[point] for point in near])
-        self._counts = np.array([len(samples[point]) for point in near])
+        self._counts = counts[near]
         self._weights = weights[near]
         self.masses = self._weights * self._counts
         self.mass = float(self.masses.sum())
@@ -51,8 +52,11 @@ class Sample:
         return float(self._shares @ values)
 
     def variance_ratio(self, values: Array) -> float:
-        """Near 1 if the values have a mean of 0 at every point, and above it otherwise."""
-        between = self.masses @ self.point_means(values) ** 2 / self._weights.sum()
+        """Near 1 if the values have a mean of 0 at every point, and above it otherwise.
+
+        A point counts by its mass, as one with few losses cannot show that its mean is off.
+        """
+        between = self.masses @ (self._counts * self.point_means(values) ** 2) / self.mass
         return float(between / (self.mean(values**2) or 1.0))
 
     def law(self, values: Array) -> tuple[Array, Array]:

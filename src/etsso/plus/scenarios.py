@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 
 from etsso.core.arrays import Array
 
-LENGTH_SCALE = 6.0  # in radii; a kernel so wide makes the model nearly a quadratic
+LENGTH_SCALE = 10.0  # in radii; a kernel so wide makes the model nearly a quadratic
 NUGGET = 1e-6
 
 

@@ -7,6 +7,9 @@ from etsso.core.arrays import Array
 from etsso.core.estimation.risk import Measure
 
 LEAST_TAIL = 1.5  # losses beyond the level; a smaller sample aims at a lower level
+ROOT_PRECISION = 0.45  # of the weights, for the root of the number of tail losses
+LINEAR_PRECISION = 1 / 16  # and for each of them
+LOWERING = 0.6  # at 1/2, the weights would be centred on the level in an exponential tail
 
 
 def blurred_weights(n: int, measure: Measure) -> Array:
@@ -16,9 +19,9 @@ def blurred_weights(n: int, measure: Measure) -> Array:
     """
     tail = max(1 - measure.level, min(LEAST_TAIL / n, 0.5))
     # the square of the tail's share over the width of the weights
-    precision = (n * tail) ** 0.5 + n * tail / 10
+    precision = ROOT_PRECISION * (n * tail) ** 0.5 + LINEAR_PRECISION * n * tail
     # the weights above the level would otherwise dominate
-    tail = min(tail * (1 + 1 / precision), max(tail, 0.5))
+    tail = min(tail * (1 + LOWERING / precision), max(tail, 0.5))
     return type(measure)(1 - tail).weights(n, precision / (n * tail))
 
 

@@ -20,7 +20,7 @@ LEAST_ADDITION = 0.25  # of what a finished run has spent, for it to search anew
 
 # The first radius of a local search, by what went before it.
 AFTER_SURVEY = 0.2
-AFTER_SEARCH = 0.07
+AFTER_SEARCH = 0.08
 AFTER_REPLAY = 0.15  # which may have stalled at a cliff
 
 
@@ -119,7 +119,7 @@ class Plus:
         if test.held:
             self._change_incumbent(test, search)
             state.leader = test.leader.point if state.guarded else state.best
-            state.rivals = challenges.survivors(test) if search else []
+            state.rivals = challenges.survivors(test, state.rivals) if search else []
         state.account.end = state.planned - challenges.reserve(self.run, state)
 
         refuted = test.proposal is not None and test.proposal.beaten
@@ -173,7 +173,7 @@ class Plus:
         before = state.search
         replays = state.gain.favours_replay
         if before is None:
-            state.search = Explore.plan(self.run, state.leader, replays, state.survey)
+            state.search = Explore.plan(self.run, replays, state.survey)
             if state.search:
                 return
         radius = AFTER_SURVEY if before is None else AFTER_SEARCH

@@ -9,7 +9,7 @@ from etsso.plus.run import Orders, Point, Run
 from etsso.plus.scores import blurred
 
 SHARE = 0.06  # of the budget
-MOST_REPLICATIONS = 40  # at each point
+MOST_REPLICATIONS = 20  # at each point
 LEAST_REPLICATIONS = 4  # at each point
 LEAST_POINTS = 4
 POINTS_PER_AXIS = 8

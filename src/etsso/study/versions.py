@@ -10,7 +10,7 @@ from etsso.study.case import PAPER_METHODS
 
 RESULTS_VERSIONS = {
     "paper": 2,  # eTSSO-QML and eTSSO-Q
-    "plus": 3,  # eTSSO-QML+
+    "plus": 4,  # eTSSO-QML+
     "others": 1,  # the peers, and the way in which a user's optimiser is run
 }
 
