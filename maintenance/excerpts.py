@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from etsso.benchmark.baseline import ALL_SUITES
 from etsso.display import tabular
 from etsso.paper.outputs import Outputs
 from etsso.paper.show import captions, finding
@@ -158,15 +159,15 @@ def _ablation(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _against_baseline(table: pd.DataFrame) -> pd.DataFrame:
-    """On the held-out problems, with a column for each budget."""
-    table = table[table["problems"] == "held out"]
+    """On the held-out problems and on the others, with a column for each budget."""
+    table = table[table["suite"] == ALL_SUITES]
     regrets = table["regret (%)"].map(tabular.rough)
     cells = table.assign(
         cell=regrets + "%, " + table["ratio"].map("ratio {:.2f}".format),
         budget=table["budget"].map("{:,}".format),
     )
-    wide = cells.pivot(index=["suite", "measure"], columns="budget", values="cell")
-    rows = pd.MultiIndex.from_frame(cells[["suite", "measure"]].drop_duplicates())
+    wide = cells.pivot(index=["problems", "measure"], columns="budget", values="cell")
+    rows = pd.MultiIndex.from_frame(cells[["problems", "measure"]].drop_duplicates())
     return wide.loc[rows, cells["budget"].unique()].reset_index()
 
 

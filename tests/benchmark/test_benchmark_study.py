@@ -15,7 +15,7 @@ from etsso.benchmark import experiments, runs, tables
 from etsso.benchmark.settings import RELEASED, Benchmark, load
 from etsso.core.validation import validate
 from etsso.problems.paper import problem
-from etsso.problems.practical.catalogue import HELD_OUT, OPERATIONS, OPERATIONS_HELD_OUT, TUNING
+from etsso.problems.practical.catalogue import APPLIED, OPERATIONS, PLANNING
 from etsso.study import peers
 from etsso.study.simulate import one_run, run_seed
 from etsso.study.subject import Subject
@@ -147,24 +147,17 @@ def test_every_trial_has_twelve_runs_and_every_batch_is_tuned_on_several():
     assert BENCHMARK.seed != BENCHMARK.tuning_seed
 
 
-def test_the_lead_problems_are_the_practical_ones_at_their_own_levels():
+@pytest.mark.parametrize(
+    ("suite", "problems", "held_out"),
+    [("applied", APPLIED, False), ("operations", OPERATIONS, False), ("planning", PLANNING, True)],
+)
+def test_a_suite_has_the_catalogues_problems_at_their_own_levels(suite, problems, held_out):
     stated = {
         name: (entry.arguments["name"], entry.quantile, entry.held_out)
-        for name, entry in BENCHMARK.lead.items()
+        for name, entry in BENCHMARK.averaged.items()
+        if entry.suite == suite
     }
-    lead = TUNING | HELD_OUT
-    assert stated == {name: (name, kind.level, name in HELD_OUT) for name, kind in lead.items()}
-
-
-def test_the_problems_of_operations_are_split_as_in_the_catalogue():
-    stated = {
-        name: (entry.arguments["name"], entry.quantile, entry.held_out)
-        for name, entry in (BENCHMARK.problems | BENCHMARK.on_request).items()
-        if entry.suite == "operations"
-    }
-    assert stated == {
-        name: (name, kind.level, name in OPERATIONS_HELD_OUT) for name, kind in OPERATIONS.items()
-    }
+    assert stated == {name: (name, kind.level, held_out) for name, kind in problems.items()}
 
 
 @pytest.mark.parametrize("requested", [[], ["b"]])
@@ -188,7 +181,7 @@ def test_the_committed_suites_and_the_page_agree_with_the_committed_runs():
     assert f"The results cover {committed['problem'].nunique()} problems." in page
     measures = suites.set_index(["suite", "problems", "budget", "method"]).filter(like="(%)")
     for method in ("qml+", "fixed nm"):
-        regrets = measures.loc["applied", "held out", 5000, method]
+        regrets = measures.loc["planning", "held out", 5000, method]
         assert " | ".join(f"{regret:.3g}%" for regret in regrets) in page
 
 

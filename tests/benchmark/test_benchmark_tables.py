@@ -110,7 +110,6 @@ def test_a_stuck_run_shows_in_a_suites_mean_and_worst_tenth_but_not_in_its_media
         ["applied", "tuning", 1000, "qml+", 3, approx(0.1), approx(10), approx(30)],
         ["other", "tuning", 1000, "qml+", 1, approx(7), approx(7), approx(7)],
     ]
-    assert list(benchmark.lead) == ["a", "b", "c"]
 
 
 def test_the_summary_names_the_lowest_median(results):
@@ -217,7 +216,7 @@ def test_the_ratios_to_the_baseline():
         for side in (ours, theirs)
     )
     table = baseline.table(runs, released, benchmark)
-    assert table["suite"].tolist() == ["both"] * 3 + ["applied"] * 3
+    assert table["suite"].tolist() == ["all"] * 3 + ["applied"] * 3
     assert table["regret (%)"][:3].tolist() == approx([2, 4, 4])  # √(1 · 4), 24 / 6 and b's
     assert table["ratio"][:3].tolist() == approx([0.25, 0.5, 0.5])
     assert table["ratio high"][2] == approx(7 / 8)

@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 from scipy.optimize import NonlinearConstraint
-from scipy.stats import norm
+from scipy.stats import gamma, norm
 
 import etsso
 from etsso.core.estimation.risk import CVaR, Quantile
-from etsso.plus import shape
+from etsso.plus import sample, shape
+from etsso.plus.cloud import suspicion
 from etsso.plus.levels import Levels, window_width
 from etsso.plus.regression import Regression, terms
 from etsso.plus.sample import Sample
@@ -30,7 +31,8 @@ def misleading(n, rng):
 
 
 def test_the_terms_of_the_polynomial():
-    assert terms(np.array([[2.0, 3]])).tolist() == [[1, 2, 3, 4, 9, 6, 8, 27]]
+    cubes = [8 / (1 + 4 / 5), 27 / (1 + 9 / 5)]
+    assert terms(np.array([[2.0, 3]]))[0] == pytest.approx([1, 2, 3, 4, 9, 6, *cubes])
 
 
 def test_the_prior_halves_a_slope_that_is_measured_as_well_as_it_was_known():
@@ -47,6 +49,28 @@ def test_a_point_counts_half_at_the_reach_and_not_at_all_far_beyond():
     assert sample.masses.tolist() == [2, 1]
     assert sample.mean(sample.losses) == pytest.approx(14 / 3)
     assert sample.point_means(sample.losses).tolist() == [2, 10]
+
+
+def test_many_small_points_neither_crowd_out_a_large_one_nor_hide_its_misfit(monkeypatch):
+    monkeypatch.setattr(sample, "MOST_POINTS", 3)
+    losses = [np.array([1.0, -1])] * 5 + [np.ones(96)]
+    kept = Sample(np.array([[0]] * 5 + [[1e-3]]), losses, 0.1)
+    assert kept.masses.tolist() == [96, 2, 2]
+    # It has 96% of the mass, and its mean is off by 96 variances of a mean.
+    assert kept.variance_ratio(kept.losses) == pytest.approx(0.96 * 96)
+
+
+def test_rho_is_one_if_the_noise_only_changes_in_scale():
+    losses = np.exp(0.4 * Z) * np.random.default_rng(0).standard_normal((300, 200))
+    assert fitted(losses, Quantile(0.95)).rho == pytest.approx(1, abs=0.12)
+
+
+def test_a_loss_that_only_grows_likelier_keeps_its_size():
+    """A bill of mean 10 comes with a chance p, so the 0.95 quantile is 10 log(p / 0.05)."""
+    rng = np.random.default_rng(0)
+    billed = rng.random((300, 200)) < 0.15 * np.exp(0.6 * Z)
+    model = fitted(billed * rng.exponential(10, billed.shape), Quantile(0.95))
+    assert model.risk(ENDS) == pytest.approx(10 * (np.log(3) + 0.6 * ENDS[:, 0]), abs=1)
 
 
 def test_one_replication_at_each_point_gives_a_high_quantile():
@@ -67,8 +91,8 @@ def test_many_losses_overrule_a_low_level_that_misleads():
 
 
 def test_the_window_closes_in_on_the_target():
-    assert window_width(30) == pytest.approx(1.55)
-    assert window_width(63 * 30) == pytest.approx(1.55 / 2)  # 32 to the power of a fifth
+    assert window_width(30) == pytest.approx(1.3)
+    assert window_width(63 * 30) == pytest.approx(1.3 / 2)  # 32 to the power of a fifth
 
 
 @pytest.mark.parametrize("noise", [0, 3])
@@ -76,7 +100,7 @@ def test_the_model_stops_short_of_a_cliff(noise):
     rng = np.random.default_rng(0)
     jumps = rng.random((300, 1000)) < 0.01 * np.exp(0.4 * (Z - 0.5))  # the chance is 1% at 0.5
     model = fitted(200 * jumps - 3 * Z + noise * rng.standard_normal(jumps.shape), Quantile(0.99))
-    assert model.odds_slope == pytest.approx([0.4], abs=0.1)
+    assert model.rho == pytest.approx(0, abs=0.2)  # the jump has one size everywhere
     assert -0.3 < Z[model.risk(Z).argmin(), 0] < 0.55
 
 
@@ -94,33 +118,43 @@ def test_ripples_show_as_a_misfit():
 
 
 @pytest.mark.parametrize(
-    ("signal", "misfit", "step", "factor"),
+    ("rise", "misfit", "step", "factor"),
     [
-        (6, 1, 0, 1),
-        (6 / 0.8**2, 1, 0, 0.8),
-        (1000, 1, 0, 0.65),
+        (7, 1, 0, 1),  # four axes and an error of 2 want a rise of 7 * 2 / 2
+        (7 / 0.8**2, 1, 0, 0.8),
+        (1000, 1, 0, 0.6),
         (1000, 1, 1, 0.85),
         (-1, 1, 0, 1.3),
-        (-1, 2, 0, 0.65),
+        (-1, 1.8 / 0.7**4, 0, 0.7),
+        (-1, 1000, 0, 0.5),
+        (-1, 1000, 1, 0.85),
     ],
 )
-def test_the_width_follows_the_signal(signal, misfit, step, factor):
-    assert shape.change(signal, misfit, step) == pytest.approx(factor)
+def test_an_axis_follows_the_rise_along_it(rise, misfit, step, factor):
+    assert shape.changes(np.full(4, float(rise)), 2, misfit, step) == pytest.approx([factor] * 4)
 
 
-def test_the_schedule_bounds_the_width():
-    assert shape.resized(0.1 * np.eye(2), 1.3, 1000) == pytest.approx(0.13 * np.eye(2))
-    assert shape.resized(0.1 * np.eye(2), 1.3, 256_000) == pytest.approx(0.07 * np.eye(2))
+def test_the_schedule_bounds_each_axis():
+    def lengths(spent):
+        return shape.stretched(0.1 * np.eye(2), np.eye(2), np.array([1.3, 0.6]), spent)
+
+    assert lengths(1000) == pytest.approx(np.diag([0.13, 0.06]))
+    assert lengths(256_000) == pytest.approx(np.diag([1.4 * 0.07, 0.06]))
 
 
-def test_the_cloud_stretches_along_a_valley_and_narrows_across_a_cliff():
+def test_the_cloud_narrows_across_a_slanted_valley_and_not_along_it():
     probes = shape.probes(2, np.random.default_rng(0))
-    curvatures = probes[:, 0] ** 2 / np.sum(probes**2, axis=1)
-    axes = shape.along_valleys(np.eye(2), probes, curvatures)
-    assert axes[1, 1] > 1.1
-    assert np.linalg.det(axes) == pytest.approx(1)
-    narrowed = shape.narrowed(0.1 * np.eye(2), np.array([12.0, 0]), events=0)
-    assert narrowed == pytest.approx(np.diag([0.075, 0.1]))  # a spread of 1.2 falls to 0.9
+    curvature = shape.curvature(probes, 50 * (probes[:, 0] - probes[:, 1]) ** 2)
+    assert curvature == pytest.approx(np.array([[50, -50], [-50, 50]]))
+    rises, directions = np.linalg.eigh(curvature)
+    axes = shape.stretched(0.1 * np.eye(2), directions, shape.changes(rises, 1, 1, 0), 1000)
+    assert axes @ [1, 1] == pytest.approx([0.13, 0.13])
+    assert axes @ [1, -1] == pytest.approx([0.06, -0.06])
+
+
+def test_the_suspicion_is_part_of_the_recent_gain_and_of_the_error():
+    # The earlier centres are 4 higher on average: 0.75 * 4 + 0.3 * 2.
+    assert suspicion(np.array([17.0, 11]), estimate=10, error=2) == pytest.approx(3.6)
 
 
 def test_the_cloud_slides_along_a_constraint():
@@ -136,6 +170,22 @@ def test_the_cloud_slides_along_a_constraint():
         )
 
     assert np.median([solve(seed).x @ [1, 2, 2] for seed in range(3)]) > 2.98  # of 3
+
+
+def test_a_kink_that_moves_with_the_level_is_found():
+    """The best order is the 5% quantile of the demand, at a price of 4, for a profit of 78.7."""
+
+    def loss(x, demand):
+        return x[0] - x[1] * np.minimum(x[0], 200 * np.exp(-x[1] / 3) * demand)
+
+    def answer(seed):
+        bounds = [(0, 100), (1, 10)]
+        return etsso.minimize(
+            lambda x, n, rng: loss(x, rng.gamma(8, 1 / 8, n)), bounds, 0.95, 5000, seed=seed
+        ).x
+
+    poor_demand = gamma.ppf(0.05, 8, scale=1 / 8)
+    assert np.median([loss(answer(seed), poor_demand) for seed in range(5)]) < -75
 
 
 def test_more_budget_helps_the_hotel():

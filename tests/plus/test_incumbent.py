@@ -7,9 +7,11 @@ import etsso
 from etsso.core.design import Design
 from etsso.core.estimation.risk import CVaR, Quantile
 from etsso.plus import challenges, incumbent
+from etsso.plus.cloud import Cloud
 from etsso.plus.incumbent import CLEAR, Entrant, compare
 from etsso.plus.run import Account, Run
 from etsso.plus.scores import blurred_weights, influences
+from etsso.plus.state import PlusState
 from etsso.problems.practical.tuning import Appointments
 
 pytestmark = pytest.mark.filterwarnings("ignore::etsso.EstimateWarning")
@@ -105,7 +107,19 @@ def test_a_beaten_entrant_gets_no_more_and_an_unbeaten_one_comes_back():
     test, counts = hold(entrants, lambda x, n, rng: opposed(x, n, rng) + 5 * (x > 0.8), 3600, 2)
     assert counts == [1500, 600, 1500]
     assert test.won == 0
-    assert challenges.survivors(test) == [[0.4]]
+    assert challenges.survivors(test, rivals=[[0.9], [0.4], [0.1]]) == [[0.4], [0.1]]
+
+
+@pytest.mark.parametrize(("spent", "rivals"), [(2000, 0), (2400, 1), (4000, 3)])
+def test_a_rival_enters_only_a_test_that_sees_its_tail(spent, rivals):
+    """At the level 0.95, each entrant needs 40 replications, and a test takes 5% of the spent."""
+    design = Design(1)
+    design.extend(np.array([[0.5]]))
+    design.record(0, np.zeros(spent))
+    state = PlusState(rivals=[[0.1], [0.2], [0.3], [0.9]], account=Account(end=10_000))
+    run = Run(etsso.Optimizer([(0, 1)], 0.95, 10_000).settings.minimising(), design, state.account)
+    test = challenges.later(run, Cloud([0.6], [[0.1]], rounds=5), state)
+    assert [entrant.x for entrant in test.entrants] == [[0.5], [0.6], *state.rivals[:rivals]]
 
 
 def test_without_a_challenger_nothing_is_spent():

@@ -118,9 +118,7 @@ def test_given_settings_are_honoured(budget):
     assert bowl(result.x) < 0.2
 
 
-@pytest.mark.parametrize(
-    "plus", [{"race": 0.05}, {"probe": 0.1}, {"polish_rounds": 3}, {"decide": False}]
-)
+@pytest.mark.parametrize("plus", [{"race": 0.05}, {"polish_rounds": 3}, {"decide": False}])
 def test_a_retired_key_says_once_that_it_has_no_effect(plus):
     with pytest.warns(UserWarning, match="no effect") as caught:
         result = solve(noisy_bowl, 800, plus=plus)

@@ -8,7 +8,10 @@ import pytest
 from scipy.optimize import LinearConstraint, linear_sum_assignment
 
 import etsso
-from etsso.plus.replay import next_radius
+from etsso.core.design import Design
+from etsso.plus.pool import Pool
+from etsso.plus.replay import TrustRegion, next_radius
+from etsso.plus.run import Account, Run
 from etsso.plus.scenarios import ScenarioModel
 from etsso.plus.sharing import Gain, has_jump, relative_bends
 from etsso.problems.practical.tuning import Appointments, Overhaul
@@ -32,7 +35,7 @@ def searches(result):
     return [stage for stage, _ in groupby(local)]
 
 
-@pytest.mark.parametrize(("gain", "radius"), [(0.7, 0.15), (0.3, 0.1), (0.05, 0.07), (-1, 0.07)])
+@pytest.mark.parametrize(("gain", "radius"), [(0.7, 0.16), (0.3, 0.1), (0.05, 0.08), (-1, 0.08)])
 def test_the_radius_follows_the_ratio_of_the_gain_to_the_prediction(gain, radius):
     assert next_radius(0.1, 0.1, gain, predicted=1) == pytest.approx(radius)
 
@@ -92,6 +95,20 @@ def test_neighbours_get_only_the_tail_and_a_block_is_the_same_everywhere():
     assert result.fun == pytest.approx(-np.log(0.05), abs=0.7)
 
 
+def test_the_tail_is_probed_in_turns():
+    """Of the five highest losses, 9 was probed last, 8 before it, and the others never."""
+    design = Design(1)
+    design.extend(np.array([[0.5], [0.4], [0.6]]))
+    design.record(0, np.arange(16.0) - 6, range(16))
+    design.record(1, np.array([8.0]), [14])
+    design.record(2, np.array([9.0]), [15])
+    run = Run(etsso.Optimizer([(0, 1)], 0.9, 1000).settings.minimising(), design, Account())
+    search = TrustRegion(Pool(0, 16, [0], []), 0.1, 5, [1], recent=[[1], [2]])
+    assert search._due(run).tolist() == [13, 12, 11, 14, 15]
+    search.reuse = 2.5
+    assert search._due(run).tolist() == [13, 12]
+
+
 def test_replay_beats_independent_streams_on_a_schedule():
     problem = Appointments()
 
@@ -126,9 +143,11 @@ def test_the_history_says_which_steps_shared_their_streams(setting, synchronised
             optimizer.tell(r, bowl(r.x, r.n, r.rng if synchronised else apart(r.x, r.rng)))
     history = optimizer.result().history
     repeated = np.array(shared[: len(history)])
-    assert (history["common"] == repeated)[history["stage"] != "replay"].all()
-    # A pool's new blocks are shared later.
-    assert history["common"][history["stage"] == "replay"].all()
+    # A pool's new blocks are shared later, and so are those that the global search screens.
+    screens = history.index.isin(history.index[history["stage"] == "explore"][:1])
+    shared_later = (history["stage"] == "replay") | (screens & ("replay" in set(history["stage"])))
+    assert (history["common"] == repeated)[~shared_later].all()
+    assert history["common"][shared_later].all()
     assert ("replay" in searches(optimizer.result())) == (synchronised and setting is not False)
 
 

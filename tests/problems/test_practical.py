@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from etsso.problems.practical.base import FixedDraws
-from etsso.problems.practical.catalogue import HELD_OUT, OPERATIONS, PLANNING, PROBLEMS, TUNING
+from etsso.problems.practical.catalogue import APPLIED, OPERATIONS, PLANNING, PROBLEMS
 from etsso.problems.scale import hypercube
 
 TOLERANCE = 1e-3  # of normalised regret
@@ -47,15 +47,14 @@ def test_one_replication_is_a_function_of_its_stream(problem):
     assert first == again
 
 
-@pytest.mark.parametrize("half", [TUNING, HELD_OUT])
-def test_one_problem_of_each_half_draws_a_number_of_inputs_that_depends_on_x(half):
+def test_two_applied_problems_draw_a_number_of_inputs_that_depends_on_x():
     def next_number(problem, x):
         problem.simulate(x, 20, rng := np.random.default_rng(0))
         return rng.random()
 
-    problems = [kind() for kind in half.values()]
+    problems = [kind() for kind in APPLIED.values()]
     varying = [p for p in problems if len({next_number(p, x) for x in hypercube(p.bounds, 3)}) > 1]
-    assert (len(problems), len(varying)) == (6, 1)
+    assert (len(problems), len(varying)) == (12, 2)
     assert varying == [p for p in problems if not isinstance(p, FixedDraws)]
 
 

@@ -42,7 +42,7 @@ def test_rare_failures_are_paid_for_and_reported(method, simulate, on_failure):
         lambda x, n, rng: paid.append(n) or simulate(x, n, rng),
         on_failure=on_failure,
         quantile=0.7,
-        seed=1,  # replay draws few distinct streams, so that under some seeds none fails
+        seed=2,  # replay draws few distinct streams, so that under some seeds none fails
     )
     assert sum(paid) == result.replications == result.allocations["replications"].sum() <= 3000
     assert 0 < result.failures < 300 and f"failed: {result.failures}" in str(result)

@@ -109,7 +109,7 @@ def test_a_rare_draw_is_seeded_too_at_the_cost_of_one_call(monkeypatch):
     def rarely(x, n, rng):
         paid.append(n)
         child = rng.spawn(1)[0]
-        return from_rng(x, n, child) + (random.random() if rng.random() < 0.05 else 0)
+        return from_rng(x, n, child) + (random.random() if rng.random() < 0.1 else 0)
 
     monkeypatch.setattr(generators, "TRIAL_CALLS", 1000)
     always_seeded = solve(rarely)

@@ -103,7 +103,8 @@ def test_the_old_answer_stands_until_a_challenger_is_clearly_better(sample):
         optimizer = etsso.Optimizer.load(sample("format3-polish"))
         result = etsso.run(optimizer, lambda x, n, rng, a=slope: rng.random(n) - a * x[1])
         assert (result.x.tolist() == before.x.tolist()) == stands
-        assert result.history["stage"].iloc[-1] == "test"
+        changed = result.history["best"].diff().iloc[len(before.history) :] != 0
+        assert set(result.history["stage"].iloc[len(before.history) :][changed]) == {"test"}
 
 
 def test_a_changed_loss_in_format_1_is_noticed(sample):

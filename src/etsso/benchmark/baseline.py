@@ -8,7 +8,7 @@ from etsso.core.arrays import Array
 
 RESAMPLES = 2000
 INTERVAL = (0.025, 0.975)
-ALL_SUITES = "both"
+ALL_SUITES = "all"
 MEASURES = ("median", "mean", "worst median")
 
 

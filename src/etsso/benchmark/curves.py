@@ -36,7 +36,7 @@ def medians(runs: pd.DataFrame, benchmark: Benchmark) -> pd.DataFrame:
     shown_budgets: set[int] = set()
     for half in HALVES:
         held_out = half == "held out"
-        entries = {name: e for name, e in benchmark.lead.items() if e.held_out == held_out}
+        entries = {name: e for name, e in benchmark.averaged.items() if e.held_out == held_out}
         budgets = {budget for entry in entries.values() for budget in entry.compared_budgets}
         for method in (OURS, BASELINE, *benchmark.peers):
             row = {}

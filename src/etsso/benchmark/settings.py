@@ -14,7 +14,6 @@ from etsso.study.methods import KNOWN
 
 OURS = "qml+"
 INDEPENDENT = "qml+ independent"  # the label of ours without common random numbers
-LEAD_SUITE = "applied"
 RELEASED = "benchmark/released.csv"  # the baseline's regrets, from maintenance/released.py
 
 
@@ -38,8 +37,7 @@ class Entry(Strict):
         runs: Of eTSSO-QML+, wherever the peers run.
         peer_runs: Of each peer, with its tuned batch size.
         tuning_runs: For each batch size of each peer, at each budget.
-        suite: The problems with which it is averaged, if it has `peer_budgets`. The lead figure
-            shows the suite "applied".
+        suite: The problems with which it is averaged, if it has `peer_budgets`.
         held_out: Whether it played no part in choosing eTSSO-QML+'s defaults.
         peer_budgets: Other budgets at which the peers run too.
         budgets: Other budgets at which only eTSSO-QML+ runs.
@@ -57,7 +55,7 @@ class Entry(Strict):
     runs: PositiveInt
     peer_runs: PositiveInt
     tuning_runs: PositiveInt
-    suite: str = LEAD_SUITE
+    suite: str = "applied"
     held_out: bool = False
     peer_budgets: tuple[Budget, ...] = ()
     budgets: tuple[Budget, ...] = ()
@@ -150,11 +148,6 @@ class Benchmark(Strict):
     def averaged(self) -> dict[str, Entry]:
         """The problems that are averaged, each within its suite."""
         return {name: entry for name, entry in self.problems.items() if entry.peer_budgets}
-
-    @property
-    def lead(self) -> dict[str, Entry]:
-        """The problems of the lead figure."""
-        return {name: entry for name, entry in self.averaged.items() if entry.suite == LEAD_SUITE}
 
     @property
     def held_out(self) -> list[str]:

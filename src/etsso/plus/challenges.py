@@ -59,7 +59,7 @@ def is_due(run: Run, search: Search, state: PlusState) -> bool:
 
 
 def later(run: Run, search: Search, state: PlusState) -> Test:
-    """The search's proposal challenges, and so do the rivals."""
+    """The search's proposal challenges, and so do as many rivals as there is room for."""
     is_last = search.done and not isinstance(search, Explore)
     hurdle = _hurdle(run, search, state.guarded)
     challengers = [Entrant(search.proposal(run), hurdle, is_proposal=True)]

@@ -23,7 +23,7 @@ SCENARIOS = 2  # replications
 SMALLER_BLOCKS = 5  # the run's blocks are so many times as large as a scenario's
 SCREENED_SHARE = 0.1  # of the search's budget
 LEAST_SCREENED = 12  # replications
-MOST_SCREENED_TAIL = 40  # losses beyond the level; with fewer, the scenarios miss the target
+MOST_SCREENED_TAIL = 40  # losses beyond the level, which place the scenarios well enough
 
 LOW_LEVEL = 0.4
 SIGNAL = 6.5  # the survey's span, in standard errors of a score from fresh replications
@@ -113,10 +113,18 @@ class LowScore:
     centre: Point = field(default_factory=list)
 
     @classmethod
-    def plan(cls, run: Run, noise: float, least: int) -> "LowScore":
-        """With `least` replications, or as many as tell a good point from a typical one."""
-        span = run.account.span
-        enough = min(SIGNAL * noise / span, run.left) ** 2 if span else run.left
+    def plan(cls, run: Run, noise: float, budget: int, least: int) -> "LowScore | None":
+        """A score that tells a good point from a typical one, or None if the budget pays for none.
+
+        Args:
+            run: The run. Its `r0` sets the replications in a score, if it has one.
+            noise: The usual standard deviation of a loss at one point.
+            budget: The search's.
+            least: Replications in a score, so that there are not too many scores.
+        """
+        if SIGNAL * noise >= run.account.span * np.sqrt(budget):
+            return None
+        enough = (SIGNAL * noise / run.account.span) ** 2
         return cls(run.settings.r0 or int(max(LEAST_FRESH, enough, least)))
 
     def prepare(
@@ -135,7 +143,8 @@ class LowScore:
         in_all = min(run.settings.plus.probe * run_budget, MOST_PROBED * budget)
         spent = run.design.counts[self.probes].sum()
         due = min(min(FIRST_PROBES + progress, 1) * in_all - spent, run.left)
-        n = run.settings.r0 or max(LEAST_REPLICATIONS, int(due / MOST_PROBES))
+        call = run.settings.r0 or 1
+        n = call * -(-max(LEAST_REPLICATIONS, int(due / MOST_PROBES)) // call)
         pairs = int(due / (2 * n))
         if pairs < run.d or due < LEAST_GROWTH * spent:
             return []

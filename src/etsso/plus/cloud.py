@@ -41,6 +41,8 @@ UNSEEN_ERRORS = 0.3  # standard errors of the risk, which even a cloud at rest s
 def suspicion(earlier: Array, estimate: float, error: float) -> float:
     """The regret of a centre is taken to be about what it has gained over those before it.
 
+    An earlier centre that looks better counts too, as a test has then contradicted the model.
+
     Args:
         earlier: The risks at the latest centres, by the model as it is now.
         estimate: The same at the new centre.

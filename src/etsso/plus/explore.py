@@ -18,9 +18,7 @@ from etsso.plus.survey import Survey
 
 SHARE = 0.25  # of the budget, times the setting `explore`
 LEAST_POINTS = 40  # for each axis, that the budget must pay for
-SCENARIO_AXES = (
-    3  # beyond these, that grows with their square, as the search overfits its scenarios
-)
+SCENARIO_AXES = 3  # beyond these, a search overfits its scenarios, and needs more points for each
 MOST_POINTS = 4000
 CHECKABLE = 30  # losses beyond the level in the budget, without which no test can check a score
 LEAST_RUNS = 2  # that must have ended before a test can end the search
@@ -52,7 +50,7 @@ NOISY_GROWTH = 1.5  # of the replications in a score, after a run that ended in 
 
 @dataclass
 class Explore:
-    """A round of this search is one generation of CMA-ES, or one set of hops.
+    """A round of this search is one generation of CMA-ES or one set of hops, after any preparation.
 
     Attributes:
         limit: It ends when so many replications are spent.
@@ -97,12 +95,14 @@ class Explore:
         """
         budget = int(SHARE * run.settings.plus.explore * run.left)
         least_scores = LEAST_POINTS * run.d
-        score: TailScore | LowScore
+        score: TailScore | LowScore | None
         if replays:
             score = TailScore.plan(run)
             least_scores = int(least_scores * max(run.d / SCENARIO_AXES, 1))
         else:
-            score = LowScore.plan(run, survey.noise, least=budget // (2 * MOST_POINTS))
+            score = LowScore.plan(run, survey.noise, budget, least=budget // (2 * MOST_POINTS))
+        if score is None:
+            return None
         scores = budget // score.n
         if scores < least_scores or run.left * run.settings.tail < CHECKABLE:
             return None
@@ -229,7 +229,7 @@ class Explore:
     def _niche(self, run: Run) -> Array:
         """The best scored point that lies far from where the runs began and ended."""
         points = np.arange(self.first, len(run.design))
-        scored = points[run.design.counts[points] <= self.score.n]  # the others are of tests
+        scored = points[run.design.counts[points] <= self.score.n]  # a test gives its points more
         scored = scored[:: len(scored) // NICHE_CANDIDATES + 1]
         scores = self.score.of(run, scored)
         distance = NICHE_DISTANCE * run.d**0.5

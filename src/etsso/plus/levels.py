@@ -7,7 +7,7 @@ losses. Only the large losses say how far their size follows that spread, which 
 those near the target inform the odds. The prior holds the spread constant and the odds at zero. Few
 data therefore lean on the low level, and many data overrule it where it misleads.
 
-Here z is a point's place in the cloud's coordinates, and P₀ is the pooled law of the residuals.
+Here z is a point's place in widths of the sample, and P₀ is the pooled law of the residuals.
 """
 
 import numpy as np

@@ -30,7 +30,7 @@ class PlusState:
         guarded: Whether the incumbent is the user's start, or an earlier run's answer.
         regret: By how much the local search suspects that it misses the minimum, in spans.
         leader: Where a search starts: the incumbent, or a better point that the guard kept out.
-        rivals: Distant points that lost a test on little evidence, and so enter the next.
+        rivals: Distant points that lost a test on little evidence, and so may enter a later one.
         survey: What it found.
         check: The part that is under way between two rounds of the search, if any.
         search: The one that proposes.

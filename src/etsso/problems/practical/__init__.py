@@ -1,1 +1,1 @@
-"""Twelve applied models for small budgets: six to tune methods on, and six that are held out."""
+"""Practical models for small budgets: 22 to tune methods on, and ten that are held out."""

@@ -1,23 +1,17 @@
-"""The practical problems by name."""
+"""The practical problems by name, in the benchmark's three suites."""
 
-from etsso.problems.practical import held_out, planning, tuning
+from etsso.problems.practical import more_tuning, planning, tuning
 from etsso.problems.practical.base import Practical
-from etsso.problems.practical.operations import held_out as operations_held_out
-from etsso.problems.practical.operations import tuning as operations_tuning
+from etsso.problems.practical.operations import more_tuning as more_operations
+from etsso.problems.practical.operations import tuning as operations
 
 
 def _by_name(problems: list[type[Practical]]) -> dict[str, type[Practical]]:
     return {problem.name: problem for problem in problems}
 
 
-# The lead figure's
-TUNING = _by_name(tuning.PROBLEMS)
-HELD_OUT = _by_name(held_out.PROBLEMS)
+APPLIED = _by_name(tuning.PROBLEMS + more_tuning.PROBLEMS)
+OPERATIONS = _by_name(operations.PROBLEMS + more_operations.PROBLEMS)
+PLANNING = _by_name(planning.PROBLEMS)  # held out
 
-OPERATIONS_TUNING = _by_name(operations_tuning.PROBLEMS)
-OPERATIONS_HELD_OUT = _by_name(operations_held_out.PROBLEMS)
-OPERATIONS = OPERATIONS_TUNING | OPERATIONS_HELD_OUT
-
-PLANNING = _by_name(planning.PROBLEMS)
-
-PROBLEMS = TUNING | HELD_OUT | OPERATIONS | PLANNING
+PROBLEMS = APPLIED | OPERATIONS | PLANNING

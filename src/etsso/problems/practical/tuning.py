@@ -1,4 +1,4 @@
-"""The six practical problems on which methods may be designed and tuned."""
+"""Six applied problems on which methods may be designed and tuned."""
 
 from functools import cached_property
 from typing import ClassVar

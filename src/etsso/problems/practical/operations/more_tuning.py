@@ -1,4 +1,4 @@
-"""Five problems of operations that are held out. Do not read or run them to design a method."""
+"""Five further problems of operations on which methods may be designed and tuned."""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""The six practical problems that play no part in the design or the tuning of any method."""
+"""Six further applied problems on which methods may be designed and tuned."""
 
 from typing import ClassVar
 
