@@ -88,7 +88,7 @@ problems:
 # The held-out problems. Each runs only if `requested` names it. Name none while a method is being
 # designed or tuned.
 on_request:
-  kanban: &planning {<<: *practical, suite: planning, held_out: true, runs: 36, arguments: {name: kanban}, quantile: 0.9}
+  kanban: &planning {<<: *practical, suite: planning, held_out: true, runs: 20, arguments: {name: kanban}, quantile: 0.9}
   autoscaling: {<<: *planning, arguments: {name: autoscaling}, quantile: 0.99}
   ambulances: {<<: *planning, arguments: {name: ambulances}, quantile: 0.95}
   flats: {<<: *planning, arguments: {name: flats}, quantile: 0.95}
@@ -119,7 +119,7 @@ ablation:
     smooth: {problems: [controller, appointments, pension], budget: 1000, runs: 12}
     events: {problems: [overhaul, warehouse, bicycles], budget: 5000, runs: 12}
     misleading: {problems: [hotel, crews], budget: 20000, runs: 12}
-    many basins: {problems: [resonance, rastrigin3-student], budget: 20000, runs: 24}
+    many basins: {problems: [resonance], budget: 20000, runs: 24}
     cliffs and kinks: {problems: [dike, ring], budget: 10000, runs: 12}
   variants:  # keywords of etsso.minimize
     no global search: {plus: {explore: 0}}

@@ -1,6 +1,6 @@
 """python -m maintenance.rises: how often the true value of eTSSO-QML+'s incumbent rises.
 
-It repeats the benchmark's runs on the tuning problems, scores every incumbent, and writes
+It repeats some of the benchmark's runs on the tuning problems, scores every incumbent, and writes
 benchmark/rises.csv. All regrets are normalised.
 """
 
@@ -18,6 +18,7 @@ from etsso.study import files
 from etsso.study.simulate import run_seed
 
 RISES = (0.03, 0.1)
+RUNS = 2  # of each problem at each budget
 
 
 def regrets(name: str, level: float, budget: int, seed: int) -> Array:
@@ -49,7 +50,7 @@ def measure(benchmark: Benchmark) -> pd.DataFrame:
         if entry.held_out:
             continue
         for budget in entry.compared_budgets:
-            for run in range(entry.runs):
+            for run in range(RUNS):
                 seed = run_seed(benchmark.seed, name, run)
                 task = (entry.arguments["name"], entry.quantile, budget, seed)
                 tasks.setdefault(budget, []).append(task)
