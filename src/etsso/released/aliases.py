@@ -55,6 +55,7 @@ MOVED = {
     "etsso.paper.studies.speed": ["maintenance.speed"],
     "etsso.paper.workflow": ["etsso.workflow.layout"],
     "etsso.plots": ["etsso.running.plots"],
+    "etsso.problems.practical.held_out": ["etsso.problems.practical.more_tuning"],
     "etsso.released.claims": ["etsso.paper.studies.drawn_claims"],
     "etsso.released.drawn": ["etsso.paper.studies.sensitivity"],
     "etsso.released.effects": ["etsso.paper.studies.effects"],
